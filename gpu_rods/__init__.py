@@ -1,0 +1,33 @@
+"""An exact Monte Carlo ensemble engine for the one-dimensional hard-rod gas."""
+
+import typing as _typing
+from importlib import import_module as _import_module
+
+from ._environment import protect_cupy_import as _protect_cupy_import
+from ._errors import InputError, RunError
+
+if _typing.TYPE_CHECKING:
+    from . import theory
+    from ._api import open_result, run
+    from ._config import Config
+    from ._evolve import evolve
+
+__version__ = "0.1.0"
+__all__ = ["Config", "InputError", "RunError", "evolve", "open_result", "run", "theory"]
+
+_HOMES = {"Config": "._config", "evolve": "._evolve", "open_result": "._api", "run": "._api"}
+
+_protect_cupy_import()
+
+
+def __getattr__(name: str) -> object:
+    # Importing on demand keeps the command line quick to start.
+    if name == "theory":
+        return _import_module(".theory", __name__)
+    if name in _HOMES:
+        return getattr(_import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

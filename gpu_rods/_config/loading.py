@@ -1,0 +1,63 @@
+"""Turn a path, a preset's name or a dict into a Config."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from .._errors import InputError, suggestion
+from .messages import explain
+from .presets import preset_names, preset_text
+from .schema import Config
+from .text import read_text
+
+ConfigSource = Config | Mapping[str, Any] | str | os.PathLike[str]
+
+_STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+
+
+def load_config(source: ConfigSource, **changes: Any) -> Config:
+    """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
+    folder = Path()
+    if isinstance(source, Config):
+        data = source.to_dict()
+    elif isinstance(source, Mapping):
+        data = dict(source)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"config is a {type(source).__name__}; give a path, preset name or dict")
+    else:
+        path = Path(source)
+        data, folder = _parse_toml(_config_text(path), path), path.parent
+    data |= {key: value for key, value in changes.items() if value is not None}
+    try:
+        return Config.model_validate(data, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+
+
+def _config_text(path: Path) -> str:
+    name = str(path)
+    if name in preset_names() and not path.is_file():
+        return preset_text(name)
+    if not os.path.lexists(path) and not path.suffix:
+        raise InputError(f"{name!r} is no file and no preset; {suggestion(name, preset_names())}")
+    return read_text(path)
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        if (straight := text.translate(_STRAIGHT_QUOTES)) != text:
+            return _parse_toml(straight, path)
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}\n  {line}\n"
+            "Write key = value, numbers like 0.5, and text in quotes with / in paths; "
+            "`gpu-rods init` prints an example."
+        ) from None

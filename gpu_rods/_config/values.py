@@ -1,0 +1,149 @@
+"""The building blocks of the schema: numbers, grids, and the limits on them."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from .._arrays import Floats
+
+MAX_RODS = 10**9
+MAX_REALIZATIONS = 10**15
+MAX_CELLS = 10**8
+MAX_TIMES = 10**5
+MAX_MAGNITUDE = 1e30
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}; give a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _whole_number(value: Any) -> Any:
+    value = _plain_number(value)
+    if isinstance(value, str) and not value.strip().isdigit():
+        try:
+            value = float(value)
+        except ValueError:
+            return value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _moderate(value: float) -> float:
+    if abs(value) > MAX_MAGNITUDE:
+        raise ValueError(f"is {value:g}, beyond the limit of {MAX_MAGNITUDE:g}; rescale the units")
+    return value + 0.0
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return [value] if isinstance(value, int | float) else value
+
+
+Number = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_moderate)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_whole_number)]
+Listed = BeforeValidator(_listed)
+Numbers = Annotated[tuple[Number, ...], Listed, Field(min_length=1)]
+NonNegatives = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Interval(Section):
+    start: Number
+    stop: Number
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.stop <= self.start:
+            raise ValueError(f"stop ({self.stop:g}) must be greater than start ({self.start:g})")
+        return self
+
+    @property
+    def length(self) -> float:
+        return self.stop - self.start
+
+
+class Cells(Interval):
+    """Equal half-open cells, [left, right)."""
+
+    width: Positive
+
+    @model_validator(mode="after")
+    def _check_width(self) -> Self:
+        exact = self.length / self.width
+        if exact > MAX_CELLS:
+            raise ValueError(
+                f"width gives {exact:.3g} cells, past the limit of {MAX_CELLS:.0e}; widen it"
+            )
+        if self.count < 1 or abs(exact - self.count) > 1e-6:
+            raise ValueError(
+                f"width {self.width:g} does not divide stop - start = {self.length:g}; "
+                f"use width = {self.length / max(self.count, 1):.15g}, or move stop"
+            )
+        return self
+
+    @property
+    def count(self) -> int:
+        return round(self.length / self.width)
+
+    @property
+    def edges(self) -> Floats:
+        return tidy(self.start + self.width * np.arange(self.count + 1), self.width)
+
+    @property
+    def centres(self) -> Floats:
+        return tidy(self.start + self.width * (np.arange(self.count) + 0.5), self.width)
+
+
+def tidy(values: Floats, step: float) -> Floats:
+    """Remove rounding dust from a regular grid, so that `sel(x=0.35)` finds its cell."""
+    decimals = 11 - int(f"{step:e}".split("e")[1])
+    return np.round(values, decimals) + 0.0 if 0 <= decimals <= 22 else values
+
+
+def table_path(name: Any, info: ValidationInfo) -> Path:
+    """Resolve a table's file name against the folder of the config."""
+    if not isinstance(name, str | Path):
+        raise ValueError("file must be a file name in quotes")
+    path = Path((info.context or {}).get("folder", ".")) / Path(name).expanduser()
+    if not path.exists() and "\\" in str(name):
+        return table_path(str(name).replace("\\", "/"), info)
+    return path
+
+
+def require_equal_lengths(columns: Mapping[str, Sequence[Any] | None]) -> None:
+    lengths = {name: len(column) for name, column in columns.items() if column is not None}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"{found} entries; make them equally long")
+
+
+def require_increasing(name: str, values: Sequence[float]) -> None:
+    if len(values) < 2:
+        raise ValueError(f"{name} has one entry; give at least two")
+    for left, right in pairwise(values):
+        if right <= left:
+            raise ValueError(f"{name} has {right:g} after {left:g}; list each once, increasing")
+
+
+def require_distinct(name: str, values: Sequence[Any]) -> None:
+    if len(set(values)) < len(values):
+        raise ValueError(f"{name} repeats an entry; list each once")

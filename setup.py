@@ -1,0 +1,47 @@
+"""Build the cpu backend: one plain shared library for each instruction set."""
+
+import platform
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+
+# Contracting a*b + c into one instruction would change the bits from machine to machine.
+FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS += ["-fno-strict-aliasing", "-fvisibility=hidden", "-pthread", "-Wno-psabi"]
+
+INSTRUCTION_SETS = {"portable": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
+
+
+class BuildInTurn(build_ext):
+    """The libraries share one object file's name, so they cannot be built side by side."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = None
+
+
+setup(
+    packages=[*find_packages(include=["gpu_rods*"]), "gpu_rods._kernels"],
+    package_dir={"gpu_rods._kernels": "kernels"},
+    package_data={
+        "gpu_rods": ["py.typed", "_config/presets/*.toml"],
+        "gpu_rods._kernels": ["*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
+    },
+    include_package_data=False,
+    cmdclass={"build_ext": BuildInTurn},
+    ext_modules=[
+        Extension(
+            f"gpu_rods._backends.lib_{name}",
+            sources=["kernels/cpu/library.cpp"],
+            depends=sorted(map(str, Path("kernels").rglob("*.h"))),
+            extra_compile_args=FLAGS + flags,
+            extra_link_args=["-pthread"],
+            language="c++",
+            optional=True,  # without a compiler the reference backend still works
+        )
+        for name, flags in INSTRUCTION_SETS.items()
+    ],
+)
