@@ -1,0 +1,40 @@
+"""Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
+
+from .._errors import InputError, log
+from .._plan import Plan
+from .base import Backend, Unavailable
+
+
+def open_backend(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
+    """Only "auto" ever falls back, and then it says why."""
+    if name != "auto" or device is not None:
+        name = "cuda" if name == "auto" else name
+        try:
+            return _open(plan, name, threads, device)
+        except Unavailable as error:
+            raise InputError(f"backend: cannot use {name}: {error}") from None
+    try:
+        backend = _open(plan, "cuda", threads, device)
+        log.info("backend auto chose %s, because a GPU is present", backend.description)
+    except Unavailable as no_gpu:
+        try:
+            backend = _open(plan, "cpu", threads, device)
+            log.info("backend auto chose cpu, because %s", no_gpu)
+        except Unavailable as no_compiler:
+            backend = _open(plan, "reference", threads, device)
+            log.warning("backend auto fell back to the slow reference, because %s", no_compiler)
+    return backend
+
+
+def _open(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
+    if name == "cuda":
+        from .cuda import open_checked
+
+        return open_checked(plan, device or 0)
+    if name == "cpu":
+        from .cpu import CpuBackend
+
+        return CpuBackend(plan, threads)
+    from .reference import ReferenceBackend
+
+    return ReferenceBackend(plan)

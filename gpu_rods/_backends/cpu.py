@@ -1,0 +1,91 @@
+"""The C++ backend: loads the best library for this processor and hands it the plan."""
+
+import ctypes
+import importlib.util
+import os
+import weakref
+from functools import cache
+
+from .._arrays import Words
+from .._errors import RunError
+from .._memory import memory_limit, require_memory
+from .._plan import Plan
+from .._plan.plan import PLAN
+from .base import Backend, Cancelled, Unavailable
+
+_BYTES_PER_ROD = 64
+_DONE, _CANCELLED = 0, 1
+_REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
+
+
+@cache
+def load_library(instruction_set: str) -> ctypes.CDLL:
+    spec = importlib.util.find_spec(f"{__package__}.lib_{instruction_set}")
+    if spec is None:
+        raise Unavailable(f"the C++ kernels were not built; {_REBUILD}")
+    try:
+        library = ctypes.CDLL(spec.origin)
+    except OSError as error:
+        raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
+    if library.rods_plan_size() != PLAN.itemsize:
+        raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
+    pointer, count = ctypes.c_void_p, ctypes.c_uint64
+    library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
+    library.rods_run.argtypes = [pointer, count, count, pointer, pointer]
+    library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
+    return library
+
+
+def best_instruction_set() -> str:
+    has_avx2 = load_library("portable").rods_cpu_has_avx2()
+    return (
+        "avx2" if has_avx2 and importlib.util.find_spec(f"{__package__}.lib_avx2") else "portable"
+    )
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, plan: Plan, threads: int | None, instruction_set: str | None = None) -> None:
+        super().__init__(plan)
+        instruction_set = instruction_set or best_instruction_set()
+        self._library = load_library(instruction_set)
+        self.width = _threads_that_fit(plan, threads)
+        plural = "s" * (self.width > 1)
+        self.description = f"cpu ({instruction_set}, {self.width} thread{plural})"
+        self._opens_sum = plan.layout.opens_sum()
+        packed = plan.struct(lambda array: array.ctypes.data)
+        self._engine = self._library.rods_open(packed.ctypes.data, self.width)
+        weakref.finalize(self, self._library.rods_close, self._engine).atexit = False
+
+    def cancel(self) -> None:
+        super().cancel()
+        self._library.rods_cancel(self._engine)
+
+    def sums(self, start: int, stop: int) -> Words:
+        sums = self.plan.empty_sums()
+        status = self._library.rods_run(
+            self._engine, start, stop, sums.ctypes.data, self._opens_sum.ctypes.data
+        )
+        if status == _CANCELLED:
+            raise Cancelled
+        if status != _DONE:
+            raise RunError("out of memory; use fewer --threads, or close other programs")
+        return sums
+
+
+def _threads_that_fit(plan: Plan, threads: int | None) -> int:
+    """Use every core unless memory runs out first. An explicit count is met or refused."""
+    shared = plan.layout.footprint()
+    each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
+    if threads is None:
+        threads = max(1, min(usable_cores(), int((memory_limit() - sum(shared.values())) // each)))
+    advice = "use fewer --threads, or lower density" if threads > 1 else "lower density"
+    require_memory(shared | {f"{advice} ({plan.mean_rods:.3g} rods)": threads * each})
+    return threads

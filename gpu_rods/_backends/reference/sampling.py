@@ -1,0 +1,97 @@
+"""Draw the initial free points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Array, Floats, Integers, Words
+from ..._plan import Plan
+from ..._plan.quantiles import SEGMENTS_PER_OCTAVE, SEGMENTS_PER_SIDE
+from .philox import Purpose, draw, unit_interval
+
+
+@dataclass(frozen=True)
+class Rods:
+    """The rods of several realizations, end to end."""
+
+    # for each realization
+    count: Integers
+    rotation: Floats
+    # for each rod
+    owner: Integers
+    index: Integers
+    y: Floats
+    v: Floats
+    momentum: Integers
+    energy: Integers
+
+    def total(self, values: Array) -> Integers:
+        """Sum over the rods of each realization."""
+        totals = np.zeros(len(self.count), np.int64)
+        np.add.at(totals, self.owner, values.astype(np.int64))
+        return totals
+
+
+def sample(plan: Plan, start: int, stop: int) -> Rods:
+    realizations = np.arange(start, stop, dtype=np.uint64)
+    counts = _counts(plan, realizations)
+    count = counts.sum(axis=1)
+    owner, origin = (np.repeat(axis.ravel(), counts.ravel()) for axis in np.indices(counts.shape))
+    index = np.arange(len(owner)) - (np.cumsum(count) - count)[owner]
+    words = draw(plan, realizations[owner], Purpose.ROD, index)
+
+    a = plan.rod_length
+    if plan.poisson:
+        before, own = counts[:, : plan.left_sources].sum(axis=1)[owner], np.zeros_like(owner)
+    else:
+        before, own = (np.cumsum(counts, axis=1) - counts)[owner, origin], counts[owner, origin]
+    free_start = plan.sources["start"][origin] - a * before
+    free_length = plan.sources["length"][origin] - a * own
+
+    chosen = _components(plan, origin, words[3])
+    base, span, offset, scale, first_segment = (
+        plan.components[key][chosen] for key in ("base", "span", "offset", "scale", "first_segment")
+    )
+    v = offset + scale * quantile(plan.segments, first_segment, words[2])
+    # Random rounding keeps the mean exact, even when all rods share one velocity.
+    dither = ((words[1] & 0xFFF) + 0.5) / 4096 - 0.5
+    turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
+    return Rods(
+        count=count,
+        rotation=plan.length * turn * plan.rotates,
+        owner=owner,
+        index=index,
+        y=free_start + free_length * (base + span * unit_interval(words)),
+        v=v,
+        momentum=np.rint(v * plan.momentum_scale + dither).astype(np.int64),
+        energy=np.rint(v * v * (0.5 * plan.energy_scale) + dither).astype(np.int64),
+    )
+
+
+def quantile(segments: Floats, first_segment: Array, word: Words) -> Floats:
+    """Evaluate the inverse CDF; `_plan.quantiles` describes the table."""
+    upper = (word >> 31).astype(np.int64)
+    half_mantissa, exponent = np.frexp(2.0 * (word & 0x7FFFFFFF) + 1)
+    step, rest = np.divmod(2 * half_mantissa - 1, 1 / SEGMENTS_PER_OCTAVE)
+    segment = upper * SEGMENTS_PER_SIDE + (exponent - 1) * SEGMENTS_PER_OCTAVE + step.astype(int)
+    c0, c1, c2, c3 = segments[first_segment + segment].T
+    s = 1 + rest
+    return c0 + s * (c1 + s * (c2 + s * c3))
+
+
+def _counts(plan: Plan, realizations: Words) -> Integers:
+    """Rods in each (realization, source)."""
+    counts = np.zeros((len(realizations), len(plan.sources)), np.int64)
+    for k, source in enumerate(plan.sources):
+        thresholds = plan.thresholds[source["first_threshold"] :][: source["thresholds"]]
+        uniform = unit_interval(draw(plan, realizations, Purpose.COUNT, k))
+        counts[:, k] = source["least_count"] + np.searchsorted(thresholds, uniform, side="right")
+    return counts
+
+
+def _components(plan: Plan, origin: Integers, word: Words) -> Integers:
+    first = plan.sources["first_component"][origin]
+    scaled = word * plan.sources["components"][origin].astype(np.uint64)
+    column = first + (scaled >> 32).astype(np.int64)
+    kept = (scaled & 0xFFFFFFFF) < plan.components["threshold"][column]
+    return np.where(kept, column, first + plan.components["alias"][column])

@@ -1,0 +1,130 @@
+"""Exact time evolution of given rods."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats
+from ._errors import InputError, suggestion
+
+
+def evolve(
+    x: ArrayLike,
+    v: ArrayLike,
+    rod_length: ArrayLike,
+    t: float,
+    *,
+    boundary: Literal["line", "box", "ring"] = "line",
+    extent: tuple[float, float] | None = None,
+) -> tuple[Floats, Floats]:
+    """Return the centres and velocities at time t, from x(t) = sort(y + v t) + prefix sum of a.
+
+    `x` and `v` are shaped (..., rods); leading axes are independent configurations.
+    `rod_length` is one length, or one for each rod. Entry k of the result is the rod that entry k
+    was: rods never pass each other, and they exchange velocities when they collide. A box or
+    ring runs over `extent = (start, stop)`, and centres on a ring come back inside it.
+
+    >>> evolve([0.0, 3.0], [1.0, -1.0], rod_length=1.0, t=2.0)
+    (array([0., 3.]), array([-1.,  1.]))
+    """
+    x, v, lengths = _checked_arrays(x, v, rod_length)
+    if _finite("t", t).ndim:
+        raise InputError("t must be one number; call evolve once for each time")
+    start, length = _checked_extent(boundary, extent)
+    if x.size == 0:
+        return x.copy(), v.copy()
+    if boundary == "ring":
+        x = start + (x - start) % length
+
+    places = np.argsort(x, axis=-1, kind="stable")
+    x, v, lengths = (np.take_along_axis(array, places, -1) for array in (x, v, lengths))
+    shifts = _shifts(lengths)
+    free_length = length - (shifts + lengths / 2)[..., -1:]
+    y = x - shifts - start
+    _check_room(y, x, boundary, free_length)
+    # Rounding must not reorder touching rods.
+    y = np.maximum.accumulate(y, axis=-1) + v * t
+
+    laps = np.zeros_like(y)
+    if boundary != "line":
+        laps = np.floor(y / free_length)
+        y = y - laps * free_length
+    if boundary == "box":
+        mirrored = laps % 2 == 1
+        y, v = np.where(mirrored, free_length - y, y), np.where(mirrored, -v, v)
+    order = np.argsort(y, axis=-1, kind="stable")
+    if boundary == "ring":
+        # After W net windings, rod k is the point of rank k + W, counted round the ring.
+        ranks = np.arange(y.shape[-1]) + laps.sum(axis=-1, keepdims=True).astype(np.int64)
+        turns, ranks = np.divmod(ranks, y.shape[-1])
+        order = np.take_along_axis(order, ranks, -1)
+        moved = (np.take_along_axis(y, order, -1) + turns * free_length + shifts) % length
+    else:
+        moved = np.take_along_axis(y, order, -1) + shifts
+
+    new_x, new_v = np.empty_like(x), np.empty_like(v)
+    np.put_along_axis(new_x, places, start + moved, -1)
+    np.put_along_axis(new_v, places, np.take_along_axis(v, order, -1), -1)
+    return new_x, new_v
+
+
+def _shifts(lengths: Floats) -> Floats:
+    """The prefix sum up to each centre; only the departures from one length gather rounding."""
+    first = lengths[..., :1]
+    excess = lengths - first
+    return first * (np.arange(lengths.shape[-1]) + 0.5) + (np.cumsum(excess, axis=-1) - excess / 2)
+
+
+def _finite(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of numbers; give real numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity; give finite numbers")
+    return array
+
+
+def _checked_arrays(x: ArrayLike, v: ArrayLike, rod_length: ArrayLike) -> tuple[Floats, ...]:
+    x, v, lengths = _finite("x", x), _finite("v", v), _finite("rod_length", rod_length)
+    if x.ndim == 0 or x.shape != v.shape:
+        raise InputError(f"x has shape {x.shape} and v has {v.shape}; make both (..., rods)")
+    if (lengths < 0).any():
+        raise InputError("rod_length is negative; make it 0 or more")
+    try:
+        return x, v, np.broadcast_to(lengths, x.shape)
+    except ValueError:
+        raise InputError(
+            f"rod_length has shape {lengths.shape} and x has {x.shape}; "
+            "give one length, or one for each rod"
+        ) from None
+
+
+def _checked_extent(boundary: str, extent: tuple[float, float] | None) -> tuple[float, float]:
+    if boundary not in (choices := ("line", "box", "ring")):
+        raise InputError(f"boundary is {boundary!r}; {suggestion(str(boundary), choices)}")
+    if boundary == "line":
+        if extent is not None:
+            raise InputError('extent is given on the line; add boundary="box" or "ring"')
+        return 0.0, np.inf
+    ends = _finite("extent", () if extent is None else extent)
+    if ends.shape != (2,) or ends[1] <= ends[0]:
+        raise InputError(f"a {boundary} needs its ends; give extent=(start, stop), start < stop")
+    return ends[0], ends[1] - ends[0]
+
+
+def _check_room(y: Floats, x: Floats, boundary: str, free_length: Floats) -> None:
+    slack = 1e-12 * np.maximum(np.abs(x), np.abs(y - x)).max(axis=-1, keepdims=True)
+    if (overlap := np.diff(y, axis=-1) < -slack).any():
+        raise InputError(
+            f"x: the rods at {x[..., :-1][overlap][0]:g} and {x[..., 1:][overlap][0]:g} overlap; "
+            "keep centres at least their mean rod_length apart"
+        )
+    first, last = y[..., :1], y[..., -1:]
+    if boundary == "box" and ((first < -slack) | (last > free_length + slack)).any():
+        raise InputError("x: a rod reaches through a wall; keep whole rods inside extent")
+    if boundary == "ring" and (last - first > free_length + slack).any():
+        raise InputError("x: the first and last rods overlap round the ring; move them apart")
+    if (free_length <= 0).any():
+        raise InputError(f"rod_length: the rods fill the {boundary}; widen extent")

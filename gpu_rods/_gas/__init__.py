@@ -1,0 +1,1 @@
+"""The initial state as plain numbers. The engine and the theory both start from it."""

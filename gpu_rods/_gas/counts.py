@@ -1,0 +1,80 @@
+"""How many rods a source holds, in each ensemble."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._config import Config
+from .._config.schema import is_uniform_ring
+from .._errors import InputError
+from . import portable
+from .sources import Source
+
+# Rarer counts cannot be drawn with a 52-bit uniform number.
+_LEAST_PROBABILITY = 2.0**-56
+
+_LogRatio = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class CountLaw:
+    """The probabilities of `least`, `least + 1`, ... rods."""
+
+    least: int
+    probabilities: Floats
+
+    @property
+    def most(self) -> int:
+        return self.least + len(self.probabilities) - 1
+
+    @property
+    def counts(self) -> Integers:
+        return np.arange(self.least, self.most + 1)
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(self.counts * self.probabilities)
+
+    @property
+    def variance(self) -> float:
+        return math.fsum(np.square(self.counts - self.mean) * self.probabilities)
+
+
+def count_law(config: Config, source: Source) -> CountLaw:
+    a, length, rods = config.rod_length, source.length, source.rods
+    if config.ensemble == "canonical":
+        if round(rods) * a > length * (1 + 1e-15):
+            raise InputError(
+                f"region from {source.start:g}: density × length rounds to {round(rods)} rods, "
+                f"which do not fit into {length:g}; lower density or lengthen the region"
+            )
+        return CountLaw(round(rods), np.ones(1))
+    if config.ensemble == "poisson" or a == 0:
+        return _tabulate(lambda n: portable.log(rods / (n + 1)), rods, math.inf)
+
+    # P(N) ∝ z^N (L − Na)^N / N!, with z = n exp(an); a ring replaces one factor L − Na by L.
+    free_density = rods / (length - a * rods)
+    on_ring = is_uniform_ring(config)
+
+    def log_ratio(n: Floats) -> Floats:
+        room, room_after = length - a * n, length - a * (n + 1)
+        squeeze = (n - on_ring) * portable.log1p(-a / room)
+        return portable.log(free_density * room_after / (n + 1)) + a * free_density + squeeze
+
+    fitting = math.floor(min(length / a, 1e18))
+    return _tabulate(log_ratio, rods, fitting - (length - a * fitting <= 1e-14 * length))
+
+
+def _tabulate(log_ratio: _LogRatio, rods: float, fitting: float) -> CountLaw:
+    """Build the law from log(P(N + 1) / P(N)). It is never wider than Poisson's."""
+    reach = 10 * math.sqrt(rods) + 40
+    least, most = int(max(0, rods - reach)), int(min(fitting, rods + reach))
+    steps = log_ratio(np.arange(least, most, dtype=float))
+    logs = np.concatenate([[0.0], np.cumsum(steps)])
+    weights = portable.exp(logs - logs.max())
+    probabilities = weights / math.fsum(weights)
+    kept = np.flatnonzero(probabilities > _LEAST_PROBABILITY)
+    return CountLaw(least + int(kept[0]), probabilities[kept[0] : kept[-1] + 1])

@@ -1,0 +1,38 @@
+"""Integers of several 64-bit words: two's complement, lowest word first along the last axis."""
+
+import numpy as np
+
+from ._arrays import Array, Floats, Words
+
+
+def add_into(total: Words, term: Words) -> None:
+    """total += term; a narrower term is sign-extended."""
+    sign = (term[..., -1].view(np.int64) >> 63).view(np.uint64)
+    carry = np.zeros(total.shape[:-1], bool)
+    for k in range(total.shape[-1]):
+        word = term[..., k] if k < term.shape[-1] else sign
+        partial = total[..., k] + word
+        total[..., k] = partial + carry
+        carry = (partial < word) | (total[..., k] < partial)
+
+
+def to_ints(words: Words) -> Array:
+    """Return an array of Python integers."""
+    value = words[..., -1].view(np.int64).astype(object)
+    for k in range(words.shape[-1] - 2, -1, -1):
+        value = (value << 64) + words[..., k].astype(object)
+    return value
+
+
+def from_ints(values: Array, width: int) -> Words:
+    values = values.astype(object)
+    words = [((values >> 64 * k) & (2**64 - 1)).astype(np.uint64) for k in range(width)]
+    return np.stack(words, axis=-1)
+
+
+def to_floats(words: Words) -> Floats:
+    negative = words[..., -1].view(np.int64) < 0
+    magnitude = np.zeros(words.shape[:-1])
+    for k in range(words.shape[-1] - 1, -1, -1):
+        magnitude = magnitude * 2.0**64 + np.where(negative, ~words[..., k], words[..., k])
+    return np.where(negative, -(magnitude + 1), magnitude)

@@ -1,0 +1,84 @@
+// Tens of rods: rank by comparing all pairs in vector lanes.
+#pragma once
+
+#include "gas.h"
+
+namespace rods {
+
+constexpr i32 MOST_FEW = 96;
+
+// One snapshot, in separate steps. Each is a short chain of dependent instructions, so taking a
+// step for several snapshots before the next lets the processor overlap them.
+class FewRods {
+ public:
+  // Spare lanes hold points far to the right, so that no loop has a tail.
+  static RODS_INLINE i32 lanes_for(i32 count) { return most((count + 7) / 8 * 8, 8); }
+
+  RODS_INLINE void stream(Positions positions, i32 count, double shift) {
+    shift_ = shift;
+    const i32 last = lanes_for(count) - 8;
+    for (i32 i = 0; i < last; i += 8) keep(i, positions.from(i), positions.from(i + 4));
+    const f64x4 used = splat(double(count - last)), far = splat(1e30);
+    keep(last, f64x4{0, 1, 2, 3} < used ? positions.from(last) : far,
+         f64x4{4, 5, 6, 7} < used ? positions.from(last + 4) : far);
+  }
+
+  template <int VECTORS = 1>
+  static RODS_INLINE void rank(FewRods* snapshots, i32 size, i32 count) {
+    if constexpr (8 * VECTORS < MOST_FEW)
+      if (count > 8 * VECTORS) return rank<VECTORS + 1>(snapshots, size, count);
+    // Float32 keys order the rods exactly unless two are equal; then the ranks do not add up.
+    i32x8 total = {};
+    for (i32 k = 0; k < size; ++k) total += snapshots[k].rank_keys<VECTORS>();
+    if (running_sum(total)[7] == size * (count * (count - 1) / 2 + (8 * VECTORS - count) * count))
+      return;
+    for (i32 k = 0; k < size; ++k) snapshots[k].rank_exactly(count);
+  }
+
+  RODS_INLINE f64x4 centres_from(const Plan& plan, i32 i) const {
+    return reinflate(plan, shift_, load<f64x4>(y_ + i), to_reals(load<i32x4>(ranks_ + i)));
+  }
+
+  RODS_INLINE void write_centres(const Plan& plan, Gas& gas) const {
+    double* const centres = gas.centres;
+    for (i32 i = 0, lanes = lanes_for(gas.count); i < lanes; i += 4)
+      store(centres + i, centres_from(plan, i));
+  }
+
+ private:
+  RODS_INLINE void keep(i32 i, f64x4 first, f64x4 second) {
+    store(y_ + i, first);
+    store(y_ + i + 4, second);
+    store(keys_ + i, to_singles(first, second));
+  }
+
+  template <int VECTORS>
+  RODS_INLINE i32x8 rank_keys() {
+    i32x8 below[VECTORS] = {}, total = {};
+#pragma GCC unroll 8
+    for (i32 other = 0; other < 8 * VECTORS; ++other)
+      for (int k = 0; k < VECTORS; ++k)
+        below[k] -= splat(keys_[other]) < load<f32x8>(keys_ + 8 * k);
+    for (int k = 0; k < VECTORS; ++k) {
+      store(ranks_ + 8 * k, below[k]);
+      total += below[k];
+    }
+    return total;
+  }
+
+  __attribute__((noinline)) void rank_exactly(i32 count) {
+    for (i32 i = 0; i < count; ++i) {
+      i32 below = 0;
+      for (i32 j = 0; j < i; ++j) below += y_[j] <= y_[i];
+      for (i32 j = i + 1; j < count; ++j) below += y_[j] < y_[i];
+      ranks_[i] = below;
+    }
+  }
+
+  alignas(32) double y_[MOST_FEW];
+  alignas(32) float keys_[MOST_FEW];
+  alignas(32) i32 ranks_[MOST_FEW];
+  double shift_;
+};
+
+}  // namespace rods
