@@ -1,0 +1,65 @@
+"""The public functions that run a config and open its result."""
+
+import signal
+from typing import TYPE_CHECKING, Any
+
+from ._config import ConfigSource, load_config
+from ._running.display import progress_bar
+from ._running.options import Hardware, Options, parse_duration, parse_shard
+from ._running.runner import run_config
+from ._running.stopping import Stopper
+from ._store import Location, Output, read_result
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def run(
+    config: ConfigSource,
+    output: Output | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    realizations: int | None = None,
+    seed: int | None = None,
+    device: int | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    max_time: float | str | None = None,
+    checkpoint_every: float | str | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> "xarray.Dataset":
+    """Simulate `config`, and return the ensemble averages with their standard errors.
+
+    `config` is a Config, a dict, a TOML file or a preset's name. With an `output`, a path or an
+    s3:// URL, the run streams to a Zarr store. The keywords are the flags of `gpu-rods run`;
+    times are seconds or text such as "30m", and `scheduler` is a Dask address or Client.
+
+    A run that meets `max_time` returns what it has, with `attrs["complete"]` false. SIGINT and
+    SIGTERM write a checkpoint, and then take their usual course.
+
+    >>> run("doyon-spohn-2", realizations=10).density.dims
+    ('time', 'x')
+    """
+    options = Options(
+        Hardware(backend, threads, device),
+        overwrite=overwrite,
+        resume=resume,
+        max_time=parse_duration("max_time", max_time),
+        checkpoint_every=parse_duration("checkpoint_every", checkpoint_every),
+        shard=parse_shard(shard),
+        scheduler=scheduler,
+    )
+    resolved = load_config(config, realizations=realizations, seed=seed)
+    with Stopper() as stopper, progress_bar(progress) as watch:
+        outcome = run_config(resolved, output, options, stopper, watch)
+    if stopper.signal:
+        signal.raise_signal(stopper.signal)
+    return outcome.result.to_dataset()
+
+
+def open_result(path: Output) -> "xarray.Dataset":
+    """Return a store's latest whole checkpoint, in memory; the run may still be going."""
+    return read_result(Location(path)).to_dataset()

@@ -1,0 +1,57 @@
+"""The command line. Commands import what they need when they run, so that it starts quickly."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .._errors import InputError, RunError, log
+from . import simulate, stores
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (simulate.run, simulate.init, stores.info, stores.merge):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpu-rods {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Exact Monte Carlo ensembles of the one-dimensional hard-rod gas.
+
+    Exit status: 0 done, 2 bad input, 3 stopped early and resumable, 1 any other failure.
+    """
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"{label}: {record.getMessage()}", file=sys.stderr)
+
+
+def main() -> None:
+    # Idle BLAS threads spin, which slows the start and takes cores from the kernels.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    log.handlers = [_Notices()]
+    log.setLevel(logging.INFO)
+    try:
+        app(prog_name="gpu-rods")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("error: out of memory; use fewer rods, cells or --threads")

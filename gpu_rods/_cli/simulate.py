@@ -1,0 +1,112 @@
+"""The commands that start a simulation."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from .._errors import log
+from .._running.stopping import Stopper
+
+if TYPE_CHECKING:
+    from .._running.runner import Outcome
+
+STOPPED_EARLY = 3
+_HARDWARE, _LONG_RUNS = "Hardware", "Long runs"
+
+Text = str | None
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing gpu-rods store.")]
+
+
+def run(
+    config: Annotated[str, Argument(metavar="CONFIG|PRESET", help="A TOML file, or a preset.")],
+    output: Annotated[
+        Text, Option("--output", "-o", help="A Zarr store or s3:// URL. Default: NAME.zarr.")
+    ] = None,
+    realizations: Annotated[Text, Option(metavar="N", help="Instead of the config's.")] = None,
+    seed: Annotated[Text, Option(metavar="S", help="Instead of the config's.")] = None,
+    overwrite: Overwrite = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    backend: Annotated[
+        str, Option(help="auto, cuda, cpu or reference.", rich_help_panel=_HARDWARE)
+    ] = "auto",
+    threads: Annotated[
+        int | None, Option(help="CPU threads. Default: all cores.", rich_help_panel=_HARDWARE)
+    ] = None,
+    device: Annotated[
+        int | None, Option(help="Which GPU. Default: 0.", rich_help_panel=_HARDWARE)
+    ] = None,
+    scheduler: Annotated[
+        Text, Option(metavar="ADDRESS", help="Run on Dask workers.", rich_help_panel=_HARDWARE)
+    ] = None,
+    resume: Annotated[
+        bool,
+        Option("--resume", help="Start, continue or extend the run.", rich_help_panel=_LONG_RUNS),
+    ] = False,
+    max_time: Annotated[
+        Text, Option(help="Checkpoint and stop after, say, 30m.", rich_help_panel=_LONG_RUNS)
+    ] = None,
+    checkpoint_every: Annotated[
+        Text, Option(help="Default: 10s, or more for large outputs.", rich_help_panel=_LONG_RUNS)
+    ] = None,
+    shard: Annotated[
+        Text, Option(metavar="K/N", help="Run part K of N, from 0.", rich_help_panel=_LONG_RUNS)
+    ] = None,
+) -> None:
+    """Simulate a config or preset, and stream the averages to a Zarr store."""
+    if quiet:
+        log.setLevel(logging.WARNING)
+    with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
+        from .._config import load_config
+        from .._running.display import progress_bar
+        from .._running.options import Hardware, Options, parse_duration, parse_shard
+        from .._running.runner import run_config
+
+        options = Options(
+            Hardware(backend, threads, device),
+            overwrite=overwrite,
+            resume=resume,
+            max_time=parse_duration("--max-time", max_time),
+            checkpoint_every=parse_duration("--checkpoint-every", checkpoint_every),
+            shard=parse_shard(shard),
+            scheduler=scheduler,
+        )
+        resolved = load_config(config, realizations=realizations, seed=seed)
+        if output is None:
+            part = f"-shard-{options.shard.index}" if options.shard else ""
+            output = f"{Path(config).stem}{part}.zarr"
+        with progress_bar(not quiet) as watch:
+            outcome = run_config(resolved, output, options, stopper, watch)
+    if not quiet:
+        print(_summary(outcome, output))
+    if outcome.result.missing:
+        log.warning(
+            "stopped by %s at %s; continue with --resume",
+            stopper.reason,
+            outcome.result.progress_text(),
+        )
+        raise typer.Exit(STOPPED_EARLY)
+
+
+def _summary(outcome: "Outcome", output: str) -> str:
+    result = outcome.result
+    lines = [f"done        {result.progress_text()}, {result.plan.mean_rods:,.0f} rods each"]
+    if outcome.realizations:
+        rate = outcome.realizations * result.plan.rod_snapshots / outcome.seconds
+        lines.append(f"backend     {outcome.backend}")
+        lines.append(
+            f"throughput  {rate / 1e6:,.1f} million rod-snapshots/s for {outcome.seconds:.2f} s"
+        )
+    return "\n".join([*lines, f"output      {output}"])
+
+
+def init(
+    preset: Annotated[str, Argument(help="The preset to start from.")] = "doyon-spohn-1",
+) -> None:
+    """Print a commented config: gpu-rods init > my.toml"""
+    from .._config.presets import preset_names, preset_text
+
+    print(preset_text(preset), end="")
+    log.info("the presets are %s", ", ".join(preset_names()))

@@ -1,0 +1,63 @@
+"""The commands that inspect and combine stores."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from .simulate import Overwrite
+
+if TYPE_CHECKING:
+    from .._result import Result
+
+StoreName = Annotated[str, Argument(metavar="OUT.zarr", help="The output of a run.")]
+
+
+def info(store: StoreName) -> None:
+    """Describe a store: its progress, its physics and its variables."""
+    from .._store import Location, read_result
+
+    result = read_result(Location(store))
+    for label, text in _facts(result):
+        print(f"{label:<14}{text}")
+    for name, (dims, values) in result.variables().items():
+        if dims != (name,) and not name.endswith("_sem"):
+            sizes = ", ".join(f"{dim}: {n}" for dim, n in zip(dims, values.shape, strict=True))
+            print(f"{'variable':<14}{name}({sizes}), with {name}_sem")
+
+
+def _facts(result: "Result") -> list[tuple[str, str]]:
+    config, attributes, cells = result.config, result.attributes(), result.config.cells
+    times = [f"{time:g}" for time in config.times]
+    state = "complete" if attributes["complete"] else "incomplete"
+    facts = [("status", f"{state}: {result.progress_text()}")]
+    facts += [("shard", str(result.shard))] if result.shard else []
+    facts += [
+        ("seed", ", ".join(map(str, result.seeds))),
+        ("backend", result.backend),
+        ("format", f"version {attributes['format_version']}"),
+        ("gas", f"{result.plan.mean_rods:,.1f} rods of length {config.rod_length:g}"),
+        ("ensemble", f"{config.ensemble}, boundary {config.boundary}"),
+    ]
+    for region in config.region:
+        held = "a profile"
+        if region.velocity:
+            held = f"density {region.density:g}, {region.velocity.kind} velocities"
+        facts.append(("region", f"{region.start:g} to {region.stop:g}: {held}"))
+    return [
+        *facts,
+        ("times", ", ".join(times if len(times) <= 12 else [*times[:3], "...", times[-1]])),
+        ("cells", f"{cells.count} of width {cells.width:g}, {cells.start:g} to {cells.stop:g}"),
+        ("outside", f"up to {100 * result.share_outside():.2g} % of the rods"),
+    ]
+
+
+def merge(
+    stores: Annotated[list[str], Argument(metavar="A.zarr B.zarr ...", help="Shards, or seeds.")],
+    output: Annotated[str, Option("--output", "-o", help="The store to write.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Add up shards, or runs that differ only in their seed."""
+    from .._merge import merge_stores
+
+    merged = merge_stores(stores, output, overwrite=overwrite)
+    print(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")

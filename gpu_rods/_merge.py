@@ -1,0 +1,92 @@
+"""Add the tallies of several stores into a new one."""
+
+from collections.abc import Sequence
+
+from ._config import load_config
+from ._config.difference import difference
+from ._errors import InputError, log
+from ._ranges import OverlapError, Span, size_of, without
+from ._result import Result, Shard
+from ._store import Location, Output, Writer, read_result
+
+_MOST_LISTED = 12
+
+
+def merge_stores(inputs: Sequence[Output], output: Output, *, overwrite: bool) -> Result:
+    target, sources = Location(output), [Location(name) for name in inputs]
+    if any((source.path or source.name) == (target.path or target.name) for source in sources):
+        raise InputError(f"{target} is also an input; merge into a new output")
+    Writer.check(target, overwrite=overwrite, resume=None)
+
+    merged: Result | None = None
+    covered: list[tuple[Location, list[Span]]] = []
+    totals: dict[int, int] = {}  # the realizations asked of each seed
+    shardings: dict[int, set[tuple[int, int]]] = {}
+    for source in sources:
+        part = read_result(source)
+        for seed, _, stop in part.wanted:
+            asked = part.config.realizations if part.shard else stop
+            totals[seed] = max(totals.get(seed, 0), asked)
+            shardings.setdefault(seed, set()).add((asked, part.shard.count if part.shard else 0))
+        if merged is None:
+            merged = part
+        else:
+            _add(merged, part, source, covered)
+        covered.append((source, part.tally.spans))
+    if merged is None:
+        raise InputError("there is nothing to merge; name the stores")
+
+    seed = min(totals)
+    merged.config = load_config(merged.config, seed=seed, realizations=totals[seed])
+    merged.wanted = [Span(seed, 0, total) for seed, total in sorted(totals.items())]
+    merged.shard = None
+    with Writer.open(target, merged, overwrite=overwrite, resume=False) as writer:
+        writer.checkpoint(final=True)
+    for seed in sorted(totals):
+        _report_missing(merged, seed, shardings[seed])
+    return merged
+
+
+def _add(
+    merged: Result, part: Result, source: Location, covered: list[tuple[Location, list[Span]]]
+) -> None:
+    if changed := difference(part.config, merged.config, ignoring=["realizations", "seed"]):
+        raise InputError(
+            f"{source} has other physics than {covered[0][0]}: {changed}. "
+            "Merge only runs that differ in shard, realizations or seed"
+        )
+    try:
+        merged.tally.add(part.tally)
+    except OverlapError as error:
+        shared = list(error.args)
+        other = next(name for name, spans in covered if without(shared, spans) != shared)
+        raise InputError(
+            f"{source} and {other} overlap: both hold the realizations {shared[0]}. "
+            "Leave one out, or give the runs different seeds"
+        ) from None
+
+
+def _report_missing(merged: Result, seed: int, shardings: set[tuple[int, int]]) -> None:
+    missing = [span for span in merged.missing if span.seed == seed]
+    if not missing:
+        return
+    names, kind = [str(span) for span in missing], "realizations"
+    (total, count), *others = shardings
+    if count and not others:
+        shards = (
+            Shard(k, count)
+            for span in missing
+            for k in range(
+                ((span.start + 1) * count - 1) // total, (span.stop * count - 1) // total + 1
+            )
+        )
+        names, kind = list(dict.fromkeys(map(str, shards))), f"shards of seed {seed}"
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    log.warning(
+        "missing or unfinished %s: %s%s (%s realizations). Merge again with them, or fill the "
+        "gaps with `gpu-rods run --resume`",
+        kind,
+        ", ".join(names[:_MOST_LISTED]),
+        more,
+        f"{size_of(missing):,}",
+    )

@@ -1,0 +1,36 @@
+"""Cut the remaining realizations into batches that each take about the same time."""
+
+from collections import deque
+
+from .._plan import Plan
+from .._ranges import Span, size_of
+
+_FIRST_ROD_SNAPSHOTS = 200_000
+_MOST_GROWTH = 16
+# A batch must outlast the handling of its tally by far.
+_SECONDS_PER_WORD = 2e-7
+
+
+class Batches:
+    def __init__(self, plan: Plan, todo: list[Span], seconds: float) -> None:
+        self._todo = deque(todo)
+        self._seconds = seconds + _SECONDS_PER_WORD * plan.layout.words
+        self._size = _FIRST_ROD_SNAPSHOTS / (plan.rod_snapshots + plan.layout.words / 100)
+        self.remaining = size_of(todo)
+
+    def take(self, multiple: int = 1, at_most: int | None = None) -> Span:
+        """`multiple` keeps all of a backend's threads busy to the end of the batch."""
+        size = int(min(self._size, at_most or self._size))
+        span = self._todo.popleft()
+        batch = span._replace(stop=min(span.stop, span.start + max(size // multiple, 1) * multiple))
+        if batch.stop < span.stop:
+            self._todo.appendleft(span._replace(start=batch.stop))
+        self.remaining -= batch.size
+        return batch
+
+    def put_back(self, span: Span) -> None:
+        self._todo.appendleft(span)
+        self.remaining += span.size
+
+    def note(self, size: int, seconds: float) -> None:
+        self._size = size * min(self._seconds / max(seconds, 1e-6), _MOST_GROWTH)

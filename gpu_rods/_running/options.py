@@ -1,0 +1,74 @@
+"""How a run is carried out. None of this changes its numbers."""
+
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import InputError, suggestion
+from .._result import Shard
+
+BACKENDS = ("auto", "cuda", "cpu", "reference")
+_MOST_THREADS = 4096
+_SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
+_PART = rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(_SECONDS)})\s*"
+
+
+@dataclass(frozen=True)
+class Hardware:
+    backend: str = "auto"
+    threads: int | None = None
+    device: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            hint = suggestion(str(self.backend), BACKENDS)
+            raise InputError(f"backend: there is no {self.backend!r}; {hint}")
+        for name, value, least in (("threads", self.threads, 1), ("device", self.device, 0)):
+            whole = isinstance(value, numbers.Integral)
+            if value is not None and not (whole and least <= value <= _MOST_THREADS):
+                raise InputError(
+                    f"{name}: is {value!r}; give a whole number from {least} to {_MOST_THREADS}"
+                )
+        if self.device is not None and self.backend in ("cpu", "reference"):
+            raise InputError(f"device: the {self.backend} backend uses no GPU; leave it out")
+
+
+@dataclass(frozen=True)
+class Options:
+    hardware: Hardware
+    overwrite: bool = False
+    resume: bool = False
+    max_time: float | None = None
+    checkpoint_every: float | None = None
+    shard: Shard | None = None
+    scheduler: Any = None
+
+
+def parse_duration(name: str, value: str | float | None) -> float | None:
+    """Seconds in 90, "90s", "1h30m" or "01:30:00"."""
+    if value is None:
+        return None
+    text = str(value).strip().lower()
+    if re.fullmatch(f"(?:{_PART})+", text):
+        return sum(float(size) * _SECONDS[unit] for size, unit in re.findall(_PART, text))
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        units = (86400, 3600, 60, 1)
+        return sum(int(part or 0) * unit for part, unit in zip(clock.groups(), units, strict=True))
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"{name}: cannot read {value!r}; give a time such as 45s, 30m or 1h30m")
+
+
+def parse_shard(value: str | tuple[int, int] | None) -> Shard | None:
+    if value is None:
+        return None
+    text = "/".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    parts = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    if not parts or int(parts[1]) >= int(parts[2]):
+        raise InputError(f"shard: cannot use {value!r}; give K/N, with K from 0 to N - 1")
+    return Shard(int(parts[1]), int(parts[2]))

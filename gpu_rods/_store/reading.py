@@ -1,0 +1,69 @@
+"""Find a store's latest whole checkpoint, even while it is being written."""
+
+from .._config import load_config
+from .._errors import InputError, RunError, log
+from .._result import Result, Shard
+from .checkpoints import SLOTS, Marker, read_checkpoint
+from .location import Location
+
+_ATTEMPTS = 50
+
+
+def read_result(location: Location) -> Result:
+    return read_latest(location)[0]
+
+
+def read_latest(location: Location) -> tuple[Result, int]:
+    """Return the result and the generation of its checkpoint, which is 0 if there is none."""
+    if not location.holds_a_store():
+        problem = "holds no run yet" if location.is_vacant() else "is not a gpu-rods store"
+        if location.path and not location.path.exists():
+            problem = "does not exist"
+        raise InputError(f"{location} {problem}; name the output of `gpu-rods run`")
+    location.require_known_format()
+
+    for _ in range(_ATTEMPTS):
+        labels = _labels(location)
+        root, markers = labels[0] or {}, dict(zip(SLOTS, labels[1:], strict=True))
+        published = root.get("realizations", 0)
+        result, generation, skipped = _newest_whole(location, markers)
+        behind = (result.tally.realizations if result else 0) < published
+        if (skipped or behind) and _labels(location) != labels:
+            continue  # a writer overtook us
+        if result is not None:
+            if skipped or behind:
+                log.warning(
+                    "a checkpoint in %s is damaged; using the last good one, with %s",
+                    location,
+                    result.progress_text(),
+                )
+            return result, generation
+        if skipped or behind or "config" not in root:
+            raise RunError(
+                f"every checkpoint in {location} is damaged; restore it from a copy, "
+                "or start afresh with --overwrite"
+            )
+        shard = Shard(*map(int, root["shard"].split("/"))) if "shard" in root else None
+        return Result.empty(load_config(root["config"]), shard), 0
+    raise RunError(f"{location} changes too fast to be read; lengthen --checkpoint-every")
+
+
+def _labels(location: Location) -> list[Marker | None]:
+    return [location.attributes(node) for node in ("", *SLOTS)]
+
+
+def _newest_whole(
+    location: Location, markers: dict[str, Marker | None]
+) -> tuple[Result | None, int, bool]:
+    """Also tell whether a committed checkpoint had to be skipped."""
+    committed = {
+        slot: marker
+        for slot, marker in markers.items()
+        if marker and isinstance(marker.get("generation"), int)
+    }
+    skipped = False
+    for slot, marker in sorted(committed.items(), key=lambda item: -item[1]["generation"]):
+        if result := read_checkpoint(location, slot, marker):
+            return result, marker["generation"], skipped
+        skipped = True
+    return None, 0, skipped
