@@ -21,17 +21,18 @@ class Boundary(IntEnum):
     RING = 2
 
 
-def _struct(**names_by_type: str) -> np.dtype[Any]:
+def c_struct(**names_by_type: str) -> np.dtype[Any]:
+    """Lay members out as C does. Pointers, and nothing else, have the type u8."""
     members = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
     return np.dtype(members, align=True)
 
 
-SOURCE = _struct(
+SOURCE = c_struct(
     f8="start length", i4="least_count first_threshold thresholds first_component components"
 )
-COMPONENT = _struct(f8="base span offset scale", u4="threshold", i4="alias first_segment")
-SNAPSHOT = _struct(f8="time low high")
-PLAN = _struct(
+COMPONENT = c_struct(f8="base span offset scale", u4="threshold", i4="alias first_segment")
+SNAPSHOT = c_struct(f8="time low high")
+PLAN = c_struct(
     f8="rod_length start length momentum_scale energy_scale velocity_scale velocity_shift "
     "tracer_start tracer_scale site_start site_scale initial_low initial_high",
     u8="sources thresholds components segments snapshots positions tracers modes "

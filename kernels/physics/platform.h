@@ -8,6 +8,7 @@
 #ifdef __CUDACC__
 #define RODS_INLINE __device__ __forceinline__
 #define RODS_UNROLL _Pragma("unroll")
+#define RODS_NO_UNROLL _Pragma("unroll 1")
 #else
 #define RODS_INLINE inline __attribute__((always_inline))
 #define RODS_UNROLL _Pragma("GCC unroll 16")

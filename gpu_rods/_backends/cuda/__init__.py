@@ -1,6 +1,49 @@
+"""CUDA kernels, compiled by NVRTC through CuPy. docs/gpu.md explains them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import __version__
+from ..._errors import RunError
 from ..._plan import Plan
 from ..base import Backend, Unavailable
+from ..cpu import CpuBackend
+from ..reference import ReferenceBackend
+from .backend import CudaBackend
+from .device import Device
+
+_TRIAL_ROD_SNAPSHOTS = 200_000
+_TRIAL_REALIZATIONS = 64
+_TRIAL_RODS = 200_000
 
 
-def open_checked(plan: Plan, device: int) -> Backend:
-    raise Unavailable("this build has no CUDA kernels")
+def open_checked(plan: Plan, index: int) -> Backend:
+    """Return the backend once it has matched the CPU, bit for bit, on a piece of the same job."""
+    device = Device(index)
+    backend = CudaBackend(plan, device) if plan.capacity <= 10 * _TRIAL_RODS else None
+    trial = backend or CudaBackend(_thinned(plan), device)
+    count = int(min(max(1, _TRIAL_ROD_SNAPSHOTS // (plan.rod_snapshots + 1)), _TRIAL_REALIZATIONS))
+    count = min(count, plan.batch_limit)
+    try:
+        judge: Backend = CpuBackend(trial.plan, threads=1)
+    except Unavailable:
+        judge = ReferenceBackend(trial.plan)
+    if wrong := np.count_nonzero(trial.sums(0, count) != judge.sums(0, count)):
+        raise RunError(
+            f"{trial.description} differs from {judge.description} in {wrong} words of a trial, "
+            "so it was not used. Please report this as a bug, with your config, the output of "
+            f"`gpu-rods check` and `nvidia-smi`, and these facts: gpu-rods {__version__}, "
+            f"sm_{device.architecture}, {trial.shape}. Meanwhile --backend cpu gives the same result"
+        )
+    del trial  # its device memory goes to the real job
+    return backend or CudaBackend(plan, device)
+
+
+def _thinned(plan: Plan) -> Plan:
+    """The same job with fewer rods: one whole realization would keep the CPU for long."""
+    sources = plan.sources.copy()
+    sources["least_count"] //= plan.capacity // _TRIAL_RODS
+    sources["thresholds"] = 0
+    rods = int(sources["least_count"].sum())
+    return replace(plan, sources=sources, capacity=rods, mean_rods=rods)

@@ -1,0 +1,45 @@
+"""Fit as many realizations into the device as it has room for."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._errors import InputError
+from ..._memory import gigabytes
+from .device import Device, DeviceArray
+
+_USABLE_SHARE = 0.9
+
+
+def allocate_for_each(
+    device: Device, bytes_each: Mapping[str, int], zeroed: Collection[str], wanted: int
+) -> tuple[int, dict[str, DeviceArray]]:
+    """Allocate each named array for up to `wanted` members; return how many, and the arrays."""
+    each, free = sum(bytes_each.values()), device.free_memory()
+    count = max(1, min(wanted, int(_USABLE_SHARE * free / max(each, 1))))
+    while count:
+        try:
+            return count, {
+                name: device.allocate(count * size, zeroed=name in zeroed)
+                for name, size in bytes_each.items()
+                if size
+            }
+        except device.out_of_memory:  # another process may have taken what was free
+            count //= 2
+    raise too_large(device, each, free)
+
+
+def too_large(device: Device, needed: int, free: int) -> InputError:
+    return InputError(
+        f"this run needs {gigabytes(needed)} of device memory, but {device.name} has "
+        f"{gigabytes(free)} free; use fewer rods, cells or times, or --backend cpu"
+    )
+
+
+def pack(layout: np.dtype[np.void], arrays: Mapping[str, DeviceArray], **numbers: int) -> Array:
+    """A struct to pass by value. Pointers that are not named stay null."""
+    packed = np.zeros(1, layout)
+    for name, value in ({name: array.data.ptr for name, array in arrays.items()} | numbers).items():
+        packed[name] = value
+    return packed

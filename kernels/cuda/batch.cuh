@@ -1,0 +1,73 @@
+// Realizations that live in global memory; gpu_rods/_backends/cuda/grid.py packs the struct.
+#pragma once
+
+#include "ranking.cuh"
+#include "sums.cuh"
+
+namespace rods {
+
+struct Status {
+  double rotation;
+  Frame frame;
+  i64 windings;  // left zeroed
+  i32 rods, listed, largest_bucket;
+};
+
+// Every array has one stretch for each realization.
+struct Batch {
+  u64* sums;
+  Status* statuses;
+  i32* firsts;
+  double *y, *v, *centres;
+  u64* weights;
+  u16* tags;                   // each rod's bucket, and MIRRORED_TAG
+  i32* counts;                 // left zeroed
+  i32 *ranks, *slots, *cells;  // each bucket's first rank, first slot in the list, and cell
+  i64* list_keys;              // two lists, which the steps of the sort use in turn
+  i32* list_rods;
+  u32 *cell_scratch, *phase_scratch;  // left zeroed
+  i64* records;
+  i64 first_realization;
+  i32 realizations, blocks_each, stride, buckets;
+  i32 ranks_all, sums_are_shared, row_is_shared;
+};
+
+constexpr i32 MIRRORED_TAG = 1 << 15;
+constexpr i32 UNDECIDED = -1;
+
+// A snapshot of -1 is t = 0.
+RODS_INLINE Snapshot snapshot_at(const Plan& plan, i32 snapshot) {
+  return snapshot < 0 ? initial_snapshot(plan) : plan.snapshots[snapshot];
+}
+
+// A block's share of one realization: the rods first, first + stride, ...
+struct Share {
+  i64 realization, rod_offset, bucket_offset;
+  i32 first, stride;
+
+  RODS_INLINE explicit Share(const Batch& batch)
+      : realization(blockIdx.x / batch.blocks_each),
+        rod_offset(realization * batch.stride),
+        bucket_offset(realization * (batch.buckets + 1)),
+        first(blockIdx.x % batch.blocks_each * blockDim.x + threadIdx.x),
+        stride(batch.blocks_each * blockDim.x) {}
+
+  RODS_INLINE i64 list_offset(const Batch& batch, i32 steps_done) const {
+    return (2 * realization + steps_done % 2) * batch.stride;
+  }
+
+  RODS_INLINE CellSums cell_sums(const Plan& plan, const Batch& batch) const {
+    return {batch.cell_scratch + realization * CellSums::WORDS * (plan.cells + 2), plan.cells + 2};
+  }
+
+  RODS_INLINE PhaseCounts phase_counts(const Plan& plan, const Batch& batch) const {
+    return {batch.phase_scratch + realization * phase_cells(plan)};
+  }
+
+  RODS_INLINE i64 phase_place(const Plan& plan, const Batch& batch, i32 rod, i32 cell) const {
+    const double v = batch.v[rod_offset + rod];
+    return phase_cell(plan, cell, batch.tags[rod_offset + rod] & MIRRORED_TAG ? -v : v);
+  }
+};
+
+}  // namespace rods

@@ -1,0 +1,241 @@
+// Any number of rods: many blocks for each realization. Buckets are counted in shared memory, and
+// their prefix sum bounds every rank. Only the rods of buckets across a cell edge are listed and
+// sorted, unless `ranks_all` asks for every centre. The kernels run in the order below.
+#pragma once
+
+#include "batch.cuh"
+#include "launch.cuh"
+
+namespace rods {
+
+constexpr i32 GRID_THREADS = 512;
+
+// Bins a block's rods: in shared memory where the cells fit, and from there into the realization's.
+class Binner {
+ public:
+  RODS_INLINE Binner(const Plan& plan, const Batch& batch, const Share& share, bool is_shared)
+      : plan_(plan),
+        batch_(batch),
+        share_(share),
+        is_shared_(is_shared),
+        near_{SharedPool().take<u32>(0), plan.cells + 2} {
+    if (is_shared) clear(near_.words, CellSums::WORDS * near_.cells);
+    __syncthreads();  // the block's cells are zero
+  }
+
+  RODS_INLINE void add(i32 rod, i32 cell, i32 tag) const {
+    const Charges charges = charges_of(batch_.weights[share_.rod_offset + rod], tag & MIRRORED_TAG);
+    if (is_shared_)
+      near_.add(cell, charges);
+    else
+      share_.cell_sums(plan_, batch_).add(cell, charges);
+    if (plan_.velocity_cells)
+      share_.phase_counts(plan_, batch_).add(share_.phase_place(plan_, batch_, rod, cell));
+  }
+
+  RODS_INLINE void flush() const {
+    __syncthreads();  // the block's rods are in its cells
+    for (i32 cell = threadIdx.x; is_shared_ && cell < near_.cells; cell += blockDim.x)
+      if (near_.words[cell]) share_.cell_sums(plan_, batch_).add(cell, near_.take(cell));
+  }
+
+ private:
+  const Plan& plan_;
+  const Batch& batch_;
+  const Share& share_;
+  const bool is_shared_;
+  const CellSums near_;
+};
+
+// One warp for each realization.
+extern "C" __global__ void __launch_bounds__(WARP) grid_count(const Plan plan, const Batch batch) {
+  const u64 realization = batch.first_realization + blockIdx.x;
+  i32* const firsts = batch.firsts + i64(blockIdx.x) * (plan.source_count + 1);
+  const i32 rods = count_rods(plan, realization, firsts);
+  if (threadIdx.x == 0)
+    batch.statuses[blockIdx.x] = {draw_rotation(plan, realization), {}, 0, rods, 0, 0};
+}
+
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_sample(const Plan plan, const Batch batch) {
+  const Share share(batch);
+  const i32* const firsts = batch.firsts + share.realization * (plan.source_count + 1);
+  for (i32 rod = share.first, rods = firsts[plan.source_count]; rod < rods; rod += share.stride) {
+    const FreePoint point =
+        draw_point(plan, batch.first_realization + share.realization, firsts, rod);
+    batch.y[share.rod_offset + rod] = point.y;
+    batch.v[share.rod_offset + rod] = point.v;
+    batch.weights[share.rod_offset + rod] = point.weights;
+  }
+}
+
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_histogram(const Plan plan, const Batch batch, const i32 snapshot) {
+  const Share share(batch);
+  Status& status = batch.statuses[share.realization];
+  i32* const counts = SharedPool().take<i32>(batch.buckets);
+  clear(counts, batch.buckets);
+  __syncthreads();  // the block's buckets are empty
+
+  const Snapshot now = snapshot_at(plan, snapshot);
+  const BucketMap map(now, batch.buckets);
+  const i32 rods = status.rods;
+  const Room room = room_for(plan, rods);
+  i64 windings = 0;
+  for (i32 rod = share.first; rod < rods; rod += share.stride) {
+    const i64 i = share.rod_offset + rod;
+    const Moved moved = move(plan, room, batch.y[i], batch.v[i], now.time);
+    const i32 bucket = map.bucket_of(moved.y);
+    batch.tags[i] = u16(bucket | (moved.mirrored ? MIRRORED_TAG : 0));
+    windings += moved.windings;
+    atomicAdd(counts + bucket, 1);
+  }
+  if (plan.boundary == RING) {
+    windings = warp_sum(windings);
+    if (lane_index() == 0) atomic_add_signed(&status.windings, windings);
+  }
+  __syncthreads();  // the block's buckets are counted
+  for (i32 bucket = threadIdx.x; bucket < batch.buckets; bucket += blockDim.x)
+    if (counts[bucket]) atomicAdd(batch.counts + share.bucket_offset + bucket, counts[bucket]);
+}
+
+// One block for each realization.
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_label(const Plan plan, const Batch batch, const i32 snapshot) {
+  Status& status = batch.statuses[blockIdx.x];
+  const i32 buckets = batch.buckets, each = buckets / blockDim.x;
+  const i64 offset = i64(blockIdx.x) * (buckets + 1);
+  SharedPool pool;
+  i32* const warp_totals = pool.take<i32>(WARP);
+  i32* const bounds = pool.take<i32>(buckets + 1);
+  const Frame frame = frame_for(plan, status.rotation, status.windings);
+  for (i32 b = threadIdx.x; b < buckets; b += blockDim.x) bounds[b] = batch.counts[offset + b];
+  __syncthreads();  // the counts are copied, and the windings read
+  if (threadIdx.x == 0) status.frame = frame, status.windings = 0, status.largest_bucket = 0;
+  block_prefix_sum(bounds, each, warp_totals);
+  __syncthreads();  // the first ranks are written
+
+  const BucketMap map(snapshot_at(plan, snapshot), buckets);
+  const bool open = plan.boundary == LINE;
+  const double left_end = open ? -1e300 : plan.start;
+  const double right_end = open ? 1e300 : plan.start + room_for(plan, status.rods).length;
+  for (i32 b = threadIdx.x; b < buckets; b += blockDim.x) {
+    const i32 first = bounds[b], count = batch.counts[offset + b];
+    i32 cell = UNDECIDED;
+    if (count > 0 && !batch.ranks_all) {
+      const double low = centre_of(plan, frame.shift, b == 0 ? left_end : map.lowest(b), first);
+      const double high = centre_of(
+          plan, frame.shift, b == buckets - 1 ? right_end : map.highest(b), first + count - 1);
+      if (share_a_cell(plan, low, high)) cell = cell_of(plan, low);
+    }
+    batch.ranks[offset + b] = first;
+    batch.cells[offset + b] = cell;
+    // From here on, the counts are of the undecided rods that have yet to be listed.
+    batch.counts[offset + b] = bounds[b] = cell == UNDECIDED ? count : 0;
+  }
+  __syncthreads();  // the undecided counts are written
+  const i32 largest = block_prefix_sum(bounds, each, warp_totals);
+  if (largest > FIRST_RUN) atomicMax(&status.largest_bucket, largest);
+  __syncthreads();  // the first slots are written
+  for (i32 b = threadIdx.x; b <= buckets; b += blockDim.x) batch.slots[offset + b] = bounds[b];
+  if (threadIdx.x == 0) status.listed = bounds[buckets];
+}
+
+// Bins the rods whose bucket has a cell, and lists the others.
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_bin(const Plan plan, const Batch batch, const i32 snapshot) {
+  const Share share(batch);
+  const Binner binner(plan, batch, share, batch.sums_are_shared && !batch.ranks_all);
+  const double time = snapshot_at(plan, snapshot).time;
+  const i32 rods = batch.statuses[share.realization].rods;
+  const Room room = room_for(plan, rods);
+  for (i32 rod = share.first; rod < rods; rod += share.stride) {
+    const i64 i = share.rod_offset + rod;
+    const i32 tag = batch.tags[i];
+    const i64 bucket = share.bucket_offset + (tag & ~MIRRORED_TAG);
+    const i32 cell = batch.cells[bucket];
+    if (cell != UNDECIDED) {
+      binner.add(rod, cell, tag);
+      continue;
+    }
+    const i32 slot = batch.slots[bucket] + atomicAdd(batch.counts + bucket, -1) - 1;
+    const i64 entry = share.list_offset(batch, 0) + slot;
+    batch.list_keys[entry] = sort_key(move(plan, room, batch.y[i], batch.v[i], time).y);
+    batch.list_rods[entry] = rod;
+  }
+  binner.flush();
+}
+
+RODS_INLINE i32 sort_steps(const Status& status) {
+  i32 steps = 1;
+  for (i64 run = FIRST_RUN; run < status.largest_bucket; run *= 2) ++steps;
+  return steps;
+}
+
+// Launched for as many steps as the fullest bucket could need; the surplus ones return at once.
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_sort(const Plan plan, const Batch batch, const i32 snapshot, const i32 step) {
+  const Share share(batch);
+  const Status& status = batch.statuses[share.realization];
+  if (step >= sort_steps(status)) return;
+  const BucketMap map(snapshot_at(plan, snapshot), batch.buckets);
+  const i64* const keys = batch.list_keys + share.list_offset(batch, step);
+  const i32* const rods = batch.list_rods + share.list_offset(batch, step);
+  for (i32 slot = share.first, listed = status.listed; slot < listed; slot += share.stride) {
+    const i64 key = keys[slot];
+    const i32 rod = rods[slot];
+    const i32* const bounds = batch.slots + share.bucket_offset + map.bucket_of(position_of(key));
+    const auto comes_first = [&](i32 other) {
+      return keys[other] < key || (keys[other] == key && rods[other] < rod);
+    };
+    const i32 place = step == 0 ? place_in_first_run(slot, bounds[0], bounds[1], comes_first)
+                                : place_after_merge(slot, bounds[0], bounds[1],
+                                                    FIRST_RUN << (step - 1), comes_first);
+    batch.list_keys[share.list_offset(batch, step + 1) + place] = key;
+    batch.list_rods[share.list_offset(batch, step + 1) + place] = rod;
+  }
+}
+
+// Reinflates the listed rods and bins them.
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_place(const Plan plan, const Batch batch, const i32 snapshot) {
+  const Share share(batch);
+  const Binner binner(plan, batch, share, batch.sums_are_shared);
+  const Status& status = batch.statuses[share.realization];
+  const i64 list = share.list_offset(batch, sort_steps(status));
+  for (i32 slot = share.first, listed = status.listed; slot < listed; slot += share.stride) {
+    const i32 rod = batch.list_rods[list + slot], tag = batch.tags[share.rod_offset + rod];
+    const i64 bucket = share.bucket_offset + (tag & ~MIRRORED_TAG);
+    const i32 rank = batch.ranks[bucket] + (slot - batch.slots[bucket]);
+    const double centre =
+        centre_of(plan, status.frame.shift, position_of(batch.list_keys[list + slot]), rank);
+    if (batch.ranks_all) batch.centres[share.rod_offset + rod] = centre;
+    if (snapshot >= 0) binner.add(rod, cell_of(plan, centre), tag);
+  }
+  binner.flush();
+}
+
+// Adds each realization's cell sums, and their squares, to the sums over realizations.
+extern "C" __global__ void __launch_bounds__(GRID_THREADS)
+    grid_drain(const Plan plan, const Batch batch, const i32 snapshot) {
+  const Share share(batch);
+  const CellSums cells = share.cell_sums(plan, batch);
+  const PhaseCounts phase = share.phase_counts(plan, batch);
+  u64* const fields = batch.sums + field_offset(plan, snapshot, 0);
+  u64* const phase_sums = batch.sums + phase_offset(plan, snapshot, 0);
+  const i32 rods = batch.statuses[share.realization].rods;
+  if (batch.ranks_all && cells.cells + phase_cells(plan) > rods) {
+    for (i32 rod = share.first; rod < rods; rod += share.stride) {
+      const i32 cell = cell_of(plan, batch.centres[share.rod_offset + rod]);
+      cells.race_to_drain(cell, fields);
+      if (plan.velocity_cells)
+        phase.race_to_drain(share.phase_place(plan, batch, rod, cell), phase_sums);
+    }
+    return;
+  }
+  for (i32 cell = share.first; cell < cells.cells; cell += share.stride) cells.drain(cell, fields);
+  for (i64 place = share.first; place < phase_cells(plan); place += share.stride)
+    if (phase.counts[place]) phase.race_to_drain(place, phase_sums);
+}
+
+}  // namespace rods

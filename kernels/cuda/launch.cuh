@@ -1,0 +1,45 @@
+// What one launch of a fused kernel works on; gpu_rods/_backends/cuda/fused.py packs it.
+#pragma once
+
+#include "../physics/motion.h"
+#include "../physics/sampling.h"
+#include "collective.cuh"
+
+namespace rods {
+
+struct Launch {
+  u64* sums;
+  u32* cell_scratch;   // for each block, if the cell sums are not in shared memory; left zeroed
+  u32* phase_scratch;  // for each block; left zeroed
+  i64 first_realization;
+  i32 realizations, first_snapshot, snapshots;
+  i32 sums_are_shared, buckets_per_thread;
+};
+
+// What one realization needs in a box or ring. Divisions make it too costly for every thread.
+struct Enclosure {
+  Room room;
+  double rotation;
+};
+
+RODS_INLINE Enclosure enclosure_for(const Plan& plan, u64 realization, i32 rods) {
+  return {room_for(plan, rods), draw_rotation(plan, realization)};
+}
+
+// One warp writes the index of each source's first rod, and then the number of rods,
+// which it also returns.
+RODS_INLINE i32 count_rods(const Plan& plan, u64 realization, i32* firsts) {
+  if (lane_index() == 0) firsts[0] = 0;
+  i32 before = 0;
+  for (i32 first = 0; first < plan.source_count; first += WARP) {
+    const i32 source = first + lane_index();
+    const bool exists = source < plan.source_count;
+    const i32 through =
+        before + warp_running_sum(exists ? draw_count(plan, realization, source) : 0);
+    if (exists) firsts[source + 1] = through;
+    before = __shfl_sync(ALL_LANES, through, WARP - 1);
+  }
+  return before;
+}
+
+}  // namespace rods

@@ -1,0 +1,204 @@
+// Tens of rods: a warp for each realization. The free points stay in registers, ranks come from
+// comparing all pairs, and the sums stay in shared memory until the launch ends.
+#pragma once
+
+#include "launch.cuh"
+#include "ranking.cuh"
+#include "sums.cuh"
+
+namespace rods {
+
+template <int ITEMS>
+class WarpGas {
+ public:
+  // Each array serves twice: by rod while ranking, and by rank while binning.
+  RODS_INLINE WarpGas(const Plan& plan, SharedPool pool) : plan_(plan) {
+    const i32 slots = (plan.capacity + 3) / 4 * 4, warps = blockDim.x / WARP;
+    const i32 row = plan.source_count + 1;
+    enclosure_ = pool.take<Enclosure>(warps) + warp_index();
+    wide_ = pool.take<i64>(warps * slots) + warp_index() * slots;
+    narrow_ = pool.take<i32>(warps * slots) + warp_index() * slots;
+    firsts_ = pool.take<i32>(warps * row) + warp_index() * row;
+    columns_ = pool.take<i32>(plan.velocity_cells ? warps * slots : 0) + warp_index() * slots;
+  }
+
+  RODS_INLINE void sample(u64 realization) {
+    count_ = count_rods(plan_, realization, firsts_);
+    if (lane_index() == 0 && plan_.boundary != LINE)
+      *enclosure_ = enclosure_for(plan_, realization, count_);
+    __syncwarp();  // the counts are written
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k)
+      points_[k] = rod(k) < count_ ? draw_point(plan_, realization, firsts_, rod(k)) : FreePoint{};
+  }
+
+  // Lists the cells and weights of the rods by rank.
+  RODS_INLINE void move_to(double time) {
+    double y[ITEMS];
+    u32 mirrored = 0;
+    i64 windings = 0;
+    __syncwarp();  // the last snapshot's lists are read
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) {
+      y[k] = 0.0;
+      if (rod(k) < count_) {
+        const Moved moved = move(plan_, enclosure_->room, points_[k].y, points_[k].v, time);
+        y[k] = moved.y;
+        windings += moved.windings;
+        mirrored |= moved.mirrored << k;
+        narrow_[rod(k)] = short_key(y[k]);
+      } else if (rod(k) < (count_ + 3) / 4 * 4) {
+        narrow_[rod(k)] = 0x7FFFFFFF;
+      }
+    }
+    double shift = 0.0;
+    if (plan_.boundary == RING)
+      shift = frame_for(plan_, enclosure_->rotation, warp_sum(windings)).shift;
+    __syncwarp();  // the keys are written
+    i32 ranks[ITEMS];
+    rank(y, ranks);
+    __syncwarp();  // the keys are read
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) {
+      if (rod(k) >= count_) break;
+      const bool turned = mirrored >> k & 1;
+      narrow_[ranks[k]] = cell_of(plan_, centre_of(plan_, shift, y[k], ranks[k]));
+      wide_[ranks[k]] = i64(turned ? reversed(points_[k].weights) : points_[k].weights);
+      if (plan_.velocity_cells)
+        columns_[ranks[k]] = velocity_cell(plan_, turned ? -points_[k].v : points_[k].v);
+    }
+    __syncwarp();  // the lists are written
+  }
+
+  // The rods of a cell have consecutive ranks, counted round the ring. The first adds them up.
+  template <class Add>
+  RODS_INLINE void for_each_cell(Add add) const {
+    const bool one_cell = all_share_a_cell();
+    RODS_NO_UNROLL
+    for (i32 rank = lane_index(); rank < count_; rank += WARP) {
+      const i32 cell = narrow_[rank];
+      if (one_cell ? rank > 0 : narrow_[(rank ? rank : count_) - 1] == cell) continue;
+      Charges total = {0, 0, 0};
+      i32 next = rank;
+      do {
+        total = {total.number + 1, total.momentum + momentum_of(wide_[next]),
+                 total.energy + energy_of(wide_[next])};
+        next = next + 1 < count_ ? next + 1 : 0;
+      } while (next != rank && narrow_[next] == cell);
+      add(cell, total);
+    }
+  }
+
+  // The k-th rod in a phase cell raises the square of its count by 2k - 1.
+  RODS_INLINE void add_phase(u64* phase_sums) const {
+    RODS_NO_UNROLL
+    for (i32 rank = lane_index(); rank < count_; rank += WARP) {
+      const i32 cell = narrow_[rank], column = columns_[rank];
+      if (column < 0 || cell < 1 || cell > plan_.cells) continue;
+      i32 before = 0;
+      for (i32 other = 0; other < rank; ++other)
+        before += narrow_[other] == cell && columns_[other] == column;
+      u64* const total = phase_sums + 2 * (i64(cell - 1) * plan_.velocity_cells + column);
+      atomicAdd(total, 1ull);
+      atomicAdd(total + 1, 2ull * before + 1);
+    }
+  }
+
+ private:
+  struct alignas(16) FourKeys {
+    i32 keys[4];
+  };
+
+  static RODS_INLINE i32 rod(int k) { return lane_index() + k * WARP; }
+
+  // The bits of a float32, in an order that never decreases with y.
+  static RODS_INLINE i32 short_key(double y) {
+    const i32 bits = __float_as_int(float(y));
+    return bits ^ i32(u32(bits >> 31) >> 1);
+  }
+
+  RODS_INLINE bool all_share_a_cell() const {
+    if (count_ == 0 || narrow_[0] != narrow_[count_ - 1]) return false;
+    bool same = true;
+    for (i32 rank = lane_index(); rank < count_; rank += WARP) same &= narrow_[rank] == narrow_[0];
+    return warp_sum(i32(!same)) == 0;
+  }
+
+  // Short keys order the rods exactly unless two are equal; then the ranks do not add up.
+  RODS_INLINE void rank(const double (&y)[ITEMS], i32 (&ranks)[ITEMS]) {
+    i32 total = 0;
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) {
+      ranks[k] = 0;
+      if (rod(k) >= count_) continue;
+      const i32 own = narrow_[rod(k)];
+      RODS_NO_UNROLL
+      for (i32 other = 0; other < count_; other += 4) {
+        const FourKeys four = *reinterpret_cast<const FourKeys*>(narrow_ + other);
+        RODS_UNROLL
+        for (int j = 0; j < 4; ++j) ranks[k] += four.keys[j] < own;
+      }
+      total += ranks[k];
+    }
+    if (warp_sum(total) == count_ * (count_ - 1) / 2) return;
+
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k)
+      if (rod(k) < count_) wide_[rod(k)] = sort_key(y[k]);
+    __syncwarp();  // the full keys are written
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) {
+      ranks[k] = 0;
+      RODS_NO_UNROLL
+      for (i32 other = 0; other < count_; ++other)
+        ranks[k] += precedes(wide_[other], other, sort_key(y[k]), rod(k));
+    }
+  }
+
+  const Plan& plan_;
+  Enclosure* enclosure_;  // in shared memory, to spare registers
+  i64* wide_;
+  i32 *narrow_, *firsts_, *columns_;
+  FreePoint points_[ITEMS];
+  i32 count_;
+};
+
+template <int ITEMS>
+RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
+  SharedPool pool;
+  const i32 entries = launch.sums_are_shared ? launch.snapshots * (plan.cells + 2) : 0;
+  const PrivateFields own = {pool.take<u32>(PrivateFields::WORDS * entries), entries};
+  WarpGas<ITEMS> gas(plan, pool);
+  clear(own.words, PrivateFields::WORDS * entries);
+  __syncthreads();  // the private sums are zero
+
+  const i32 warps = blockDim.x / WARP;
+  for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
+    gas.sample(launch.first_realization + r);
+    for (i32 k = 0; k < launch.snapshots; ++k) {
+      const i32 snapshot = launch.first_snapshot + k;
+      gas.move_to(plan.snapshots[snapshot].time);
+      gas.for_each_cell([&](i32 cell, Charges charges) {
+        if (launch.sums_are_shared)
+          own.add(k * (plan.cells + 2) + cell, charges);
+        else
+          add_to_fields(launch.sums + field_offset(plan, snapshot, cell), charges);
+      });
+      if (plan.velocity_cells) gas.add_phase(launch.sums + phase_offset(plan, snapshot, 0));
+    }
+  }
+  __syncthreads();  // every warp has finished adding
+  own.flush(launch.sums + field_offset(plan, launch.first_snapshot, 0));
+}
+
+extern "C" __global__ void __launch_bounds__(1024, 1)
+    warp_64(const Plan plan, const Launch launch) {
+  simulate_by_warp<2>(plan, launch);
+}
+
+extern "C" __global__ void __launch_bounds__(512, 1)
+    warp_128(const Plan plan, const Launch launch) {
+  simulate_by_warp<4>(plan, launch);
+}
+
+}  // namespace rods

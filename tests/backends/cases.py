@@ -1,0 +1,86 @@
+"""Configs that reach every path of every backend."""
+
+from ..configs import (
+    MIXTURE,
+    MODES,
+    PHASE,
+    RECORDS,
+    VELOCITIES,
+    bump,
+    discrete,
+    grid,
+    maxwell,
+    region,
+    wall,
+)
+
+# One size for each regime.
+SIZES = {"tens": 20, "hundreds": 700, "thousands": 9000}
+# Both sides of each threshold: the cpu's vectors and all-pairs limit, and the CUDA kernels'.
+THRESHOLDS = [0, 1, 2, 8, 9, 32, 33, 64, 65, 96, 97, 128, 129, 320, 321, 5120, 5121]
+
+
+def exactly(rods, **changes):
+    return wall(max(rods, 1), ensemble="canonical", region=[region(-5, 5, rods / 10)]) | changes
+
+
+def variations(rods):
+    density, base = rods / 7.5, wall(rods)
+    narrow = [region(-4 - 1e-7, -4, rods * 5e6), region(4, 4 + 1e-7, rods * 5e6, discrete(-1, 0))]
+    # Float64 has only 16 values here, so most positions are equal.
+    far = 2.0**48
+    tied = [region(far, far + 1, rods, discrete(0, 1))]
+    many = [region(-5 + k / 4, -4.8 + k / 4, density * 0.9, maxwell(1 + k / 9)) for k in range(40)]
+    changes = {
+        "wall": {},
+        "canonical": {"ensemble": "canonical"},
+        "poisson": {"ensemble": "poisson", "region": [region(-5, 2, density), bump(3, 5, density)]},
+        "profile": {"region": [bump(-5, 5, density)]},
+        "ideal": {"rod_length": 0},
+        "jammed": {"rod_length": 0.99 / density},
+        "mixture": {"region": [region(-5, 0, density, MIXTURE), region(1, 5, density, MIXTURE)]},
+        "cold": {"region": [region(-5, 2, density, maxwell(0, drift=0.3))]},
+        "hot-beside-cold": {
+            "region": [region(-5, 0, density), region(0, 2, density, maxwell(1e-5))]
+        },
+        "crowded": {"rod_length": 1e-8 / rods, "region": narrow},
+        "tied": {"rod_length": 0.5 / rods, "region": tied, "cells": grid(far, far + 4, 0.25)},
+        "many-regions": {"region": many},
+        "escaping": {"times": [5, 60], "cells": grid(-2, 2, 0.25)},
+        "one-cell": {"cells": grid(-30, 30, 60)},
+        "fine-cells": {"cells": grid(-8, 8, 0.002), "times": [1]},
+        "many-times": {"times": {"start": 0, "stop": 2, "step": 0.2}, "cells": grid(-8, 8, 0.05)},
+        "large-seed": {"seed": 2**64 - 1},
+        "phase": PHASE,
+        "box": PHASE | {"boundary": "box", "times": [0, 0.7, 41]},
+        "ring": PHASE | {"boundary": "ring", "times": [0, 0.7, 41]},
+        "plain-box": {"boundary": "box", "times": [0, 3, 41], "cells": grid(-5, 5, 0.125)},
+        "plain-ring": {"boundary": "ring", "region": [region(-5, 5, density, maxwell(drift=2))]},
+        "ring-in-one-cell": {"boundary": "ring", "cells": grid(-6, 6, 12)},
+        "ring-seen-in-part": {"boundary": "ring", "cells": grid(-1, 7, 0.5), "times": [9]},
+        "records": RECORDS,
+        "records-late": RECORDS | {"times": [0.7, 3], "ensemble": "poisson"},
+        "records-box": RECORDS | {"boundary": "box", "times": [0, 0.7, 41]},
+        "records-ring": MODES | {"times": [0, 0.7, 41]},
+        "records-turning": MODES | {"region": [region(-5, 5, density, discrete(-1, 0.3, 2.5))]},
+        "records-crowded": RECORDS | {"rod_length": 1e-8 / rods, "region": narrow},
+        "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
+        | {"cells": grid(-1, 1, 1), "times": [1]},
+    }
+    return {name: base | change for name, change in changes.items()}
+
+
+CASES = {
+    f"{size}-{name}": config
+    for size, rods in SIZES.items()
+    for name, config in variations(rods).items()
+}
+CASES |= {f"exactly-{rods}": exactly(rods) for rods in THRESHOLDS}
+CASES |= {f"exactly-{rods}-records": exactly(rods, **MODES) for rods in (0, 1, 96, 97)}
+CASES |= {name: wall(region=[region(-5, 5, 1.5, v)]) for name, v in VELOCITIES.items()}
+CASES["empty"] = wall(region=[region(-5, 5, 0)])
+CASES["often-empty"] = wall(0.5, 0.05, **RECORDS)
+CASES["across-96"] = wall(96)
+CASES["exactly-5121-once"] = exactly(5121, times=[1], **PHASE)
+CASES["several-blocks"] = wall(40_000, times=[0.7], boundary="ring")
+CASES["several-blocks-records"] = wall(40_000, **RECORDS, times=[0.7])

@@ -1,0 +1,76 @@
+"""Small configs that the tests share."""
+
+import numpy as np
+
+from gpu_rods import Config
+from gpu_rods._plan import make_plan
+
+
+def maxwell(temperature=1.0, **keys):
+    return {"kind": "maxwell", "temperature": temperature, **keys}
+
+
+def discrete(*values, **keys):
+    return {"kind": "discrete", "values": list(values), **keys}
+
+
+def grid(start, stop, width):
+    return {"start": start, "stop": stop, "width": width}
+
+
+def region(start, stop, density, velocity=None):
+    return {"start": start, "stop": stop, "density": density, "velocity": velocity or maxwell()}
+
+
+def bump(start, stop, density):
+    x = np.linspace(start, stop, 41)
+    shape = np.sin(np.pi * (x - start) / (stop - start)) ** 2
+    columns = {"density": density * (0.4 + shape), "temperature": 1 - 0.6 * shape, "drift": shape}
+    return {"start": start, "stop": stop, "profile": {"x": x, **columns}}
+
+
+def wall(rods=24, packing=0.5, **changes):
+    """About `rods` rods on [-5, 5], twice as dense on the left, where aρ is `packing`."""
+    density = rods / 7.5
+    regions = [region(-5, 0, density), region(0, 5, density / 2, maxwell(0.5, drift=0.3))]
+    base = {
+        "rod_length": packing / density,
+        "realizations": 20,
+        "seed": 3,
+        "times": [0, 0.7, 2],
+        "cells": grid(-8, 8, 0.25),
+        "region": regions,
+    }
+    return base | changes
+
+
+def plan_of(config):
+    return make_plan(Config.load(config))
+
+
+UNIFORM = {"kind": "uniform", "low": -1, "high": 2}
+TABLE = {"kind": "table", "values": [-2, -1, 0, 0.5, 3], "weights": [0, 2, 0, 0, 1]}
+MIXTURE = {
+    "kind": "mixture",
+    "parts": [maxwell(0.3, drift=-1, cutoff=0.8), discrete(0.3, 1.7), UNIFORM, TABLE],
+    "weights": [3, 1, 2, 2],
+}
+VELOCITIES = {
+    "maxwell": maxwell(0.7, drift=0.4),
+    "cutoff": maxwell(2, cutoff=1.5),
+    "uniform": UNIFORM,
+    "discrete": discrete(-1, 0.3, 2, weights=[2, 5, 1]),
+    "table": TABLE,
+    "mixture": MIXTURE,
+}
+PHASE = {"velocity_cells": grid(-2, 2, 0.5)}
+RECORDS = PHASE | {
+    "transfer": {"positions": [0, -2.2, 3.1]},
+    "tracers": {"velocities": [-1, 0, 0.3, 2.5], "position": -1.3},
+    "correlations": {"cells": grid(-3, 3, 2), "origins": [0.7]},
+}
+MODES = RECORDS | {
+    "boundary": "ring",
+    "velocity_cells": grid(-1.5, 1.5, 1),
+    "correlations": {"cells": grid(-3, 3, 3), "charges": ["energy", "number"], "modes": [1, 3]},
+}

@@ -1,0 +1,106 @@
+"""The kernels are free of races and stray accesses, and these tests would notice one."""
+
+import os
+import platform
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from gpu_rods._backends.cuda.source import OPTIONS, joined_source, kernel_names
+
+from ..backends.cases import CASES as ALL
+from ..emulation.build import build
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
+
+CASES = [
+    *("tens-ring", "tens-tied", "tens-fine-cells", "exactly-128"),
+    *("hundreds-box", "hundreds-ring", "hundreds-crowded", "hundreds-fine-cells"),
+    *("hundreds-records-ring", "hundreds-records-crowded", "tens-records-wide"),
+    *("exactly-5121-once", "several-blocks"),
+]
+
+
+@cache
+def runtime(name):
+    command = ["g++", f"-print-file-name={name}"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+
+def compare(flavour, cases, sabotaged_line=-1):
+    build(joined_source(), OPTIONS, flavour)  # the compiler itself must not run under a sanitizer
+    preload = {"thread": ["libtsan.so"], "address": ["libasan.so"], "fibers": []}[flavour]
+    settings = {
+        "LD_PRELOAD": " ".join(map(runtime, preload)),
+        "ASAN_OPTIONS": "detect_leaks=0",
+        "TSAN_OPTIONS": "halt_on_error=1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    # Older sanitizers cannot live with the address randomisation of newer kernels.
+    command = [
+        "setarch",
+        platform.machine(),
+        "-R",
+        "env",
+        *(f"{k}={v}" for k, v in settings.items()),
+    ]
+    command += [
+        sys.executable,
+        "-m",
+        "tests.emulation.compare",
+        flavour,
+        str(sabotaged_line),
+        *cases,
+    ]
+    root = Path(__file__).parents[2]
+    return subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=900)
+
+
+def line_of(text):
+    (line,) = (k for k, line in enumerate(joined_source().split("\n"), start=1) if text in line)
+    return line
+
+
+@pytest.mark.parametrize("flavour", ["address", "thread"])
+def test_every_kernel_is_clean(flavour):
+    every_case = os.environ.get("GPU_RODS_SANITIZE_ALL") == "1"
+    done = compare(flavour, list(ALL) if every_case else CASES)
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert done.stdout.split() == sorted(kernel_names())
+
+
+@pytest.mark.parametrize(
+    ("barrier", "case"),
+    [
+        ("// the keys are written", "tens-wall"),
+        ("// the lists are written", "tens-ring"),
+        ("// every warp has finished adding", "tens-ring"),
+        ("// the buckets are counted", "hundreds-box"),
+        ("// the order is written", "hundreds-box"),
+        ("// every rod is in its cell", "hundreds-box"),
+        ("// the warps' totals are written", "hundreds-box"),
+        ("// the block's buckets are counted", "exactly-5121-once"),
+        ("// the block's row is filled", "hundreds-records-ring"),
+    ],
+)
+def test_removing_a_barrier_fails(barrier, case):
+    assert compare("fibers", [case], line_of(barrier)).returncode != 0
+
+
+@pytest.mark.parametrize(
+    ("atomic", "case"),
+    [
+        ("atomicAdd(words + cell, u32(charges.number))", "hundreds-box"),  # within a block
+        ("atomicAdd(fields + NUMBER, u64(charges.number))", "hundreds-box"),  # between blocks
+        ("atomicAdd(own, u32(charges.number))", "tens-ring"),
+    ],
+)
+def test_making_an_atomic_plain_fails(atomic, case):
+    assert "ThreadSanitizer: data race" in compare("thread", [case], line_of(atomic)).stderr
+
+
+def test_the_unsabotaged_kernels_pass_the_same_comparison():
+    assert compare("fibers", [*CASES, "tens-wall"]).returncode == 0

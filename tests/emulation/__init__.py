@@ -1,0 +1,1 @@
+"""Runs the unchanged CUDA kernels on the host, beneath the real Python backend."""

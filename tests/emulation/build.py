@@ -1,0 +1,57 @@
+"""Compile the text that the backend hands to CuPy, with the host's compiler."""
+
+import ctypes
+import hashlib
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import filelock
+
+HERE = Path(__file__).parent
+BUILD = HERE.parents[1] / "build" / "emulation"
+COMMON = ["-std=c++20", "-fPIC", "-shared", "-pthread", "-fvisibility=hidden", "-U_FORTIFY_SOURCE"]
+FLAVOURS = {
+    "fibers": ["-O2"],
+    "thread": ["-O1", "-g1", "-DHOST_THREADS", "-fsanitize=thread"],
+    "address": [
+        *("-O1", "-g1", "-DHOST_THREADS", "-fno-sanitize-recover=all"),
+        "-fsanitize=address,undefined,float-cast-overflow",
+    ],
+}
+
+
+def launch_bounds(source):
+    """The most threads in a block of each kernel."""
+    found = re.findall(r"__launch_bounds__\((\w+)[^)]*\)\s+(\w+)\(", source)
+    return {
+        name: int(bound if bound.isdigit() else re.search(rf"\b{bound} = (\d+)", source)[1])
+        for bound, name in found
+    }
+
+
+def build(source, options, flavour):
+    exports = "".join(f"EXPORT_KERNEL({name})\n" for name in launch_bounds(source))
+    text = f'#include "cuda.h"\n#line 1 "module.cu"\n{source}\n{exports}'
+    fusing = "-ffp-contract=off" if "--fmad=false" in options else "-ffp-contract=fast"
+    flags = [*COMMON, *FLAVOURS[flavour], fusing]
+    headers = [path.read_text() for path in sorted(HERE.glob("*.h"))]
+    digest = hashlib.sha256(repr((text, flags, headers)).encode()).hexdigest()[:16]
+    library = BUILD / f"{flavour}-{digest}.so"
+    BUILD.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(BUILD / f"{flavour}.lock"):
+        if not library.exists():
+            partial = library.with_suffix(".partial")
+            command = ["g++", *flags, f"-I{HERE}", "-x", "c++", "-", "-o", partial]
+            subprocess.run(command, input=text.encode(), check=True)
+            partial.rename(library)
+    return library
+
+
+@cache
+def load(source, options, flavour):
+    library = ctypes.CDLL(build(source, options, flavour))
+    library.allocate.argtypes, library.allocate.restype = [ctypes.c_size_t], ctypes.c_void_p
+    library.release.argtypes = [ctypes.c_void_p]
+    return library

@@ -1,0 +1,36 @@
+"""Compare cases with the reference in a process of its own, which a sanitizer or a crash may end.
+
+python -m tests.emulation.compare FLAVOUR SABOTAGED_LINE CASE ...
+"""
+
+import sys
+
+from gpu_rods._backends.cuda import device
+from gpu_rods._backends.cuda.backend import CudaBackend
+from gpu_rods._backends.reference import ReferenceBackend
+
+from ..backends.cases import CASES
+from ..configs import plan_of
+from .cupy import EmulatedCupy
+
+DIFFERENT = 9
+
+
+def main(flavour, line, *names):
+    gpu = EmulatedCupy(flavour, multiProcessorCount=2 if flavour != "fibers" else 1)
+    gpu.library.sabotage(int(line))
+    device.import_cupy = lambda: gpu
+    for name in names:
+        plan = plan_of(CASES[name])
+        backend = CudaBackend(plan, device.Device(0))
+        # Enough for two blocks, and for one of them to start on a second realization.
+        count = {"warp": backend.width + 3, "block": min(backend.width + 1, 9), "grid": 2}[
+            backend.regime
+        ]
+        if (backend.sums(0, count) != ReferenceBackend(plan).sums(0, count)).any():
+            sys.exit(DIFFERENT)
+    print(*sorted(set(gpu.launches)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
