@@ -100,6 +100,11 @@ class Probe:
         if right := gas.rod(self.gap):
             self.x = min(self.x, right[0] - right[2])
         self.origin = self.x
+        # A hair inside the gap, so that a rod that closes it meets the probe before its neighbour.
+        if left and self.x == left[0] + left[2]:
+            self.x += 1e-11
+        elif right and self.x == right[0] - right[2]:
+            self.x -= 1e-11
 
     def events(self):
         gas = self.gas

@@ -36,7 +36,7 @@ class Binner {
   RODS_INLINE void flush() const {
     __syncthreads();  // the block's rods are in its cells
     for (i32 cell = threadIdx.x; is_shared_ && cell < near_.cells; cell += blockDim.x)
-      if (near_.words[cell]) share_.cell_sums(plan_, batch_).add(cell, near_.take(cell));
+      if (near_.holds_rods(cell)) share_.cell_sums(plan_, batch_).add(cell, near_.take(cell));
   }
 
  private:

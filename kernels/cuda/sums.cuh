@@ -1,5 +1,4 @@
-// Sums in the cells. They are made of 32-bit words, because shared memory adds only those natively,
-// and each word has an array of its own, to spread neighbouring cells over the banks.
+// Sums in the cells. They are made of 32-bit words, because shared memory adds only those natively.
 #pragma once
 
 #include "../physics/motion.h"
@@ -33,16 +32,20 @@ RODS_INLINE void add_to_fields(u64* fields, Charges charges) {
   atomic_add_wide(fields + ENERGY_SQUARED, 1, square(charges.energy).words);
 }
 
-// One realization's sums in each cell, in shared or in global memory.
+// One realization's sums in each cell, in shared or in global memory. A cell's words lie together;
+// their odd number spreads neighbouring cells over the banks.
 struct CellSums {
   static constexpr i32 WORDS = 5;
   u32* words;
   i32 cells;
 
+  RODS_INLINE u32* at(i32 cell) const { return words + WORDS * cell; }
+  RODS_INLINE bool holds_rods(i32 cell) const { return *at(cell) != 0; }
+
   RODS_INLINE void add(i32 cell, Charges charges) const {
-    atomicAdd(words + cell, u32(charges.number));
-    add_halves(words + cells + cell, cells, charges.momentum);
-    add_halves(words + 3 * cells + cell, cells, charges.energy);
+    atomicAdd(at(cell), u32(charges.number));
+    add_halves(at(cell) + 1, 1, charges.momentum);
+    add_halves(at(cell) + 3, 1, charges.energy);
   }
 
   // Empties a cell that no other thread touches.
@@ -50,23 +53,23 @@ struct CellSums {
     u32 taken[WORDS];
     RODS_UNROLL
     for (int k = 0; k < WORDS; ++k) {
-      taken[k] = words[k * cells + cell];
-      words[k * cells + cell] = 0;
+      taken[k] = at(cell)[k];
+      at(cell)[k] = 0;
     }
     return {i32(taken[0]), i64(joined(taken[1], taken[2])), i64(joined(taken[3], taken[4]))};
   }
 
   RODS_INLINE void drain(i32 cell, u64* fields) const {
-    if (words[cell]) add_to_fields(fields + i64(cell) * FIELD_WORDS, take(cell));
+    if (holds_rods(cell)) add_to_fields(fields + i64(cell) * FIELD_WORDS, take(cell));
   }
 
   // For far more cells than rods: every rod tries its own cell, and the first one drains it.
   RODS_INLINE void race_to_drain(i32 cell, u64* fields) const {
-    const u32 number = atomicExch(words + cell, 0u);
+    const u32 number = atomicExch(at(cell), 0u);
     if (number == 0) return;
     u32 taken[WORDS];
     RODS_UNROLL
-    for (int k = 1; k < WORDS; ++k) taken[k] = atomicExch(words + k * cells + cell, 0u);
+    for (int k = 1; k < WORDS; ++k) taken[k] = atomicExch(at(cell) + k, 0u);
     add_to_fields(fields + i64(cell) * FIELD_WORDS,
                   {i32(number), i64(joined(taken[1], taken[2])), i64(joined(taken[3], taken[4]))});
   }
@@ -89,7 +92,7 @@ struct PhaseCounts {
 };
 
 // A block's own sums over realizations, in shared memory. The words hold 2^17 realizations of
-// up to 128 rods.
+// up to 128 rods. Each word has an array of its own, to spread the entries over the banks.
 struct PrivateFields {
   static constexpr i32 WORDS = 12;
   u32* words;

@@ -1,4 +1,4 @@
-"""The engine's output equals that of colliding its own sampled states, one realization at a time."""
+"""In each realization, the engine's output equals that of colliding its own sampled state."""
 
 from functools import cache
 

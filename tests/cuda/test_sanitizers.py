@@ -19,8 +19,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reas
 CASES = [
     *("tens-ring", "tens-tied", "tens-fine-cells", "exactly-128"),
     *("hundreds-box", "hundreds-ring", "hundreds-crowded", "hundreds-fine-cells"),
-    *("hundreds-records-ring", "hundreds-records-crowded", "tens-records-wide"),
-    *("exactly-5121-once", "several-blocks"),
+    *("hundreds-records-ring", "tens-records-wide"),
+    "exactly-5121-once",
 ]
 
 
@@ -66,10 +66,19 @@ def line_of(text):
 
 @pytest.mark.parametrize("flavour", ["address", "thread"])
 def test_every_kernel_is_clean(flavour):
-    every_case = os.environ.get("GPU_RODS_SANITIZE_ALL") == "1"
-    done = compare(flavour, list(ALL) if every_case else CASES)
+    done = compare(flavour, CASES)
     assert done.returncode == 0, done.stderr[-4000:]
     assert done.stdout.split() == sorted(kernel_names())
+
+
+@pytest.mark.skipif(
+    os.environ.get("GPU_RODS_SANITIZE_ALL") != "1", reason="long; set GPU_RODS_SANITIZE_ALL=1"
+)
+@pytest.mark.parametrize("flavour", ["address", "thread"])
+@pytest.mark.parametrize("case", ALL)
+def test_every_case_is_clean(flavour, case):
+    done = compare(flavour, [case])
+    assert done.returncode == 0, done.stderr[-4000:]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +102,7 @@ def test_removing_a_barrier_fails(barrier, case):
 @pytest.mark.parametrize(
     ("atomic", "case"),
     [
-        ("atomicAdd(words + cell, u32(charges.number))", "hundreds-box"),  # within a block
+        ("atomicAdd(at(cell), u32(charges.number))", "hundreds-box"),  # within a block
         ("atomicAdd(fields + NUMBER, u64(charges.number))", "hundreds-box"),  # between blocks
         ("atomicAdd(own, u32(charges.number))", "tens-ring"),
     ],

@@ -5,18 +5,27 @@ python -m tests.emulation.compare FLAVOUR SABOTAGED_LINE CASE ...
 
 import sys
 
-from gpu_rods._backends.cuda import device
+from gpu_rods._backends.cuda import device, geometry
 from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
 
 from ..backends.cases import CASES
 from ..configs import plan_of
-from .cupy import EmulatedCupy
+from .cupy import PROPERTIES, EmulatedCupy
 
 DIFFERENT = 9
 
 
+def shrink_blocks():
+    """Thousands of host threads take a sanitizer minutes and gigabytes. Two warps race as well."""
+    geometry.FUSED_KERNELS |= {"warp_64": (64, 64), "warp_128": (128, 64)}
+    geometry.GRID_THREADS = 64
+    PROPERTIES["sharedMemPerMultiprocessor"] = 1  # one block on each
+
+
 def main(flavour, line, *names):
+    if flavour != "fibers":
+        shrink_blocks()
     gpu = EmulatedCupy(flavour, multiProcessorCount=2 if flavour != "fibers" else 1)
     gpu.library.sabotage(int(line))
     device.import_cupy = lambda: gpu

@@ -34,7 +34,7 @@ def open_checked(plan: Plan, index: int) -> Backend:
             f"{trial.description} differs from {judge.description} in {wrong} words of a trial, "
             "so it was not used. Please report this as a bug, with your config, the output of "
             f"`gpu-rods check` and `nvidia-smi`, and these facts: gpu-rods {__version__}, "
-            f"sm_{device.architecture}, {trial.shape}. Meanwhile --backend cpu gives the same result"
+            f"sm_{device.architecture}, {trial.shape}. Meanwhile, use --backend cpu"
         )
     del trial  # its device memory goes to the real job
     return backend or CudaBackend(plan, device)
