@@ -9,10 +9,13 @@ import typer
 
 from .. import __version__
 from .._errors import InputError, RunError, log
-from . import simulate, stores
+from . import machine, reports, simulate, stores
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (simulate.run, simulate.init, stores.info, stores.merge):
+for command in (
+    *(simulate.run, simulate.init, stores.info, stores.merge),
+    *(reports.compare, reports.plot, reports.export, reports.reproduce, machine.check),
+):
     app.command()(command)
 
 

@@ -18,6 +18,10 @@ _HARDWARE, _LONG_RUNS = "Hardware", "Long runs"
 
 Text = str | None
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing gpu-rods store.")]
+Backend = Annotated[str, Option(help="auto, cuda, cpu or reference.", rich_help_panel=_HARDWARE)]
+Threads = Annotated[
+    int | None, Option(help="CPU threads. Default: all cores.", rich_help_panel=_HARDWARE)
+]
 
 
 def run(
@@ -29,12 +33,8 @@ def run(
     seed: Annotated[Text, Option(metavar="S", help="Instead of the config's.")] = None,
     overwrite: Overwrite = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
-    backend: Annotated[
-        str, Option(help="auto, cuda, cpu or reference.", rich_help_panel=_HARDWARE)
-    ] = "auto",
-    threads: Annotated[
-        int | None, Option(help="CPU threads. Default: all cores.", rich_help_panel=_HARDWARE)
-    ] = None,
+    backend: Backend = "auto",
+    threads: Threads = None,
     device: Annotated[
         int | None, Option(help="Which GPU. Default: 0.", rich_help_panel=_HARDWARE)
     ] = None,

@@ -54,7 +54,7 @@ def cumulants_of(power_sums: list[Words], n: int) -> list[Estimate]:
         for k in range(2, len(sums))
     }
     # numerator and denominator of each cumulant, and n^(2k + 1) times its variance
-    terms = [(sums[1], n, m[2]), (m[2], n * (n - 1), m[4] - m[2] ** 2)]
+    terms: list[tuple[Any, int, Any]] = [(sums[1], n, m[2]), (m[2], n * (n - 1), m[4] - m[2] ** 2)]
     if len(power_sums) == 8:
         third = m[6] - m[3] ** 2 - 6 * m[4] * m[2] + 9 * m[2] ** 3
         fourth = m[8] - 12 * m[6] * m[2] - 8 * m[5] * m[3] - m[4] ** 2

@@ -71,12 +71,10 @@ def test_every_kernel_is_clean(flavour):
     assert done.stdout.split() == sorted(kernel_names())
 
 
-@pytest.mark.skipif(
-    os.environ.get("GPU_RODS_SANITIZE_ALL") != "1", reason="long; set GPU_RODS_SANITIZE_ALL=1"
-)
 @pytest.mark.parametrize("flavour", ["address", "thread"])
-@pytest.mark.parametrize("case", ALL)
+@pytest.mark.parametrize("case", ALL if os.environ.get("GPU_RODS_SANITIZE_ALL") else ["empty"])
 def test_every_case_is_clean(flavour, case):
+    """All cases take a quarter of an hour, so they wait for GPU_RODS_SANITIZE_ALL=1."""
     done = compare(flavour, [case])
     assert done.returncode == 0, done.stderr[-4000:]
 
@@ -84,7 +82,6 @@ def test_every_case_is_clean(flavour, case):
 @pytest.mark.parametrize(
     ("barrier", "case"),
     [
-        ("// the keys are written", "tens-wall"),
         ("// the lists are written", "tens-ring"),
         ("// every warp has finished adding", "tens-ring"),
         ("// the buckets are counted", "hundreds-box"),
@@ -100,16 +97,18 @@ def test_removing_a_barrier_fails(barrier, case):
 
 
 @pytest.mark.parametrize(
-    ("atomic", "case"),
+    ("line", "case"),
     [
+        # Without this barrier the ranks come out right by a slower path, but it is still a race.
+        ("// the keys are written", "tens-wall"),
         ("atomicAdd(at(cell), u32(charges.number))", "hundreds-box"),  # within a block
         ("atomicAdd(fields + NUMBER, u64(charges.number))", "hundreds-box"),  # between blocks
         ("atomicAdd(own, u32(charges.number))", "tens-ring"),
     ],
 )
-def test_making_an_atomic_plain_fails(atomic, case):
-    assert "ThreadSanitizer: data race" in compare("thread", [case], line_of(atomic)).stderr
+def test_a_plain_atomic_or_a_lost_barrier_is_a_race(line, case):
+    assert "ThreadSanitizer: data race" in compare("thread", [case], line_of(line)).stderr
 
 
 def test_the_unsabotaged_kernels_pass_the_same_comparison():
-    assert compare("fibers", [*CASES, "tens-wall"]).returncode == 0
+    assert compare("fibers", CASES).returncode == 0

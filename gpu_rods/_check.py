@@ -1,0 +1,105 @@
+"""Verify the backends on this machine, or compile the kernels for a GPU that is elsewhere."""
+
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import __version__
+from ._backends.base import Backend, Unavailable
+from ._backends.cpu import CpuBackend, best_instruction_set, usable_cores
+from ._backends.cuda.backend import CudaBackend
+from ._backends.cuda.device import Device, device_count
+from ._backends.cuda.offline import compile_for
+from ._backends.reference import ReferenceBackend
+from ._config import load_config
+from ._errors import InputError, RunError
+from ._memory import gigabytes
+from ._plan import Plan, make_plan
+
+Line = tuple[str, bool]
+
+# Rods and realizations that reach each regime of each backend.
+_SIZES = {20: 300, 70: 40, 1500: 5, 50_000: 2}
+_PHASE = {"velocity_cells": {"start": -2, "stop": 2, "width": 0.5}}
+_VARIANTS: dict[str, dict[str, Any]] = {
+    "line": {},
+    "box": _PHASE | {"boundary": "box"},
+    "ring with all observables": _PHASE
+    | {
+        "boundary": "ring",
+        "transfer": {"positions": [0]},
+        "tracers": {"velocities": [1]},
+        "correlations": {"cells": {"start": -5, "stop": 5, "width": 5}, "modes": [1]},
+    },
+}
+
+
+def verify_backends() -> Iterator[Line]:
+    yield f"gpu-rods {__version__}, Python {platform.python_version()}, {platform.platform()}", True
+    openers: dict[str, Callable[[Plan], Backend]] = {}
+    try:
+        yield f"cpu: {usable_cores()} cores, {best_instruction_set()}", True
+        openers["cpu"] = partial(CpuBackend, threads=None)
+    except Unavailable as error:
+        yield f"cpu: not available: {error}", True
+    try:
+        devices = device_count()
+    except Unavailable as error:
+        devices = 0
+        yield f"cuda: not available: {error}", True
+    for index in range(devices):
+        try:
+            device = Device(index)
+        except Unavailable as error:
+            yield f"cuda {index}: not available: {error}", True
+            continue
+        memory = gigabytes(device.total_memory)
+        yield f"cuda {index}: {device.name}, sm_{device.architecture}, {memory}", True
+        openers[f"cuda {index}"] = partial(CudaBackend, device=device)
+
+    for rods, count in _SIZES.items() if openers else ():
+        for variant, changes in _VARIANTS.items():
+            plan = _plan(rods, changes)
+            expected = ReferenceBackend(plan).sums(0, count)
+            for name, open_for in openers.items():
+                try:
+                    backend = open_for(plan)
+                    same = np.array_equal(backend.sums(0, count), expected)
+                    verdict = f"{'same bits' if same else 'DIFFERENT'} on {backend.description}"
+                except (Unavailable, InputError, RunError) as error:
+                    same, verdict = False, f"FAILED: {error}"
+                yield f"{name}, {rods:>6,} rods, {variant + ':':<27}{verdict}", same
+
+
+def compile_kernels(architecture: str) -> Iterator[Line]:
+    digits = architecture.lower().removeprefix("sm_").replace(".", "")
+    if not (digits.isascii() and digits.isdigit()):
+        raise InputError(f"--arch: cannot read {architecture!r}; give a number such as 80")
+    kernels = compile_for(int(digits))[1]
+    yield f"{'kernel':<18}registers  spilled bytes", True
+    for name, used in sorted(kernels.items()):
+        yield f"{name:<18}{used.registers:>9}{used.spill_bytes:>15}", True
+    spills = any(used.spill_bytes for used in kernels.values())
+    summary = (
+        f"compiled {len(kernels)} kernels for sm_{digits}, with {'' if spills else 'no '}spills"
+    )
+    yield f"{summary}; none was run", bool(kernels) and not spills
+
+
+def _plan(rods: int, changes: dict[str, Any]) -> Plan:
+    density, maxwell = rods / 7.5, {"kind": "maxwell", "temperature": 0.5}
+    mixture = {"kind": "mixture", "parts": [maxwell, {"kind": "discrete", "values": [-1, 0.3]}]}
+    config = {
+        "rod_length": 0.4 / density,
+        "realizations": 1,
+        "times": [0, 1, 9],
+        "cells": {"start": -8, "stop": 8, "width": 0.25},
+        "region": [
+            {"start": -5, "stop": 0, "density": density, "velocity": maxwell},
+            {"start": 0, "stop": 5, "density": density / 2, "velocity": mixture},
+        ],
+    }
+    return make_plan(load_config(config | changes))

@@ -1,0 +1,24 @@
+"""The command that examines this machine."""
+
+from typing import Annotated
+
+from typer import Option
+
+from .._errors import RunError
+
+
+def check(
+    arch: Annotated[
+        str | None, Option(metavar="80", help="Only compile the kernels for sm_80, say.")
+    ] = None,
+) -> None:
+    """List the devices, and verify each backend against the reference."""
+    from .. import _check
+
+    lines = _check.verify_backends() if arch is None else _check.compile_kernels(arch)
+    failed = False
+    for line, passed in lines:
+        print(line, flush=True)
+        failed |= not passed
+    if failed:
+        raise RunError("the check failed; please report this output as a bug")

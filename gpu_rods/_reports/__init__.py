@@ -1,0 +1,1 @@
+"""A result beside its theory: verdicts, figures and tables."""

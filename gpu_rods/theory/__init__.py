@@ -1,0 +1,22 @@
+"""The hydrodynamics of Doyon and Spohn, arXiv:1703.05971, and what lies beyond it.
+
+docs/theory.md maps each equation of the paper to its function.
+"""
+
+from ._domain_wall import DomainWall
+from ._equilibrium import Equilibrium
+from ._euler import euler
+from ._exact import exact_mean
+from ._fluctuations import fluctuations
+from ._navier_stokes import navier_stokes
+from ._output import NotApplicable
+
+__all__ = [
+    "DomainWall",
+    "Equilibrium",
+    "NotApplicable",
+    "euler",
+    "exact_mean",
+    "fluctuations",
+    "navier_stokes",
+]

@@ -1,0 +1,156 @@
+"""The mean density of free points, n(y, t, v) = n₀(y − vt, v), and its map to the rods.
+
+A ring repeats periodically. So does a box, together with its mirror image.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from .._arrays import Array, Floats, Integers
+from .._config import Config
+from .._config.schema import extent
+from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range
+from .._gas.counts import count_law
+from .._gas.sources import Source, mean_free_starts, sources_of
+from ._distribution import moments_below
+from ._output import channel_count
+
+NO_EDGES: Floats = np.zeros(0)
+_VALUES_AT_ONCE = 2**17
+
+
+def swept(components: Array, gap: Floats, time: float, edges: Floats, slope: bool) -> Floats:
+    """E[q(v) (gap − vt)⁺], or its slope E[q(v); vt < gap], shaped (channel, ..., component)."""
+    with np.errstate(over="ignore"):
+        limit = gap / time if time else np.where(gap > 0, np.inf, -np.inf)
+    moments = moments_below(components, limit, 4 - slope)
+    found = moments if slope else gap * moments[:3] - time * moments[1:]
+    found[2] /= 2
+    if not len(edges):
+        return found
+    edges = edges.reshape(-1, *[1] * gap.ndim)
+    number, flow = moments_below(components, edges, 2)
+    capped = np.where(limit < edges, found[0], number if slope else gap * number - time * flow)
+    return np.concatenate([found, np.diff(capped, axis=0)])
+
+
+def mean_counts(config: Config, sources: list[Source]) -> Floats:
+    """The rods in each source on the Euler scale."""
+    canonical = config.ensemble == "canonical"
+    return np.array([count_law(config, s).mean if canonical else s.rods for s in sources])
+
+
+@dataclass(frozen=True)
+class FreeGas:
+    """Slabs of uniform density in the free coordinate, each with one velocity component."""
+
+    rod_length: float
+    components: Array  # their weights count rods
+    left: Floats
+    right: Floats
+    source: Integers
+    anchor: float  # x = y + a (M(y, t) − anchor), with M the number left of y
+    ends: tuple[float, float]  # of the box or ring, in x
+    period: float  # in y; 0 on the line
+
+    @classmethod
+    def of(cls, config: Config, counts: Floats | None = None) -> Self:
+        """`counts` replaces the sources' mean numbers of rods, as in a fluctuation."""
+        a, sources, poisson = config.rod_length, sources_of(config), config.ensemble == "poisson"
+        counts = mean_counts(config, sources) if counts is None else counts
+        # The intervals of a Poisson gas do not depend on its counts.
+        filled = [
+            s if poisson else replace(s, rods=n) for s, n in zip(sources, counts, strict=True)
+        ]
+        starts = np.array(mean_free_starts(filled, a, poisson))
+        lengths = np.array([max(s.length - a * s.rods, 1e-12 * s.length) for s in filled])
+        source = np.repeat(np.arange(len(sources)), [len(s.components) for s in sources])
+        components = np.concatenate([np.zeros(0, COMPONENT), *(s.components for s in sources)])
+        components["weight"] *= counts[source]
+        base = np.concatenate([NO_EDGES, *(s.base for s in sources)])
+        span = np.concatenate([NO_EDGES, *(s.span for s in sources)])
+        left = starts[source] + lengths[source] * base
+        right = left + lengths[source] * span
+        anchor = poisson * sum(n for s, n in zip(sources, counts, strict=True) if s.start < 0)
+        if config.boundary == "line":
+            return cls(a, components, left, right, source, anchor, (-math.inf, math.inf), 0.0)
+
+        start, stop = ends = extent(config)
+        period = max(stop - start - a * counts.sum(), 1e-12 * (stop - start))
+        if config.boundary == "box":
+            mirrored = components.copy()
+            mirrored["offset"], mirrored["scale"] = -components["offset"], -components["scale"]
+            components, source = np.concatenate([components, mirrored]), np.tile(source, 2)
+            left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
+            anchor, period = counts.sum(), 2 * period
+        return cls(a, components, left, right, source, anchor, ends, period)
+
+    @property
+    def rods(self) -> float:
+        return float(self.components["weight"].sum())
+
+    def totals(self, edges: Floats = NO_EDGES) -> Floats:
+        """The charge in each channel."""
+        return self._charges(edges).sum(axis=1)
+
+    def support(self, time: float, widths: float = NO_CUTOFF) -> tuple[Floats, Floats]:
+        slowest, fastest = velocity_range(self.components, widths)
+        return self.left + slowest * time, self.right + fastest * time
+
+    def images(self, time: float) -> int:
+        """How many copies of a slab can reach one point."""
+        if not self.period:
+            return 1
+        low, high = self.support(time)
+        return 1 + math.ceil((high - low).max(initial=0) / self.period)
+
+    def below(
+        self, y: Floats, time: float, edges: Floats = NO_EDGES, slope: bool = False
+    ) -> Floats:
+        """M(y, t) for each channel, shaped (channel, y); or its slope, the free density."""
+        found = np.zeros((channel_count(edges), len(y)))
+        if not len(self.components):
+            return found
+        density, (_, high) = (
+            self.components["weight"] / (self.right - self.left),
+            self.support(time),
+        )
+        step = max(1, _VALUES_AT_ONCE // (len(density) * len(found)))
+        for first in range(0, len(y), step):
+            part, at = found[:, first : first + step], y[first : first + step, None]
+            if self.period:  # the images before this one lie wholly to the left
+                passed = np.ceil((at - high) / self.period)
+                at = at - passed * self.period
+                part += 0 if slope else self._charges(edges) @ passed.T
+            for image in range(self.images(time)):
+                for end, sign in ((self.left, 1), (self.right, -1)):
+                    gap = at - image * self.period - end
+                    part += sign * swept(self.components, gap, time, edges, slope) @ density
+        return found
+
+    def inflate(self, y: Floats, time: float) -> Floats:
+        return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
+
+    def deflate(self, x: Floats, time: float) -> Floats:
+        """The free coordinate of each x. The slope of `inflate` is 1 or more, which brackets it."""
+        if self.rod_length == 0:
+            return x
+        packed = self.rod_length * self.rods
+        guess = x - (self.inflate(x, time) - x) * (self.period / (self.period + packed) or 0.5)
+        known = np.sort(guess)
+        guess = np.interp(x, self.inflate(known, time), known)
+        reach = 1.001 * np.abs(self.inflate(guess, time) - x) + 1e-9 * (np.abs(x) + packed)
+        return find_root(
+            lambda y, x: self.inflate(y, time) - x,
+            (guess - reach, guess + reach),
+            args=(x,),
+            tolerances={"fatol": 1e-12 * (np.ptp(x) + packed)},
+        ).x
+
+    def _charges(self, edges: Floats) -> Floats:
+        whole = swept(self.components, np.ones(len(self.components)), 0.0, edges, slope=True)
+        return whole * self.components["weight"]

@@ -1,0 +1,174 @@
+"""The law of a free point's rank, as a generating function on the unit circle.
+
+`spectrum(y)` is shaped (y, channel, frequency). Its inverse Fourier transform is the density of
+the charge of free points at y, resolved by their rank modulo `size`.
+"""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+from typing import Protocol
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .._arrays import Array, Floats
+from .._config import Config
+from .._gas.counts import CountLaw, count_law
+from .._gas.sources import Source, sources_of
+from ._free_gas import FreeGas, swept
+from ._output import channel_count, velocity_edges
+
+_LEAST_PROBABILITY = 1e-10
+# The ranks near one y span 8 standard deviations on each side, and a panel adds a fifth to that.
+_DEVIATIONS = 20
+
+
+class RankLaw(Protocol):
+    size: int
+    windowed: bool  # whether `size` covers only the ranks near the mean
+    terms: float  # the work for each y, in complex products
+    rods: float
+    slabs: int  # in all the arrangements together
+
+    def arrangements(self) -> FreeGas:
+        """The slabs of every source, in every place that the counts can put them."""
+
+    def spectrum(self, y: Floats, time: float) -> Array: ...
+
+
+def _circle(size: int) -> Array:
+    return np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+
+
+def _terms(size: int, slabs: int, channels: int) -> float:
+    return size / 2 * (6 + channels / 8) + slabs * (30 + 2 * channels)
+
+
+class PoissonRanks:
+    """Counted from x = 0, the rank is a difference of two Poisson numbers: Skellam's law."""
+
+    windowed = True
+
+    def __init__(self, config: Config) -> None:
+        self._gas, self._edges = FreeGas.of(config), velocity_edges(config)
+        on_left = np.array([s.start < 0 for s in sources_of(config)])[self._gas.source]
+        self._sides = [self._part(on_left), self._part(~on_left)]
+        self.rods, self.slabs = self._gas.rods, len(on_left)
+        self.size = next_fast_len(int(_DEVIATIONS * math.sqrt(self.rods)) + 40, real=True)
+        self.terms = _terms(self.size, self.slabs, channel_count(self._edges))
+
+    def arrangements(self) -> FreeGas:
+        return self._gas
+
+    def spectrum(self, y: Floats, time: float) -> Array:
+        z, (left, right) = _circle(self.size), self._sides
+        gone, come = left.rods - left.below(y, time)[0], right.below(y, time)[0]
+        others = np.exp(np.outer(come, z - 1) + np.outer(gone, 1 / z - 1))
+        from_left, from_right = (
+            side.below(y, time, self._edges, slope=True).T[..., None] for side in self._sides
+        )
+        return (from_left / z + from_right) * others[:, None]
+
+    def _part(self, own: Array) -> FreeGas:
+        gas = self._gas
+        return replace(
+            gas, components=gas.components[own], left=gas.left[own], right=gas.right[own]
+        )
+
+
+class BinomialRanks:
+    """Between partitions, the rank is a sum of binomials, mixed over the counts.
+
+    A source's place depends only on its own count and on the total before it. So the sum over all
+    counts goes source by source, once from each side.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._a, self._edges = config.rod_length, velocity_edges(config)
+        self._sources = sources_of(config)
+        self._laws = [_trimmed(count_law(config, source)) for source in self._sources]
+        least = accumulate((law.least for law in self._laws), initial=0)
+        most = list(accumulate((law.most for law in self._laws), initial=0))
+        self._totals = [np.arange(low, high + 1) for low, high in zip(least, most, strict=True)]
+        self.rods = math.fsum(law.mean for law in self._laws)
+        window = int(_DEVIATIONS * math.sqrt(most[-1] / 4)) + 40
+        self.windowed = config.ensemble == "canonical" and window < most[-1]
+        self.size = next_fast_len(window if self.windowed else most[-1] + 1, real=True)
+
+        pairs = [len(self._totals[k]) * len(law.counts) for k, law in enumerate(self._laws)]
+        slabs = [len(source.components) for source in self._sources]
+        channels = channel_count(self._edges)
+        self.slabs = sum(n * s for n, s in zip(pairs, slabs, strict=True))
+        self.terms = sum(
+            n * _terms(self.size, s, channels) for n, s in zip(pairs, slabs, strict=True)
+        )
+
+    def arrangements(self) -> FreeGas:
+        parts = []
+        for k, source in enumerate(self._sources):
+            left, right = (end.ravel() for end in self._ends(k))
+            parts.append((np.resize(source.components, len(left)), left, right))
+        components, left, right = map(np.concatenate, zip(*parts, strict=True))
+        return FreeGas(self._a, components, left, right, np.zeros(0, int), 0, (0, 0), 0)
+
+    def spectrum(self, y: Floats, time: float) -> Array:
+        z = _circle(self.size)
+        # The sources before each one, for each of their totals: (y, total, frequency).
+        before = [np.ones((len(y), 1, len(z)), complex)]
+        factors = []
+        for k, (source, law) in enumerate(zip(self._sources, self._laws, strict=True)):
+            share, density = self._one_point(source, *self._ends(k), y, time)
+            one = 1 + share[..., None] * (z - 1)  # (y, total, count, frequency)
+            rest = _powers(one, np.maximum(law.counts - 1, 0)) * law.probabilities[:, None]
+            whole = np.where(law.counts[:, None] > 0, rest * one, rest)
+            factors.append((density * law.counts, rest, whole))
+            joined = np.zeros((len(y), len(self._totals[k + 1]), len(z)), complex)
+            for count in range(len(law.counts)):
+                joined[:, count : count + before[k].shape[1]] += before[k] * whole[:, :, count]
+            before.append(joined)
+
+        after = np.ones_like(before.pop())
+        spectrum = np.zeros((len(y), channel_count(self._edges), len(z)), complex)
+        for (density, rest, whole), earlier in zip(factors[::-1], before[::-1], strict=True):
+            later = after[:, np.add.outer(*map(np.arange, rest.shape[1:3]))]
+            weights = (rest * later * earlier[:, :, None]).reshape(len(y), -1, len(z))
+            density = np.moveaxis(density, 0, 1).reshape(len(y), spectrum.shape[1], -1)
+            spectrum += (density @ np.ascontiguousarray(weights).view(float)).view(complex)
+            after = (whole * later).sum(axis=2)
+        return spectrum
+
+    def _ends(self, k: int) -> tuple[Floats, Floats]:
+        """Of source k's slabs, shaped (total before, own count, slab)."""
+        source = self._sources[k]
+        length = source.length - self._a * self._laws[k].counts[:, None]
+        length = np.maximum(length, 1e-7 * source.length)  # a full region has no room at all
+        left = source.start - self._a * self._totals[k][:, None, None] + length * source.base
+        return left, left + length * source.span
+
+    def _one_point(
+        self, source: Source, left: Floats, right: Floats, y: Floats, time: float
+    ) -> tuple[Floats, Floats]:
+        """The probability that a point lies left of y, and its density in each channel."""
+        components, at = source.components, y[:, None, None, None]
+        height = components["weight"] / (right - left)
+
+        def across(edges: Floats, slope: bool) -> Floats:
+            first, last = (swept(components, at - end, time, edges, slope) for end in (left, right))
+            return ((first - last) * height).sum(axis=-1)
+
+        return np.clip(across(np.zeros(0), False)[0], 0, 1), across(self._edges, True)
+
+
+def _trimmed(law: CountLaw) -> CountLaw:
+    kept = np.flatnonzero(law.probabilities > _LEAST_PROBABILITY)
+    return CountLaw(law.least + int(kept[0]), law.probabilities[kept[0] : kept[-1] + 1])
+
+
+def _powers(base: Array, exponents: Array) -> Array:
+    """base ** exponents[:, None] by repeated squaring, which is far quicker than by logarithms."""
+    result = np.ones_like(base)
+    for bit in range(int(exponents.max()).bit_length()):
+        base = base * base if bit else base
+        np.multiply(result, base, out=result, where=(exponents >> bit & 1 == 1)[:, None])
+    return result
