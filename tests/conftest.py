@@ -1,5 +1,8 @@
 import os
+import runpy
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,7 +10,10 @@ from hypothesis import HealthCheck, settings
 from gpu_rods._backends import cpu, open_backend
 from gpu_rods._backends.base import Unavailable
 from gpu_rods._backends.cuda import device
+from gpu_rods._cli import main
+from gpu_rods._errors import log
 
+from .commands import Done
 from .emulation.cupy import EmulatedCupy
 
 settings.register_profile(
@@ -15,10 +21,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+OFFLINE = Path(__file__).parent / "offline"
+runpy.run_path(str(OFFLINE / "sitecustomize.py"))
+os.environ["PYTHONPATH"] = str(OFFLINE)
+
 # No AWS client may look for real credentials, which would take it to the metadata service.
-for key in [key for key in os.environ if key.startswith("AWS_")]:
+for key in [key for key in os.environ if key.startswith("AWS_") or key.lower().endswith("_proxy")]:
     del os.environ[key]
 os.environ.update(
+    OPENBLAS_NUM_THREADS="1",
     AWS_ACCESS_KEY_ID="testing",
     AWS_SECRET_ACCESS_KEY="testing",
     AWS_DEFAULT_REGION="us-east-1",
@@ -26,6 +37,23 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Call the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    handlers, level = log.handlers, log.level
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gpu-rods", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Done(stopped.value.code or 0, *capsys.readouterr())
+
+    yield call
+    log.handlers = handlers
+    log.setLevel(level)
 
 
 @pytest.fixture

@@ -60,10 +60,9 @@ def tracer_variables(config: Config, plan: Plan, tally: Tally) -> Variables:
     if config.tracers is None:
         return {}
     mean, variance = cumulants_of(tally.sums("tracer"), tally.realizations)
+    unit, free_travel = config.rod_length, np.outer(config.times, config.tracers.velocities)
     if plan.boundary == Boundary.BOX:
-        unit, free_travel = config.cells.width / plan.records.tracer_scale, np.zeros(1)
-    else:
-        unit, free_travel = config.rod_length, np.outer(config.times, config.tracers.velocities)
+        unit, free_travel = config.cells.width / plan.records.tracer_scale, 0 * free_travel
     mean = Estimate(free_travel + unit * mean.value, unit * mean.error)
     return (
         coordinates(tracer=config.tracers.velocities)

@@ -19,8 +19,7 @@ from .scores import Score, pooled_z, score, well_filled
 
 LEAST_REALIZATIONS = 5
 # The theories' numerical errors, as shares of the peak.
-_ACCURACY = {"exact_mean": 1e-5, "euler": 1e-5, "navier_stokes": 1e-3, "fluctuations": 1e-4}
-_PHASE_ACCURACY = 1e-3
+_FIELD_ACCURACY, _PHASE_ACCURACY, _RECORD_ACCURACY = 1e-5, 1e-3, 1e-4
 # A standard error is about as certain as if it came from this share of the rods seen.
 _FREEDOM_PER_ROD = 1 / 6
 _RECORDS = (
@@ -59,7 +58,7 @@ def compare(run: Dataset, predictions: Predictions) -> list[Finding]:
         if (predicted := predictions.get(name)) is None:
             continue
         for time in config.times:
-            snapshot = _Snapshot(config, run.sel(time=time), predicted.sel(time=time), name)
+            snapshot = _Snapshot(config, run.sel(time=time), predicted.sel(time=time))
             for variable in (v for v in (*FIELDS, "phase_density") if v in predicted):
                 found, pooled, departure = snapshot.judge(variable)
                 if name == "exact_mean":
@@ -78,8 +77,8 @@ def compare(run: Dataset, predictions: Predictions) -> list[Finding]:
 
 
 class _Snapshot:
-    def __init__(self, config: Config, run: Dataset, predicted: Dataset, theory: str) -> None:
-        self._config, self._run, self._predicted, self._theory = config, run, predicted, theory
+    def __init__(self, config: Config, run: Dataset, predicted: Dataset) -> None:
+        self._config, self._run, self._predicted = config, run, predicted
         self._count = run.attrs["realizations"]
         held = max(float(run.density.sum()), 1e-300)
         energy = float(run.energy.sum()) / held
@@ -88,7 +87,7 @@ class _Snapshot:
 
     def judge(self, variable: str) -> tuple[Score, int, float]:
         run, predicted, columns = self._run, self._predicted, self._config.velocity_cells
-        counted, accuracy, size = "density", _ACCURACY[self._theory], self._config.cells.width
+        counted, accuracy, size = "density", _FIELD_ACCURACY, self._config.cells.width
         if variable == "phase_density" and columns:
             counted, accuracy, size = variable, _PHASE_ACCURACY, size * columns.width
         expected, seen = (ds[counted].values * size * self._count for ds in (predicted, run))
@@ -146,11 +145,12 @@ def _judge_records(run: Dataset, predicted: Dataset) -> Iterator[Finding]:
         peak = float(abs(expected).max())
         for time in run.time.values:
             difference = (found - expected).sel(time=time).values.ravel()
-            sem = error.sel(time=time).values.ravel()
-            z = _standardised(difference, sem, _ACCURACY["fluctuations"] * peak)
+            sem = error.sel(time=time).values.ravel()[known := np.isfinite(difference)]
+            difference = difference[known]
+            z = _standardised(difference, sem, _RECORD_ACCURACY * peak)
             scored = score(z, min(run.attrs["realizations"] - 1, 30), independent=False)
             verdict = Verdict.AGREES if scored.agrees else Verdict.DEPARTS
-            departure = float(np.abs(difference).max()) / peak if peak else 0.0
+            departure = float(np.abs(difference).max(initial=0)) / peak if peak else 0.0
             yield Finding(
                 "fluctuations", label, time, scored, len(sem) - len(z), departure, verdict
             )

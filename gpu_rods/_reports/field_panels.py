@@ -48,7 +48,7 @@ def collapse(panel: SubFigure, run: Dataset, predictions: Predictions) -> None:
     times = spread([time for time in config.times if time > 0], _MOST_TIMES)
     origin = config.region[0].stop if len(config.region) == 2 else 0.0
     speed = np.sqrt(2 * float(run.energy.sum()) / max(float(run.density.sum()), 1e-300)) or 1.0
-    xi = np.linspace(-4, 4, 801) * speed
+    xi = np.linspace(-3.2, 3.2, 801) * speed
     if wall:
         xi = wall.g(xi)
     for axes, field in zip(panel.subplots(1, 3), FIELDS, strict=True):

@@ -7,6 +7,7 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from .._config import Config
+from .._config.schema import is_uniform_ring
 from .._errors import InputError, suggestion
 from . import field_panels, record_panels
 from .predictions import Predictions
@@ -20,8 +21,8 @@ KINDS: dict[str, tuple[Callable[[SubFigure, Dataset, Predictions], None], float,
     "phase": (field_panels.phase, 2.6, "phase_density"),
     "transfer": (record_panels.transfer, 4.8, "transfer_cumulant"),
     "tracers": (record_panels.tracers, 3.0, "tracer_mean"),
-    "correlations": (record_panels.correlations, 2.9, "correlation"),
-    "modes": (record_panels.modes, 2.9, "mode_correlation"),
+    "correlations": (record_panels.correlations, 3.1, "correlation"),
+    "modes": (record_panels.modes, 3.1, "mode_correlation"),
 }
 
 
@@ -35,7 +36,7 @@ def plot(run: Dataset, predictions: Predictions, path: Path, kinds: Sequence[str
     for kind in kinds:
         if kind not in possible:
             raise InputError(f"--kind: this run has no {kind!r}; {suggestion(kind, possible)}")
-    kinds = kinds or [kind for kind in possible if kind != "collapse" or _has_a_wall(config)]
+    kinds = kinds or [kind for kind in possible if _is_telling(kind, config)]
     heights = [KINDS[kind][1] for kind in kinds]
     with figure([path], _WIDTH, sum(heights)) as drawn:
         panels = drawn.subfigures(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
@@ -43,6 +44,8 @@ def plot(run: Dataset, predictions: Predictions, path: Path, kinds: Sequence[str
             KINDS[kind][0](panel, run, predictions)
 
 
-def _has_a_wall(config: Config) -> bool:
+def _is_telling(kind: str, config: Config) -> bool:
     regions = config.region
-    return len(regions) == 2 and regions[0].stop == regions[1].start
+    if kind == "collapse":
+        return len(regions) == 2 and regions[0].stop == regions[1].start
+    return kind != "phase" or not is_uniform_ring(config)

@@ -38,7 +38,9 @@ class Predictions:
         # Velocity cells can make a theory too costly that is cheap for the fields alone.
         configs = [self.config]
         if self.config.velocity_cells and name != "fluctuations":
-            configs.append(self.config.model_copy(update={"velocity_cells": None}))
+            configs.append(
+                self.config.model_copy(update={"velocity_cells": None, "correlations": None})
+            )
         for config in configs:
             try:
                 return getattr(theory, name)(config)

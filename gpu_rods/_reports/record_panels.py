@@ -98,7 +98,7 @@ def correlations(panel: SubFigure, run: Dataset, predictions: Predictions) -> No
     _curve(cut, run, predictions, "correlation", BLUE, "run", x_1=others, x_2=x, **where)
     zero_line(cut)
     cut.set(xlabel="$x_1$", ylabel="correlation", title=f"$t_1 = t_2 = {last:g}$, $x_2 = {x:g}$")
-    cut.legend()
+    panel.legend(*cut.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
 def _map(axes: Axes, values: DataArray, title: str) -> None:
@@ -121,11 +121,10 @@ def modes(panel: SubFigure, run: Dataset, predictions: Predictions) -> None:
     v = float(run.v_1[np.nan_to_num(covariance.values.diagonal()).argmax()])
     _curve(cut, run, predictions, "mode_correlation", BLUE, "run", v_2=v, **where)
     cut.set(xlabel="$v_1$", ylabel="$C(v_1, v_2)$", title=f"$v_2 = {v:g}$")
-    cut.legend()
-    for part, colour in (("real", BLUE), ("imag", RED)):
+    for part, colour, label in (("real", BLUE, "real part"), ("imag", RED, "imaginary part")):
         along = {"origin": origin, "mode": mode, "v_1": v, "v_2": v, "part": part}
-        _curve(decay, run, predictions, "mode_correlation_unequal", colour, part, **along)
+        _curve(decay, run, predictions, "mode_correlation_unequal", colour, label, **along)
     decay.set(xlabel="$t$", ylabel="correlator", title=f"$v_1 = v_2 = {v:g}$")
-    decay.legend()
+    panel.legend(*decay.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     for axes in (cut, decay):
         zero_line(axes)

@@ -36,10 +36,10 @@ _FRONT = {
     "seed": 1,
     "times": [0, 0.25, 0.5, 1, 1.5, 2, 3, 4],
     "ensemble": "poisson",
-    "cells": {"start": -4, "stop": 8, "width": 0.02},
+    "cells": {"start": -9, "stop": 8, "width": 0.02},
     "region": [
         {
-            "start": -12,
+            "start": -20,
             "stop": 0,
             "density": 50,
             "velocity": {"kind": "discrete", "values": [-1, 1]},

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._arrays import Floats
 from .._config import Config, ConfigSource, load_config
@@ -29,7 +30,7 @@ def fluctuations(config: ConfigSource) -> "xarray.Dataset":
     Means come from the Euler solution, and covariances from linearising it around the initial
     state in the config's ensemble. They include the long-range correlations that a non-uniform gas
     builds up. Cumulants 3 and 4 are NaN. Fourier modes follow `Equilibrium.correlator`, and are
-    left out unless the ring is uniform.
+    left out unless the ring is uniform; they are NaN once typical rods have met twice round it.
     """
     config = load_config(config)
     if not (config.transfer or config.tracers or config.correlations):
@@ -57,7 +58,7 @@ def _require_affordable(config: Config, gas: FreeGas) -> None:
     )
     if (covariances + roots) * len(config.times) > _MOST_TERMS:
         raise NotApplicable(
-            "fluctuations would take too long; use fewer correlations.cells, or fewer or shorter times"
+            "fluctuations would take too long; use fewer correlations.cells or times"
         )
 
 
@@ -113,14 +114,21 @@ def _tracers(config: Config, theory: Fluctuations) -> Variables:
 
     found = [theory.linearise(partial(position, time)) for time in config.times]
     x = np.array([at.mean for at in found])
-    if config.boundary == "box":
-        start, stop = extent(config)
-        x = stop - np.abs((x - start) % (2 * (stop - start)) - (stop - start))
     variance = np.array([theory.covariance(at, at).diagonal().clip(0) for at in found])
+    if config.boundary == "box":
+        x, variance = _reflected(x, variance, *extent(config))
     return coordinates(tracer=v) | {
         "tracer_mean": Variable(("time", "tracer"), x - origin),
         "tracer_variance": Variable(("time", "tracer"), variance),
     }
+
+
+def _reflected(mean: Floats, variance: Floats, start: float, stop: float) -> tuple[Floats, Floats]:
+    """The mean and variance of a normal position, once the walls have folded it into the box."""
+    deviates = ndtri((np.arange(2000) + 0.5) / 2000)
+    x = mean[..., None] + np.sqrt(variance)[..., None] * deviates / deviates.std()
+    x = stop - np.abs((x - start) % (2 * (stop - start)) - (stop - start))
+    return x.mean(axis=-1), x.var(axis=-1)
 
 
 def _correlations(config: Config, theory: Fluctuations) -> Variables:
@@ -160,7 +168,10 @@ def _modes(config: Config) -> Variables:
     gas = Equilibrium.from_config(config)
     effective = gas.effective_velocity(gas.velocities)
     spread = math.sqrt(gas.weights @ (effective - gas.weights @ effective) ** 2)
-    bins = max(48, math.ceil(8 * wavenumbers.max() * np.abs(delays).max() * spread))
+    # From then on the rods' jumps repeat instead of being independent, and D no longer holds.
+    lap_time = (stop - start) / (2 * spread) if spread else math.inf
+    longest = min(np.abs(delays).max(), lap_time)
+    bins = max(48, math.ceil(8 * wavenumbers.max() * longest * spread))
     gas = Equilibrium.from_config(config, bins=min(bins, _MOST_MODE_BINS), edges=edges)
     if bins > _MOST_MODE_BINS and len(gas.velocities) > _MOST_MODE_BINS:
         raise NotApplicable("fluctuations cannot follow such modes so long; lower modes or times")
@@ -168,6 +179,8 @@ def _modes(config: Config) -> Variables:
     member = ((v >= edges[:-1, None]) & (v < edges[1:, None])) / columns.width
 
     def after(delay: float) -> Floats:
+        if abs(delay) > lap_time:
+            return np.full((len(wavenumbers), len(member), len(member), 2), np.nan)
         found = np.array([member @ gas.correlator(k, delay) @ member.T for k in wavenumbers])
         return np.stack([found.real, found.imag], axis=-1)
 

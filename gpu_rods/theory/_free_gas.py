@@ -17,10 +17,11 @@ from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import Source, mean_free_starts, sources_of
 from ._distribution import moments_below
-from ._output import channel_count
+from ._output import NotApplicable, channel_count
 
 NO_EDGES: Floats = np.zeros(0)
 _VALUES_AT_ONCE = 2**17
+_FARTHEST = 1e9
 
 
 def swept(components: Array, gap: Floats, time: float, edges: Floats, slope: bool) -> Floats:
@@ -61,6 +62,10 @@ class FreeGas:
     def of(cls, config: Config, counts: Floats | None = None) -> Self:
         """`counts` replaces the sources' mean numbers of rods, as in a fluctuation."""
         a, sources, poisson = config.rod_length, sources_of(config), config.ensemble == "poisson"
+        if any(abs(s.start) > _FARTHEST * min(s.length, config.cells.width) for s in sources):
+            raise NotApplicable(
+                "float64 cannot resolve these regions and cells so far from x = 0; move them closer"
+            )
         counts = mean_counts(config, sources) if counts is None else counts
         # The intervals of a Poisson gas do not depend on its counts.
         filled = [
@@ -92,6 +97,11 @@ class FreeGas:
     @property
     def rods(self) -> float:
         return float(self.components["weight"].sum())
+
+    def originals(self) -> list[Array]:
+        """For each source that holds rods, a mask of its slabs, without their mirror images."""
+        real = (self.left + self.right > 2 * self.ends[0]) & (self.components["weight"] > 0)
+        return [real & (self.source == k) for k in np.unique(self.source[real])]
 
     def totals(self, edges: Floats = NO_EDGES) -> Floats:
         """The charge in each channel."""
@@ -137,9 +147,8 @@ class FreeGas:
 
     def deflate(self, x: Floats, time: float) -> Floats:
         """The free coordinate of each x. The slope of `inflate` is 1 or more, which brackets it."""
-        if self.rod_length == 0:
+        if not (packed := self.rod_length * self.rods):
             return x
-        packed = self.rod_length * self.rods
         guess = x - (self.inflate(x, time) - x) * (self.period / (self.period + packed) or 0.5)
         known = np.sort(guess)
         guess = np.interp(x, self.inflate(known, time), known)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Array, Floats
 from .._config import Config
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
@@ -73,7 +73,7 @@ class Fluctuations:
         found = observe(self.gas)
         slopes = [observe(more).mean - observe(less).mean for more, less in self._neighbours]
         by_counts = np.reshape(slopes, (-1, len(found.mean))) / (2 * _COUNT_STEP)
-        responses = [self._response(k, found.probes) for k in np.flatnonzero(self._counts).tolist()]
+        responses = [self._response(own, found.probes) for own in self.gas.originals()]
         return Linearised(found.mean, responses, by_counts)
 
     def covariance(self, first: Linearised, second: Linearised) -> Floats:
@@ -91,11 +91,8 @@ class Fluctuations:
                         total += shared * np.outer(count * p[j] * weight[j], other_weight[j])
         return total
 
-    def _response(self, source: int, probes: list[Probe]) -> _Response:
+    def _response(self, own: Array, probes: list[Probe]) -> _Response:
         gas, grid = self.gas, self._grid
-        own = gas.source == source
-        if self._box:
-            own[len(own) // 2 :] = False  # the mirror images are not independent
         staircases = [staircase for probe in probes for staircase in self._staircases(probe)]
         limits = np.stack([limit for _, _, limit in staircases], axis=1)
         numbers = numbers_below(

@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     import xarray
 
 ENTROPIES = ("entropy", "entropy_flow", "entropy_production")
-_RESOLUTIONS = (16, 8, 4, 2, 1)
+_RESOLUTIONS = (1, 2, 4, 8, 16)
+_LEAST_POINTS_IN_A_REGION = 4
 _LEAST_BINS, _MOST_BINS = 40, 4096
 _MARGIN_CELLS = 8
-# In updates of one value: some ten seconds, and a few minutes.
-_COMFORTABLE_WORK, _MOST_WORK = 2.5e8, 5e9
+# In updates of one value: a few seconds, and a few minutes.
+_COMFORTABLE_WORK, _MOST_WORK = 1.2e8, 3e9
 _BYTES_PER_VALUE = 120
 
 
@@ -37,7 +38,7 @@ def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "
 
     Beside the fields of a run, the result has `entropy`, `entropy_flow` and `entropy_production`.
     `resolution` is the least number of grid points in a cell. By default it is as high, from 1 to
-    16, as some ten seconds allow; the attribute `resolution` reports it.
+    16, as a few seconds allow; the attribute `resolution` reports it.
     """
     config = load_config(config)
     if resolution is not None and not 0 < resolution < math.inf:
@@ -47,7 +48,7 @@ def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "
         cumulative = euler_cumulative(config)
         entropies = np.zeros((len(config.times), len(ENTROPIES), config.cells.count))
     else:
-        mesh = _Mesh.of(config, gas, resolution) if resolution else _affordable_mesh(config, gas)
+        mesh = _choose_mesh(config, gas, resolution)
         resolution = mesh.resolution
         cumulative, entropies = _solve(config, gas, mesh)
     variables = field_variables(config, cumulative)
@@ -101,24 +102,39 @@ class _Mesh:
         reach = mean_distances(
             grid.velocities, gas.components["weight"] @ grid.shares(gas.components)
         )
-        rate = 2 * diffusion_per_speed * reach.max() / gas.rods / spacing**2
+        rate = 2 * diffusion_per_speed * (reach.max() / gas.rods + spread) / spacing**2
         updates = len(config.times) + last * (1 / step + 2 * max(1 / step, rate)) * (a > 0)
         work = len(grid.velocities) * (cells + 100) * updates if bins <= _MOST_BINS else math.inf
         return cls(resolution, start, spacing, cells, min(step, last or 1), grid, work)
 
 
-def _affordable_mesh(config: Config, gas: FreeGas) -> _Mesh:
-    mesh = _Mesh.of(config, gas, 1)
-    if mesh.work > _MOST_WORK:
-        raise NotApplicable(
-            "navier_stokes would take too long to resolve these cells up to "
-            f"t = {config.times[-1]:g}; widen the cells, shorten times, or give a resolution"
-        )
-    for resolution in sorted(_RESOLUTIONS)[1:]:
-        if (finer := _Mesh.of(config, gas, resolution)).work > _COMFORTABLE_WORK:
+def _choose_mesh(config: Config, gas: FreeGas, resolution: float | None) -> _Mesh:
+    narrowest = _narrowest_cloud(gas)
+    chosen = None
+    for candidate in (resolution,) if resolution else _RESOLUTIONS:
+        mesh = _Mesh.of(config, gas, candidate)
+        if chosen and mesh.work > _COMFORTABLE_WORK:
             break
-        mesh = finer
-    return mesh
+        if mesh.work > _MOST_WORK and not resolution:
+            raise NotApplicable(
+                "navier_stokes would take too long to resolve these cells up to "
+                f"t = {config.times[-1]:g}; widen the cells, shorten times, or give a resolution"
+            )
+        if narrowest >= _LEAST_POINTS_IN_A_REGION * mesh.spacing:
+            chosen = mesh
+    if chosen is None:
+        raise NotApplicable(
+            "navier_stokes cannot resolve a region that is so narrow beside the cells; "
+            "use finer cells, or a higher resolution"
+        )
+    return chosen
+
+
+def _narrowest_cloud(gas: FreeGas) -> float:
+    """The least free length of a row of regions that touch."""
+    left, right = np.array([(gas.left[k].min(), gas.right[k].max()) for k in gas.originals()]).T
+    gaps = left[1:] - right[:-1] > 1e-6 * (right - left)[1:]
+    return float((right[np.r_[gaps, True]] - left[np.r_[True, gaps]]).min())
 
 
 def _solve(config: Config, gas: FreeGas, mesh: _Mesh) -> tuple[Floats, Floats]:
@@ -143,8 +159,11 @@ def _solve(config: Config, gas: FreeGas, mesh: _Mesh) -> tuple[Floats, Floats]:
         below = np.pad(below, [(0, 0), (1, 0)])
         x = faces + a * (below[0] - solver.crossed - gas.anchor)
         at_edges = _at_edges(config, gas, x, below)
-        # The initial state needs no grid, which would blur its steps.
-        cumulative.append(at_edges[: len(channels)] if time else cumulative_at(config, gas, 0))
+        # Until something has diffused, the fields need no grid, which would blur their steps.
+        diffused = a and time
+        cumulative.append(
+            at_edges[: len(channels)] if diffused else cumulative_at(config, gas, time)
+        )
         entropies.append(np.diff(at_edges[len(channels) :, 1:-1]) / config.cells.width)
     found = np.stack(entropies)
     found[:, -1] = np.maximum(found[:, -1], 0)

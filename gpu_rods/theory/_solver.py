@@ -13,7 +13,7 @@ from scipy.special import xlogy
 from .._arrays import Floats
 from ._velocity_grid import mean_distances
 
-# Heun's method keeps n ≥ 0 up to a share of 1; less also damps the shortest waves.
+# Heun's method is stable and keeps n ≥ 0 up to a share of 1; less damps the shortest waves.
 _STABILITY_SHARE = 0.9
 _VACUUM = 1e-14
 
@@ -80,11 +80,12 @@ class Solver:
             duration -= step
 
     def _dissipation(self, n: Floats) -> tuple[Floats, float]:
-        """𝒩 at the right face of each cell, and the highest rate at which it empties a cell."""
+        """𝒩 at the right face of each cell, and the inverse of the longest stable step."""
         total, r = n.sum(axis=0), mean_distances(self._v, n)
         free_share = 1 / (1 + self._a * (total + np.roll(total, -1)) / 2)
         strength = (self._a * free_share) ** 2 / (2 * self._dy)
         flux = (r * np.roll(n, -1, axis=1) - n * np.roll(r, -1, axis=1)) * strength
-        peak = np.maximum(r[0], r[-1])  # r is convex in v
+        # No eigenvalue of D exceeds the largest r, which is at an end, plus the mean r.
+        peak = np.maximum(r[0], r[-1]) + np.einsum("vy,vy->y", n, r) / np.maximum(total, 1e-300)
         rates = strength * np.roll(peak, -1) + np.roll(strength * peak, 1)
         return flux, float(rates.max()) / self._dy

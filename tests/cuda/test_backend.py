@@ -1,0 +1,117 @@
+"""How the backend meets a device: its regimes, its memory, and its failures."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import gpu_rods
+from gpu_rods import InputError, RunError
+from gpu_rods._backends import cuda, open_backend
+from gpu_rods._backends.cuda import device, fused
+from gpu_rods._backends.cuda.backend import CudaBackend
+from gpu_rods._backends.reference import ReferenceBackend
+
+from ..backends.cases import exactly
+from ..configs import RECORDS, plan_of, wall
+from ..emulation.cupy import CUDARuntimeError
+
+
+def opened(config):
+    return CudaBackend(plan_of(config), device.Device(0))
+
+
+def is_right(backend, count):
+    return np.array_equal(backend.sums(0, count), ReferenceBackend(backend.plan).sums(0, count))
+
+
+@pytest.mark.parametrize(
+    ("rods", "kernel"),
+    [
+        (64, "warp_64"),
+        (65, "warp_128"),
+        (128, "warp_128"),
+        (129, "block"),
+        (5120, "block"),
+        (5121, "grid_count"),
+    ],
+)
+def test_the_thresholds(emulated_gpu, rods, kernel):
+    opened(exactly(rods)).sums(0, 1)
+    assert emulated_gpu.launches[0] == kernel
+
+
+@pytest.mark.parametrize("rods", [20, 700, 4000])
+@pytest.mark.parametrize("kilobytes", [48, 64, 163, 227])
+def test_every_size_of_shared_memory(emulated_gpu, rods, kilobytes):
+    emulated_gpu.properties["sharedMemPerBlockOptin"] = kilobytes * 1024
+    emulated_gpu.properties["sharedMemPerMultiprocessor"] = (kilobytes + 1) * 1024
+    assert is_right(opened(wall(rods, cells=wall()["cells"] | {"width": 0.04})), 3)
+
+
+def test_long_batches_are_cut_into_short_launches(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(fused, "_ROD_SNAPSHOTS_PER_BLOCK", 1)
+    backend = opened(wall(700))
+    assert is_right(backend, 2 * backend.width + 1) and len(emulated_gpu.launches) == 3
+
+
+def test_batches_follow_the_free_memory_and_shrink_when_it_is_taken(emulated_gpu):
+    emulated_gpu.properties["totalGlobalMem"] = 2**23
+    roomy = opened(wall(9000)).width
+    emulated_gpu.stolen = 3 * 2**21
+    backend = opened(wall(9000))
+    assert 1 <= backend.width < roomy / 3 and is_right(backend, backend.width + 1)
+    with pytest.raises(InputError, match=r"of device memory.*--backend cpu"):
+        opened(wall(10**6))
+
+
+@pytest.mark.parametrize("backend", ["cuda", "auto"])
+def test_a_mismatch_stops_the_run_before_it_writes(emulated_gpu, tmp_path, monkeypatch, backend):
+    sums = CudaBackend.sums
+    monkeypatch.setattr(CudaBackend, "sums", lambda *arguments: sums(*arguments) | np.uint64(1))
+    with pytest.raises(RunError, match=r"differs from cpu.*report.*gpu-rods check"):
+        gpu_rods.run(wall(), tmp_path / "a.zarr", backend)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_huge_realization_is_tried_thinned(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(cuda, "_TRIAL_RODS", 600)
+    assert is_right(open_backend(plan_of(wall(9000, **RECORDS)), "cuda", None, None), 1)
+
+
+def test_auto_takes_the_gpu_and_says_so(emulated_gpu, cli):
+    done = cli("run", "doyon-spohn-3", "--realizations", 9)
+    assert "chose cuda (emulated GPU, warp kernels), because a GPU is present" in done.err
+    assert "no device 1" in cli("run", "doyon-spohn-1", "--device", 1).err
+
+
+@pytest.mark.parametrize(
+    ("status", "driver", "message"),
+    [(35, 0, "no NVIDIA driver"), (35, 11080, "driver is too old"), (100, 12080, "no CUDA device")],
+)
+def test_cuda_never_falls_back(emulated_gpu, cli, status, driver, message):
+    def fail():
+        raise CUDARuntimeError(status)
+
+    emulated_gpu.cuda.runtime.getDeviceCount = fail
+    emulated_gpu.cuda.runtime.driverGetVersion = lambda: driver
+    done = cli("run", "doyon-spohn-2", "--backend", "cuda")
+    assert done.status == 2 and message in done.err
+    done = cli("run", "doyon-spohn-2")
+    assert done.status == 0 and "chose cpu, because" in done.err and message in done.err
+
+
+def test_missing_cupy_names_the_extra(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    for command in (["run", "doyon-spohn-2", "--backend", "cuda"], ["check", "--arch", "80"]):
+        done = cli(*command)
+        assert done.status == 2 and "CuPy is not installed" in done.err and "[cuda12]" in done.err
+
+
+def test_check_covers_every_regime_and_can_fail(emulated_gpu, cli, monkeypatch):
+    done = cli("check")
+    assert done.status == 0 and "cuda 0: emulated GPU, sm_89" in done.out
+    assert set(emulated_gpu.launches) == set(cuda.source.kernel_names())
+    monkeypatch.setattr(CudaBackend, "sums", lambda backend, *_: backend.plan.empty_sums())
+    done = cli("check")
+    assert done.status == 1 and "DIFFERENT on cuda" in done.out and "same bits on cpu" in done.out

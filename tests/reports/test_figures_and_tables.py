@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import gpu_rods
+
+from ..configs import MODES, region, wall
+
+EVERYTHING = wall(**MODES, realizations=100, times=[0, 0.7])
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that get saved."""
+    figures, save = [], Figure.savefig
+
+    def remember(figure, *arguments, **options):
+        figures.append(figure)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", remember)
+    return figures
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_the_profiles_show_the_run_and_the_theory(cli, tmp_path, drawn, suffix, start):
+    config = wall(ensemble="canonical", times=[0.7])
+    run = gpu_rods.run(config, "a.zarr")
+    assert cli("plot", "a.zarr", "-o", f"new/a.{suffix}", "--kind", "profiles").status == 0
+    assert (tmp_path / "new" / f"a.{suffix}").read_bytes().startswith(start)
+    measured, predicted = (line.get_ydata() for line in drawn[0].axes[0].lines)
+    np.testing.assert_array_equal(measured, run.density[0])
+    np.testing.assert_array_equal(predicted, gpu_rods.theory.exact_mean(config).density[0])
+
+
+@pytest.mark.parametrize(
+    ("config", "rows"),
+    [
+        (EVERYTHING, 7),
+        (EVERYTHING | {"realizations": 1, "times": [0]}, 6),
+        (EVERYTHING | {"region": [region(-5, 5, 0)]}, 5),
+    ],
+    ids=["everything", "one snapshot", "no rods"],
+)
+def test_each_observable_gets_its_row(cli, drawn, config, rows):
+    gpu_rods.run(config, "a.zarr")
+    done = cli("plot", "a.zarr")
+    assert (done.status, done.out) == (0, "a.png\n") and len(drawn[0].subfigs) == rows
+    assert "did you mean 'tracers'" in cli("plot", "a.zarr", "--kind", "tracer").err
+
+
+def test_the_tables_hold_every_number(cli):
+    run = gpu_rods.run(EVERYTHING, "a.zarr")
+    files = cli("export", "a.zarr", "-o", "b.csv", "--theory").out.split()
+    tables = [pd.read_csv(name, float_precision="round_trip") for name in files]
+    assert files[0] == "b.csv" and list(tables[0])[:5] == [
+        "time",
+        "x",
+        "density",
+        "density_sem",
+        "density_euler",
+    ]
+    for name, variable in run.data_vars.items():
+        (table,) = (table for table in tables if name in table)
+        np.testing.assert_array_equal(table[name], variable.values.ravel())
+        assert list(table)[: variable.ndim] == list(variable.dims)
+    assert any("tracer_variance_fluctuations" in table for table in tables)
+
+
+@pytest.mark.slow
+def test_reproduce_writes_the_paper_s_panels(cli, tmp_path, drawn):
+    assert cli("reproduce", "-o", "paper").status == 0
+    assert len(list((tmp_path / "paper").glob("*.p[nd][gf]"))) == 12
+    assert [len(figure.axes) for figure in drawn[::2]] == [6, 4, 4, 4, 4, 4]
+    measured, root_law = (line.get_xydata() for line in drawn[-1].axes[-1].lines[:2])
+    np.testing.assert_allclose(measured[2:, 1], np.interp(measured[2:, 0], *root_law.T), rtol=0.1)

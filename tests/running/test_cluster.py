@@ -1,0 +1,94 @@
+import sys
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+import gpu_rods
+from gpu_rods import InputError
+from gpu_rods._running import cluster
+from gpu_rods._store import Location, read_result
+
+from ..commands import assert_same_bits, write_config
+from ..configs import MODES, wall
+from ..servers import free_port, serving
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """A real scheduler's address, a client of it, and its two workers."""
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stack.enter_context(serving("dask", "scheduler", "--port", port, *LOOPBACK, port=port))
+        worker = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK)
+        workers = [stack.enter_context(serving(*worker, cwd=tmp_path)) for _ in range(2)]
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=90)
+        yield address, client, workers
+
+
+def test_a_worker_dies_and_the_bits_are_the_same(dask, cli, tmp_path, monkeypatch):
+    address, _, workers = dask
+    config = wall(**MODES, realizations=150_000)
+    write_config(tmp_path / "a.toml", config)
+    submit, spans = cluster.ClusterExecutor._submit, []
+
+    def submit_and_kill(executor, span):
+        spans.append(span)
+        if len(spans) == 7:  # both workers have tasks by now
+            threading.Timer(0.05, workers[0].kill).start()
+        return submit(executor, span)
+
+    monkeypatch.setattr(cluster.ClusterExecutor, "_submit", submit_and_kill)
+    done = cli("run", "a.toml", "--scheduler", address)
+    assert done.status == 0 and "on Dask" in done.out
+    assert workers[0].poll() is not None and len(spans) > 8
+    assert_same_bits(gpu_rods.open_result("a.zarr"), gpu_rods.run(config))
+
+
+def test_1e12_realizations_keep_few_tasks_in_flight_and_resume_locally(dask, tmp_path):
+    _, client, _ = dask
+    config, counts, running = wall(realizations=10**12), [], True
+
+    def watch():
+        while running:
+            counts.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+            time.sleep(0.05)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        stopped = gpu_rods.run(config, tmp_path / "a.zarr", scheduler=client, max_time=5)
+    finally:
+        running = False
+        watcher.join()
+    assert 2 <= max(counts) <= 12 and stopped.attrs["realizations"] > 0
+    total = read_result(Location(tmp_path / "a.zarr")).tally.spans[-1].stop
+    resumed = gpu_rods.run(config, tmp_path / "a.zarr", realizations=total, resume=True)
+    assert_same_bits(resumed, gpu_rods.run(config, realizations=total))
+
+
+def test_every_backend_works_on_workers(engine):
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
+    with Client(
+        host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", **options
+    ) as client:
+        found = gpu_rods.run(wall(**MODES), backend=engine.name, scheduler=client)
+    assert found.attrs["backend"] == engine.name
+    assert_same_bits(found, gpu_rods.run(wall(**MODES), backend="reference"))
+
+
+def test_a_missing_scheduler_or_library_is_explained(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with pytest.raises(InputError, match="start `dask scheduler`"):
+        gpu_rods.run(wall(), scheduler=address)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"\[cluster\]"):
+        gpu_rods.run(wall(), scheduler=address)

@@ -1,0 +1,25 @@
+"""Judge random results by their own standard errors."""
+
+import numpy as np
+
+
+def z_scores(run, name, expected, **where):
+    found, error = (run[key].sel(where) for key in (name, f"{name}_sem"))
+    z = ((found - expected) / error.where(error > 0)).values.ravel()
+    return z[np.isfinite(z)]
+
+
+def agrees(z):
+    """Neither the largest score nor χ² is beyond what chance allows."""
+    assert len(z)
+    return np.abs(z).max() < 4.8 and np.mean(z**2) < 1 + 6 * np.sqrt(2 / len(z)) + 6 / len(z)
+
+
+def field_scores(run, predicted, name="density", least_rods=2000):
+    """Only in the cells with enough rods for their means to be normal."""
+    cell = run.attrs["config"]["cells"]["width"]
+    counted = "density"
+    if name == "phase_density":
+        counted, cell = name, cell * run.attrs["config"]["velocity_cells"]["width"]
+    filled = predicted[counted] * cell * run.attrs["realizations"] > least_rods
+    return z_scores(run, name, predicted[name].where(filled))

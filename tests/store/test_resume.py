@@ -1,0 +1,105 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import gpu_rods
+from gpu_rods import InputError, RunError
+
+from ..commands import assert_same_bits, snapshot
+from ..configs import MODES, grid, maxwell, region, wall
+
+CONFIG = wall(**MODES, realizations=30)
+FORMAT_1 = Path(__file__).parent / "format-1.zarr"
+
+
+def test_one_command_starts_extends_and_leaves_alone_across_backends(tmp_path, engine):
+    path = tmp_path / "a.zarr"
+    gpu_rods.run(CONFIG, path, "reference", realizations=7, resume=True)
+    gpu_rods.run(CONFIG, path, engine.name, realizations=19, resume=True)
+    for _ in range(2):
+        assert_same_bits(gpu_rods.run(CONFIG, path, "cpu", resume=True), gpu_rods.run(CONFIG))
+    assert_same_bits(xarray.open_zarr(path).load(), gpu_rods.run(CONFIG))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 4}, "seed"),
+        ({"rod_length": 0.1}, "rod_length"),
+        ({"cells": grid(-8, 8, 0.5)}, "cells.width"),
+        (
+            {"region": [CONFIG["region"][0], region(0, 5, 1.6, maxwell(0.6, drift=0.3))]},
+            r"region\[1\].velocity.temperature",
+        ),
+        ({"tracers": None}, "tracers"),
+        ({"realizations": 10}, "already reaches 30"),
+    ],
+)
+def test_a_changed_config_is_refused(tmp_path, change, message):
+    gpu_rods.run(CONFIG, tmp_path / "a.zarr")
+    before = snapshot(tmp_path)
+    with pytest.raises(InputError, match=message):
+        gpu_rods.run(CONFIG | change, tmp_path / "a.zarr", resume=True)
+    assert snapshot(tmp_path) == before
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+def miscount(path):
+    marker = json.loads(path.read_text())
+    marker["attributes"]["done"][0][2] -= 1
+    path.write_text(json.dumps(marker))
+
+
+DAMAGE = {
+    "flipped bit": ("c/0", flip_a_bit),
+    "truncated": ("c/0", lambda path: path.write_bytes(path.read_bytes()[:100])),
+    "lost chunk": ("c/0", Path.unlink),
+    "garbled marker": ("zarr.json", lambda path: path.write_text("{")),
+    "edited marker": ("zarr.json", miscount),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_damaged_checkpoint_falls_back_on_the_one_before(tmp_path, caplog, kind):
+    path, (name, damage), config = tmp_path / "a.zarr", DAMAGE[kind], wall()
+    gpu_rods.run(config, path, realizations=10)
+    stopped = gpu_rods.run(config, path, "reference", realizations=10**9, resume=True, max_time=0.3)
+    assert stopped.attrs["realizations"] > 10
+    damage(path / "tally" / "1" / name)
+    assert gpu_rods.open_result(path).attrs["realizations"] == 10
+    assert "is damaged; using the last good one, with 10" in caplog.text
+
+    broken = shutil.copytree(path, tmp_path / "b.zarr")
+    assert_same_bits(gpu_rods.run(config, path, resume=True), gpu_rods.run(config))
+    damage(broken / "tally" / "0" / name)
+    with pytest.raises(RunError, match=r"every checkpoint .* is damaged"):
+        gpu_rods.run(config, broken, resume=True)
+
+
+def test_a_store_of_format_1_opens_whole_and_extends(tmp_path):
+    opened = gpu_rods.open_result(FORMAT_1)
+    assert_same_bits(opened, xarray.open_zarr(FORMAT_1).load())
+    assert_same_bits(gpu_rods.run(opened.attrs["config"]), opened)  # the seed means what it meant
+    path = shutil.copytree(FORMAT_1, tmp_path / "a.zarr")
+    extended = gpu_rods.run(opened.attrs["config"], path, realizations=99, resume=True)
+    assert_same_bits(extended, gpu_rods.run(opened.attrs["config"], realizations=99))
+    assert np.isfinite(opened.mode_correlation).all()
+
+
+def test_a_newer_format_is_refused(cli, tmp_path):
+    path = shutil.copytree(FORMAT_1, tmp_path / "a.zarr")
+    label = json.loads((path / "zarr.json").read_text())
+    label["attributes"]["format_version"] = 2
+    (path / "zarr.json").write_text(json.dumps(label))
+    for command in (["info", path], ["run", "doyon-spohn-1", "-o", path, "--resume"]):
+        done = cli(*command)
+        assert done.status == 2 and "format_version 2" in done.err and "upgrade" in done.err
