@@ -22,7 +22,7 @@ from ._plan import Plan, make_plan
 Line = tuple[str, bool]
 
 # Rods and realizations that reach each regime of each backend.
-_SIZES = {20: 300, 70: 40, 1500: 5, 50_000: 2}
+_SIZES = {20: 300, 55: 40, 1500: 5, 50_000: 2}
 _PHASE = {"velocity_cells": {"start": -2, "stop": 2, "width": 0.5}}
 _VARIANTS: dict[str, dict[str, Any]] = {
     "line": {},

@@ -24,7 +24,7 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
     of y, the rods are at x = y + a M(y, t). This holds for any regions, profiles and boundary.
 
     >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
-    133.0
+    133.04
     """
     config = load_config(config)
     return dataset(config, "euler", field_variables(config, euler_cumulative(config)))

@@ -55,7 +55,7 @@ def test_each_observable_gets_its_row(cli, drawn, config, rows):
 def test_the_tables_hold_every_number(cli):
     run = gpu_rods.run(EVERYTHING, "a.zarr")
     files = cli("export", "a.zarr", "-o", "b.csv", "--theory").out.split()
-    tables = [pd.read_csv(name, float_precision="round_trip") for name in files]
+    tables = [pd.read_csv(name, dtype=str) for name in files]
     assert files[0] == "b.csv" and list(tables[0])[:5] == [
         "time",
         "x",
@@ -65,7 +65,7 @@ def test_the_tables_hold_every_number(cli):
     ]
     for name, variable in run.data_vars.items():
         (table,) = (table for table in tables if name in table)
-        np.testing.assert_array_equal(table[name], variable.values.ravel())
+        np.testing.assert_array_equal([float(x) for x in table[name]], variable.values.ravel())
         assert list(table)[: variable.ndim] == list(variable.dims)
     assert any("tracer_variance_fluctuations" in table for table in tables)
 
