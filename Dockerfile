@@ -12,7 +12,8 @@ COPY . /source
 # The last line fails the build if the optional C++ kernels did not compile.
 RUN python3 -m venv /opt/gpu-rods \
     && /opt/gpu-rods/bin/pip install --no-cache-dir "/source[${EXTRAS}]" \
-    && /opt/gpu-rods/bin/pip uninstall -y pip \
+    && /opt/gpu-rods/bin/pip uninstall -y pip setuptools \
+    && find /opt/gpu-rods -name 'libnvrtc*.alt.so*' -delete \
     && /opt/gpu-rods/bin/gpu-rods run doyon-spohn-2 --backend cpu -o /tmp/trial.zarr
 
 FROM ${BASE}

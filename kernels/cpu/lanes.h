@@ -137,7 +137,27 @@ RODS_INLINE Standing standing_among_eight(const double* values, i32 count, doubl
   return {tally(low < y, high < y), tally(low == y, high == y)};
 }
 
+template <int SIZE>
+RODS_INLINE i64 dot(const i32* first, const i32* second) {
+  i64x4 even = {}, odd = {};
+  RODS_UNROLL
+  for (int k = 0; k < SIZE; k += 8) {
+    const __m256i a = load<__m256i>(first + k), b = load<__m256i>(second + k);
+    even += i64x4(_mm256_mul_epi32(a, b));
+    odd += i64x4(_mm256_mul_epi32(_mm256_srli_epi64(a, 32), _mm256_srli_epi64(b, 32)));
+  }
+  const i64x4 both = even + odd;
+  return both[0] + both[1] + both[2] + both[3];
+}
+
 #else
+
+template <int SIZE>
+RODS_INLINE i64 dot(const i32* first, const i32* second) {
+  i64 total = 0;
+  for (int k = 0; k < SIZE; ++k) total += i64(first[k]) * second[k];
+  return total;
+}
 
 RODS_INLINE Product<u64x4> multiply(u64x4 words, u32 factor) {
   u64x4 product;

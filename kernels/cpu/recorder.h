@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gas.h"
+#include "products.h"
 #include "../physics/observe.h"
 #include "../physics/reduce.h"
 
@@ -14,8 +15,10 @@ class Recorder {
         gas_(gas),
         sums_{sums},
         size_(record_size(plan)),
-        room_(i32(clamp<i64>(BATCH_ENTRIES / (size_ + 1), 1, 64))),
-        records_(size_ * room_) {}
+        room_(i32(
+            clamp<i64>((BATCH_ENTRIES + plan.product_count) / (size_ + 1), 1, Products::BATCH))),
+        records_(size_ * room_),
+        products_(plan) {}
 
   // Row 0 is t = 0, and the snapshots follow.
   void fill_row(i32 row, double time) {
@@ -42,12 +45,12 @@ class Recorder {
     if (filled_ == 0) return;
     const RecordBatch batch = {records_, size_, filled_};
     for (i32 k = 0; k < plan_.power_sum_count; ++k) add_powers(plan_, k, batch, sums_);
-    for (i64 k = 0; k < plan_.product_count; ++k) add_product(plan_, k, batch, sums_);
+    products_.add(batch, sums_.words);
     filled_ = 0;
   }
 
  private:
-  static constexpr i64 BATCH_ENTRIES = 1 << 15;
+  static constexpr i64 BATCH_ENTRIES = 1 << 17;
 
   struct Team {
     static constexpr i32 first = 0, stride = 1, GROUP = 64;
@@ -95,6 +98,7 @@ class Recorder {
   const i64 size_;
   const i32 room_;
   Buffer<i64> records_;
+  Products products_;
   i32 filled_ = 0;
 };
 

@@ -45,6 +45,10 @@ RODS_INLINE T warp_sum(T value) {
   return value;
 }
 
+#if __CUDA_ARCH__ >= 800
+RODS_INLINE i32 warp_sum(i32 value) { return __reduce_add_sync(ALL_LANES, value); }
+#endif
+
 // Includes the lane's own value.
 RODS_INLINE i32 warp_running_sum(i32 value) {
   RODS_UNROLL

@@ -46,9 +46,9 @@ class WarpGas {
         y[k] = moved.y;
         windings += moved.windings;
         mirrored |= moved.mirrored << k;
-        narrow_[rod(k)] = short_key(y[k]);
+        narrow_[rod(k)] = __float_as_int(float(y[k]));
       } else if (rod(k) < (count_ + 3) / 4 * 4) {
-        narrow_[rod(k)] = 0x7FFFFFFF;
+        narrow_[rod(k)] = 0x7F800000;  // infinity
       }
     }
     double shift = 0.0;
@@ -111,12 +111,6 @@ class WarpGas {
 
   static RODS_INLINE i32 rod(int k) { return lane_index() + k * WARP; }
 
-  // The bits of a float32, in an order that never decreases with y.
-  static RODS_INLINE i32 short_key(double y) {
-    const i32 bits = __float_as_int(float(y));
-    return bits ^ i32(u32(bits >> 31) >> 1);
-  }
-
   RODS_INLINE bool all_share_a_cell() const {
     if (count_ == 0 || narrow_[0] != narrow_[count_ - 1]) return false;
     bool same = true;
@@ -124,20 +118,22 @@ class WarpGas {
     return warp_sum(i32(!same)) == 0;
   }
 
-  // Short keys order the rods exactly unless two are equal; then the ranks do not add up.
+  // Float32 keys order the rods exactly unless two are equal; then the ranks do not add up.
   RODS_INLINE void rank(const double (&y)[ITEMS], i32 (&ranks)[ITEMS]) {
     i32 total = 0;
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k) {
       ranks[k] = 0;
       if (rod(k) >= count_) continue;
-      const i32 own = narrow_[rod(k)];
+      const float own = __int_as_float(narrow_[rod(k)]);
+      float below = 0.0f;  // counting in floats spares the busier integer units
       RODS_NO_UNROLL
       for (i32 other = 0; other < count_; other += 4) {
         const FourKeys four = *reinterpret_cast<const FourKeys*>(narrow_ + other);
         RODS_UNROLL
-        for (int j = 0; j < 4; ++j) ranks[k] += four.keys[j] < own;
+        for (int j = 0; j < 4; ++j) below += __int_as_float(four.keys[j]) < own ? 1.0f : 0.0f;
       }
+      ranks[k] = i32(below);
       total += ranks[k];
     }
     if (warp_sum(total) == count_ * (count_ - 1) / 2) return;

@@ -29,15 +29,14 @@ def test_every_kernel_compiles_without_spills(cli, architecture):
     assert {name: spilled for name, _, spilled in rows} == dict.fromkeys(kernel_names(), "0")
 
 
-def test_a_spill_is_seen(monkeypatch):
+def test_a_spill_is_seen():
     source = """extern "C" __global__ void __launch_bounds__(1024, 2) crowded(double* x) {
       double kept[40];
       for (int k = 0; k < 40; ++k) kept[k] = x[k];
       __syncthreads();
       for (int k = 0; k < 40; ++k) x[k] += kept[39 - k];
     }"""
-    monkeypatch.setattr(offline, "joined_source", lambda: source)
-    assert offline.compile_for(80)[1]["crowded"].spill_bytes > 0
+    assert offline.compile_for(80, source=source)[1]["crowded"].spill_bytes > 0
 
 
 def names_in(namespace, path):

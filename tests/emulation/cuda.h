@@ -104,6 +104,7 @@ EXPORT void release(void* address) { std::free(address); }
   }
 
 #define __CUDACC__
+#define __CUDA_ARCH__ 890
 #define __global__
 #define __device__
 #define __forceinline__ inline
@@ -128,6 +129,11 @@ inline unsigned char (*shared_memory_of_block())
 #define __shfl_up_sync(mask, value, by) emulation::exchange(mask, value, int(threadIdx.x % 32) - by)
 #define __shfl_xor_sync(mask, value, by) emulation::exchange(mask, value, threadIdx.x % 32 ^ by)
 
+inline int __reduce_add_sync(unsigned mask, int value) {
+  for (int by = 1; by < 32; by *= 2) value += __shfl_xor_sync(mask, value, by);
+  return value;
+}
+
 template <class T>
 T atomicAdd(T* address, std::type_identity_t<T> term, int line = __builtin_LINE()) {
   using Unsigned = std::make_unsigned_t<T>;
@@ -147,6 +153,7 @@ T atomicMax(T* address, std::type_identity_t<T> value, int line = __builtin_LINE
 inline double __longlong_as_double(long long x) { return emulation::bits_as<double>(x); }
 inline long long __double_as_longlong(double x) { return emulation::bits_as<long long>(x); }
 inline int __float_as_int(float x) { return emulation::bits_as<int>(x); }
+inline float __int_as_float(int x) { return emulation::bits_as<float>(x); }
 inline double __fma_rn(double a, double b, double c) { return std::fma(a, b, c); }
 
 inline int __double2int_rd(double x) {

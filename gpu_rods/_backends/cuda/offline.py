@@ -23,7 +23,9 @@ class Resources:
     spill_bytes: int
 
 
-def compile_for(architecture: int, *extra_options: str) -> tuple[bytes, dict[str, Resources]]:
+def compile_for(
+    architecture: int, *extra_options: str, source: str | None = None
+) -> tuple[bytes, dict[str, Resources]]:
     """Return the cubin, and what each kernel uses."""
     try:
         nvrtc = import_cupy().cuda.nvrtc
@@ -32,7 +34,7 @@ def compile_for(architecture: int, *extra_options: str) -> tuple[bytes, dict[str
         raise InputError(f"--arch needs NVRTC: {error}") from None
     if architecture not in (known := [arch for arch in known if arch >= 70]):
         raise InputError(f"--arch: cannot compile for {architecture}; choose from {known}")
-    program = nvrtc.createProgram(joined_source(), "module.cu", (), ())
+    program = nvrtc.createProgram(source or joined_source(), "module.cu", (), ())
     try:
         options = (*OPTIONS, *_CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v")
         try:

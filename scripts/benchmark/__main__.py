@@ -1,0 +1,46 @@
+"""Run sections of the benchmark. Each prints a Markdown table."""
+
+import argparse
+import logging
+import os
+import platform
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from . import commands, engine, gpu_model
+
+SECTIONS = {
+    "workloads": engine.workloads,
+    "hard-cases": engine.hard_cases,
+    "options": engine.options,
+    "scale": commands.scale,
+    "startup": commands.startup,
+    "theory": commands.theory,
+    "long-runs": commands.long_runs,
+    "gpu-model": gpu_model.estimate,
+}
+
+
+def processor() -> str:
+    facts = Path("/proc/cpuinfo")
+    lines = facts.read_text().splitlines() if facts.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+parser.add_argument(
+    "sections",
+    nargs="*",
+    help=f"of {', '.join(SECTIONS)}; `all` leaves out gpu-model. Default: workloads",
+)
+wanted = parser.parse_args().sections or ["workloads"]
+if unknown := set(wanted) - {*SECTIONS, "all"}:
+    parser.error(f"there is no section {unknown.pop()}")
+logging.getLogger("gpu_rods").setLevel(logging.ERROR)
+print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name, section in SECTIONS.items():
+    if name in wanted or ("all" in wanted and name != "gpu-model"):
+        print(f"\n## {name}\n", flush=True)
+        section()

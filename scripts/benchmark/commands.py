@@ -1,0 +1,120 @@
+"""Whole commands and functions: memory, start-up, theory, checkpoints and Dask."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import gpu_rods
+from gpu_rods import Config
+from gpu_rods._config.presets import preset_names
+from gpu_rods._plan import make_plan
+from gpu_rods._store import Writer
+
+from .timing import WORKLOADS, best_of, heading, nanoseconds, row, seconds
+
+_GPU_RODS = [sys.executable, "-m", "gpu_rods"]
+_JOB_SECONDS = 60
+
+
+def _time_command(*arguments: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(
+            partial(subprocess.run, arguments, cwd=folder, capture_output=True, check=True)
+        )
+
+
+def _peak_megabytes(config: Config, threads: int) -> float:
+    """A fresh process reports its own peak, which a fork would inherit from this one."""
+    program = (
+        f"import gpu_rods; gpu_rods.run({config.to_dict()}, 'a.zarr', 'cpu', {threads}); "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        return (
+            int(subprocess.check_output([sys.executable, "-c", program], cwd=folder)) * 1024 / 1e6
+        )
+
+
+def _with_rods(millions: int, realizations: int, **changes: object) -> Config:
+    large = Config.load(WORKLOADS["large"]).to_dict()
+    regions = [region | {"density": region["density"] * millions} for region in large["region"]]
+    length = large["rod_length"] / millions
+    return Config.load(
+        large, region=regions, rod_length=length, realizations=realizations, **changes
+    )
+
+
+def scale() -> None:
+    configs = {f"{m} million": _with_rods(m, max(100 // m, 2)) for m in (1, 10, 100)}
+    best = best_of(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
+    heading("rods", "time per rod", "peak memory on 2 threads, MB")
+    for name, config in configs.items():
+        row(name, f"{best[name] / best['1 million']:.2f}×", f"{_peak_megabytes(config, 2):,.0f}")
+    recording = _with_rods(10, 2, boundary="box", transfer={"positions": [0]})
+    row("10 million in a box, with a transfer", "", f"{_peak_megabytes(recording, 2):,.0f}")
+    for count in (10**4, 10**8):
+        peak = _peak_megabytes(Config.load(WORKLOADS["small"], realizations=count), 2)
+        row(f"23, in {count:,} realizations", "", f"{peak:,.0f}")
+
+
+def startup() -> None:
+    commands = {'python -c "import zarr"': [sys.executable, "-c", "import zarr"]}
+    commands["gpu-rods --help"] = [*_GPU_RODS, "--help"]
+    commands |= {f"gpu-rods run {name}": [*_GPU_RODS, "run", name] for name in preset_names()}
+    best = best_of(5, {name: partial(_time_command, *words) for name, words in commands.items()})
+    heading("command", "seconds", "ratio")
+    for name, time in best.items():
+        row(f"`{name}`", f"{time:.2f}", f"{time / next(iter(best.values())):.1f}×")
+
+
+def theory() -> None:
+    calls = {name: partial(gpu_rods.theory.euler, name) for name in preset_names()}
+    euler = best_of(2, {name: partial(seconds, call) for name, call in calls.items()})
+    slowest = max(euler, key=euler.__getitem__)
+    heading("theory", "seconds")
+    row(f"`euler` on the slowest preset, {slowest}", f"{euler[slowest]:.2f}")
+    for function in (gpu_rods.theory.exact_mean, gpu_rods.theory.navier_stokes):
+        row(
+            f"`{function.__name__}` on case 3", f"{seconds(partial(function, 'doyon-spohn-3')):.1f}"
+        )
+    row("`gpu-rods reproduce`", f"{_time_command(*_GPU_RODS, 'reproduce'):.0f}")
+
+
+def long_runs() -> None:
+    config = Config.load(WORKLOADS["medium"])
+    each = 1e-9 * nanoseconds(config) * make_plan(config).rod_snapshots
+    job = Config.load(config, realizations=round(_JOB_SECONDS / each))
+    heading("a job of a minute", "result")
+    row(
+        "share of its time spent writing default checkpoints",
+        f"{100 * _checkpoint_share(job):.2f} %",
+    )
+    best = best_of(2, {str(count): partial(_on_dask, job, count) for count in (1, 2)})
+    row("two Dask workers over one", f"{best['1'] / best['2']:.2f}×")
+
+
+def _checkpoint_share(job: Config) -> float:
+    """An upper bound on their cost, since the kernels go on meanwhile. Two runs differ by more."""
+    write, spent = Writer.checkpoint, []
+
+    def timed(writer: Writer, *, final: bool = False) -> None:
+        spent.append(seconds(partial(write, writer, final=final)))
+
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(Writer, "checkpoint", timed):
+        total = seconds(partial(gpu_rods.run, job, Path(folder) / "a.zarr", "cpu", 1))
+    return sum(spent) / total
+
+
+def _on_dask(job: Config, workers: int) -> float:
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "error")
+    with LocalCluster(n_workers=workers, **local) as cluster:
+        return seconds(
+            partial(gpu_rods.run, job, backend="cpu", scheduler=cluster.scheduler_address)
+        )

@@ -1,0 +1,123 @@
+"""The engine's speed: beside the baseline, on awkward gases, and with each option."""
+
+import subprocess
+import sys
+import tomllib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gpu_rods import Config
+from gpu_rods._backends.base import Unavailable
+from gpu_rods._backends.cuda.device import device_count, import_cupy
+from gpu_rods._plan import make_plan
+
+from . import cupy_baseline
+from .timing import HERE, WORKLOADS, best_of, heading, nanoseconds, row, seconds
+
+# The baseline does this share of the realizations; its time is proportional to their number.
+_BASELINE_SHARE = 1 / 40
+_GPU_FACTOR = 20
+
+
+def workloads() -> None:
+    try:
+        has_gpu = device_count() > 0
+    except Unavailable as error:
+        has_gpu = False
+        print(f"cuda is left out, because {error}\n")
+    columns = ["workload", "baseline, ns", "1 thread, ns", "speed-up", "gain of 2 threads"]
+    heading(*columns, *["CuPy port, ns", "cuda, ns", "speed-up"] * has_gpu)
+    for name, path in WORKLOADS.items():
+        config = Config.load(path)
+        measures: dict[str, Callable[[], float]] = {
+            "baseline": partial(_baseline, path, round(config.realizations * _BASELINE_SHARE)),
+            "one": partial(nanoseconds, config),
+            "two": partial(nanoseconds, config, threads=2),
+        }
+        if has_gpu:
+            longer = Config.load(config, realizations=_GPU_FACTOR * config.realizations)
+            measures |= {"port": partial(_port, path), "cuda": partial(nanoseconds, longer, "cuda")}
+        best = best_of(5, measures)
+        cells = [f"{best['baseline']:.1f}", f"{best['one']:.2f}"]
+        cells += [f"{best['baseline'] / best['one']:.1f}×", f"{best['one'] / best['two']:.2f}×"]
+        if has_gpu:
+            cells += [f"{best['port']:.3g}", f"{best['cuda']:.3g}"]
+            cells.append(f"{best['port'] / best['cuda']:.1f}×")
+        row(name, *cells)
+
+
+def _baseline(path: Path, realizations: int) -> float:
+    command = [sys.executable, str(HERE / "baseline.py"), str(path), str(realizations)]
+    return float(subprocess.check_output(command))
+
+
+def _port(path: Path) -> float:
+    workload = tomllib.loads(path.read_text())
+    work = make_plan(Config.load(path)).rod_snapshots * workload["realizations"]
+    return 1e9 * seconds(lambda: cupy_baseline.simulate(workload, import_cupy())) / work
+
+
+def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) -> None:
+    """Print each variant's time per rod-snapshot, as a multiple of the plain workload's."""
+    ratios = []
+    for path in WORKLOADS.values():
+        plain = Config.load(path).to_dict()
+        plain["realizations"] //= 10
+        configs = {name: Config.load(plain | change(plain)) for name, change in changes.items()}
+        configs["plain"] = Config.load(plain)
+        best = best_of(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
+        ratios.append({name: best[name] / best["plain"] for name in changes})
+    heading("time per rod, over the plain workload's", *WORKLOADS)
+    for name in changes:
+        row(name, *(f"{found[name]:.2f}×" for found in ratios))
+
+
+def _grid(start: float, stop: float, width: float) -> dict[str, float]:
+    return {"start": start, "stop": stop, "width": width}
+
+
+def _squeezed(plain: dict[str, Any], temperature: float) -> dict[str, Any]:
+    """The same rods and packing, in 0.4 of the window's 40."""
+    factor, velocity = 75, {"kind": "maxwell", "temperature": temperature}
+    regions = [
+        {key: region[key] / factor for key in ("start", "stop")}
+        | {"density": region["density"] * factor, "velocity": velocity}
+        for region in plain["region"]
+    ]
+    return {"rod_length": plain["rod_length"] / factor, "region": regions}
+
+
+def hard_cases() -> None:
+    beam = {"velocity": {"kind": "discrete", "values": [1]}}
+    _variants(
+        {
+            "a cold beam": lambda plain: {"region": [region | beam for region in plain["region"]]},
+            "all rods start in 1 % of the window": partial(_squeezed, temperature=0.5),
+            "all rods stay in 1 % of the window": partial(_squeezed, temperature=1e-5),
+            "100 times as many cells": lambda _: {"cells": _grid(-20, 20, 0.001)},
+        }
+    )
+
+
+def _profile(plain: dict[str, Any]) -> dict[str, Any]:
+    high, low = (region["density"] for region in plain["region"])
+    columns = {"x": [-15, 15], "density": [high, low], "temperature": [0.5, 0.3]}
+    return {"region": [{"start": -15, "stop": 15, "profile": columns}]}
+
+
+def options() -> None:
+    phase = {"velocity_cells": _grid(-2, 2, 0.5)}
+    sections: dict[str, dict[str, Any]] = {
+        "box": {"boundary": "box"},
+        "ring": {"boundary": "ring"},
+        "poisson": {"ensemble": "poisson"},
+        "8 velocity cells": phase,
+        "transfer through 2 points": {"transfer": {"positions": [0, 2]}},
+        "4 tracers": {"tracers": {"velocities": [-1, 0, 1, 2]}},
+        "correlations of 3 charges on 6 cells": {"correlations": {"cells": _grid(-6, 6, 2)}},
+        "ring, 1 mode on 8 velocity cells": phase
+        | {"boundary": "ring", "correlations": {"modes": [1]}},
+    }
+    _variants({"profile": _profile} | {k: partial(lambda s, _: s, v) for k, v in sections.items()})

@@ -1,0 +1,164 @@
+"""An estimate of the GPU's throughput from the compiled kernels. Nothing here runs on a GPU."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gpu_rods import Config
+from gpu_rods._backends.cuda.device import Limits
+from gpu_rods._backends.cuda.geometry import (
+    CELL_SUM_BYTES,
+    WARP,
+    FusedShape,
+    GridShape,
+    choose_shape,
+)
+from gpu_rods._backends.cuda.offline import compile_for
+from gpu_rods._plan import Plan, make_plan
+
+from .disassembly import executed
+from .timing import WORKLOADS, heading, row
+
+
+@dataclass(frozen=True)
+class Card:
+    architecture: int
+    limits: Limits
+    threads: int  # that a multiprocessor can hold
+    hertz: float
+    float64_lanes: int
+    bytes_per_second: float
+
+
+# From NVIDIA's data sheets.
+CARDS = {
+    "A100": Card(80, Limits(108, 163 * 1024, 164 * 1024), 2048, 1.41e9, 32, 1555e9),
+    "L4": Card(89, Limits(58, 99 * 1024, 100 * 1024), 1536, 2.04e9, 2, 300e9),
+}
+# Most of the instructions are on integers, which run on 64 lanes.
+_CYCLES_PER_INSTRUCTION = 0.5
+_CYCLES_PER_SHARED_ACCESS = 2.5  # with the bank conflicts of random addresses
+_EFFICIENCY = 0.5  # a guess at what latency and barriers leave of the tightest bound
+_REGISTERS = 65536
+_KINDS = ("all", "float64", "shared", "bytes")
+
+
+def estimate() -> None:
+    print("Estimates: no kernel is run. Counts are for each rod-snapshot.\n")
+    heading(
+        *("card", "workload", "kernel", "registers", "threads", "shared kB", "occupancy"),
+        *("instructions", "float64", "shared", "global bytes", "bound", "estimated ns"),
+    )
+    for name, card in CARDS.items():
+        resources = compile_for(card.architecture)[1]
+        for workload, path in WORKLOADS.items():
+            plan = make_plan(Config.load(path))
+            shape = choose_shape(plan, card.limits)
+            if isinstance(shape, GridShape):
+                kernel, shared = "grid_histogram", 4 * shape.buckets
+                counts = _grid_counts(card, plan, shape)
+            else:
+                kernel, shared = shape.kernel, shape.shared
+                counts = _fused_counts(card, plan, shape)
+            registers = resources[kernel].registers
+            blocks = min(
+                _REGISTERS // (8 * math.ceil(registers / 8) * shape.threads),
+                card.limits.shared_per_multiprocessor // (shared + 1024),
+                card.threads // shape.threads,
+            )
+            bound, time = _tightest_bound(card, counts, isinstance(shape, GridShape))
+            row(
+                *(name, workload, f"`{kernel}`", registers, shape.threads, f"{shared / 1024:.0f}"),
+                f"{100 * blocks * shape.threads / card.threads:.0f} %",
+                *(f"{counts[kind]:.0f}" for kind in _KINDS),
+                *(bound, f"{1e9 * time / _EFFICIENCY:.3f}"),
+            )
+
+
+def _tightest_bound(card: Card, counts: Mapping[str, float], streams: bool) -> tuple[str, float]:
+    """The fused kernels touch only small tables and sums, which stay in the caches."""
+    cycle = 1 / (card.hertz * card.limits.multiprocessors * WARP)
+    bounds = {
+        "issue": counts["all"] * _CYCLES_PER_INSTRUCTION * cycle,
+        "float64": counts["float64"] * WARP / card.float64_lanes * cycle,
+        "shared": counts["shared"] * _CYCLES_PER_SHARED_ACCESS * cycle,
+        "memory": counts["bytes"] / card.bytes_per_second * streams,
+    }
+    return max(bounds.items(), key=lambda bound: bound[1])
+
+
+def _scaled(counts: Mapping[str, float], factor: float) -> Mapping[str, float]:
+    return {kind: counts[kind] * factor for kind in _KINDS}
+
+
+def _sampling(plan: Plan) -> dict[str, float]:
+    thresholds = int(plan.sources["thresholds"].max())
+    return {
+        "for (i32 left = source.thresholds": thresholds.bit_length(),
+        "for (i32 left = plan.source_count": 1,
+        "for (i32 first = 0; first < plan.source_count": 1,
+    }
+
+
+def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, float]:
+    """For one realization. A warp runs a loop for as long as any of its lanes does."""
+    repeats = _sampling(plan) | {"RODS_INLINE void clear(": 0, "own.flush(": 0}
+    if shape.kernel == "block":
+        warps = shape.threads // WARP
+        filled = plan.mean_rods / (shape.threads * 10)
+        # The fullest of 32 buckets that hold a rod, where the gas is twice as dense as on average.
+        load = 2 * plan.mean_rods / (shape.threads * shape.buckets_per_thread)
+        repeats |= {
+            "for (i32 k = launch.first_snapshot": len(plan.snapshots),
+            "if (warp_index() == 0) {": 1 / warps,
+            "if (rod(k) < count_) visit(k);": filled,
+            "points_[k] = rod(k) < count_": filled,
+            "RODS_INLINE void clear(": 1,
+            "for (i32 k = threadIdx.x; k < count": shape.buckets_per_thread,
+            "for (i32 k = 0; k < each": shape.buckets_per_thread,
+            "for (i32 other = run, end": 1 + load + 2.1 * math.sqrt(load),
+            "sort_step([run]": 0,
+            "for (i32 cell = threadIdx.x; cell < cells": (plan.cells + 2) / shape.threads,
+            "clear(near.words, shared_words)": 0,
+        }
+    else:
+        warps = 1
+        # The second rod of each lane is never there.
+        repeats |= {
+            "for (i32 k = 0; k < launch.snapshots": len(plan.snapshots),
+            "(int k = 0; k < ITEMS; ++k)": 0.5,
+            "for (i32 other = 0; other < count_; other += 4": math.ceil(plan.mean_rods / 4),
+            "for (i32 other = 0; other < count_; ++other": 0,
+            "for (i32 rank = lane_index(); rank < count_; rank += WARP) same": 0,
+        }
+    counts = executed(card.architecture, repeats, {})[shape.kernel]
+    return _scaled(counts, warps * WARP / plan.rod_snapshots)
+
+
+def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float]:
+    threads = shape.blocks_each * shape.threads
+    rods_each, buckets_each = plan.mean_rods / threads, shape.buckets / shape.threads
+    # About one bucket lies across each cell edge.
+    listed = min(1.0, plan.cells / shape.buckets)
+    merges = math.log2(plan.mean_rods / shape.buckets / 32) + 1
+    repeats = _sampling(plan) | {
+        "for (i32 rod = share.first": rods_each,
+        "for (i32 slot = share.first": rods_each * listed,
+        "for (i32 k = threadIdx.x; k < count": max(buckets_each, CELL_SUM_BYTES / 4),
+        "for (i32 bucket = threadIdx.x": buckets_each,
+        "for (i32 other = run, end": 32 / (1 + merges),
+        "for (i32 left = least(run_length": 7,
+        "for (i32 cell = share.first": (plan.cells + 2) / threads,
+    }
+    listing = (
+        "const i32 slot = batch.slots[bucket]",
+        "batch.list_keys[entry]",
+        "batch.list_rods[entry]",
+    )
+    # The lanes of a warp compare their rods with the same few.
+    active = dict.fromkeys(listing, listed) | {"return keys[other] < key": 1 / WARP}
+    kernels = executed(card.architecture, repeats, active)
+    launches = {f"grid_{name}": 1.0 for name in ("histogram", "bin", "place", "drain")}
+    launches |= {"grid_sample": 1 / len(plan.snapshots), "grid_sort": 1 + merges}
+    total = {kind: sum(n * kernels[name][kind] for name, n in launches.items()) for kind in _KINDS}
+    return _scaled(total, 1 / rods_each)

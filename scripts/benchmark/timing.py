@@ -1,0 +1,40 @@
+"""What the sections share."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import gpu_rods
+from gpu_rods import Config
+from gpu_rods._plan import make_plan
+
+HERE = Path(__file__).parent
+WORKLOADS = {name: HERE / "workloads" / f"{name}.toml" for name in ("small", "medium", "large")}
+
+
+def best_of(rounds: int, measures: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+    """The measures take turns, so that a busy spell on the machine hits them all alike."""
+    found = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
+    return {name: min(one[name] for one in found) for name in measures}
+
+
+def seconds(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def nanoseconds(config: Config, backend: str = "cpu", threads: int | None = 1) -> float:
+    """For each rod-snapshot of a whole `gpu_rods.run`, from the config to the Dataset."""
+    work = make_plan(config).rod_snapshots * config.realizations
+    return 1e9 * seconds(lambda: gpu_rods.run(config, None, backend, threads)) / work
+
+
+def heading(*columns: str) -> None:
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: Any) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
