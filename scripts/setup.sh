@@ -36,7 +36,7 @@ set_up() {
         python=$(find_python)
         "$python" -m venv --clear "$venv" >&2
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
         --editable "$root${extras:+[$extras]}" >&2
     echo "$extras: $inputs" >"$venv/installed"
 }

@@ -25,6 +25,7 @@ def assert_flags_exist(script):
         assert {word for word in shlex.split(rest, comments=True) if word[0] == "-"} <= known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
 )

@@ -12,12 +12,13 @@ from .batches import Batches
 from .options import Hardware
 
 TICK = 0.1
+# Threads idle for half a realization at the end of each batch, so these get longer batches.
+_MANY_ROD_SNAPSHOTS = 10**6
 
 
 class LocalExecutor:
-    batch_seconds = 0.25
-
     def __init__(self, plan: Plan, hardware: Hardware) -> None:
+        self.batch_seconds = 1.0 if plan.rod_snapshots > _MANY_ROD_SNAPSHOTS else 0.25
         self._backend = open_backend(plan, hardware.backend, hardware.threads, hardware.device)
         self.name, self.description = self._backend.name, self._backend.description
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from gpu_rods import Config
 from gpu_rods._backends.base import Unavailable
+from gpu_rods._backends.cpu import CpuBackend
 from gpu_rods._backends.cuda.device import device_count, import_cupy
 from gpu_rods._plan import make_plan
 
@@ -19,6 +20,7 @@ from .timing import HERE, WORKLOADS, best_of, heading, nanoseconds, row, seconds
 # The baseline does this share of the realizations; its time is proportional to their number.
 _BASELINE_SHARE = 1 / 40
 _GPU_FACTOR = 20
+_BATCH_SECONDS = 0.2
 
 
 def workloads() -> None:
@@ -59,15 +61,23 @@ def _port(path: Path) -> float:
     return 1e9 * seconds(lambda: cupy_baseline.simulate(workload, import_cupy())) / work
 
 
+def _kernel_timer(config: dict[str, Any]) -> Callable[[], float]:
+    """Times one batch of the cpu backend, of the length that a run would choose."""
+    plan, count = make_plan(Config.load(config)), 1
+    backend = CpuBackend(plan, threads=1)
+    while seconds(partial(backend.tally, 0, count)) < _BATCH_SECONDS:
+        count *= 2
+    return lambda: seconds(partial(backend.tally, 0, count)) / (count * plan.rod_snapshots)
+
+
 def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) -> None:
     """Print each variant's time per rod-snapshot, as a multiple of the plain workload's."""
     ratios = []
     for path in WORKLOADS.values():
         plain = Config.load(path).to_dict()
-        plain["realizations"] //= 10
-        configs = {name: Config.load(plain | change(plain)) for name, change in changes.items()}
-        configs["plain"] = Config.load(plain)
-        best = best_of(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
+        configs = {name: plain | change(plain) for name, change in changes.items()}
+        configs["plain"] = plain
+        best = best_of(5, {name: _kernel_timer(config) for name, config in configs.items()})
         ratios.append({name: best[name] / best["plain"] for name in changes})
     heading("time per rod, over the plain workload's", *WORKLOADS)
     for name in changes:
