@@ -6,6 +6,7 @@
 
 #include "bins.h"
 #include "groups.h"
+#include "marks.h"
 
 namespace rods {
 
@@ -16,6 +17,7 @@ class Buckets {
         gas_(gas),
         bins_(bins),
         groups_(plan, gas),
+        marks_(marks_of(plan)),
         keys_(plan.capacity),
         labels_(MOST_BUCKETS),
         counts_(MOST_BUCKETS),
@@ -38,14 +40,27 @@ class Buckets {
     rank(rods, each, sink);
   }
 
+  // Fourier modes depend on every digit of a centre.
+  bool can_round_centres() const {
+    return can_skip_ranks() && plan_.mode_count == 0 &&
+           2 * plan_.cells + 16 * i64(marks_.size()) <= gas_.count;
+  }
+
+  // Writes centres that are exact near a cell edge or a mark, and on the right side elsewhere.
+  void reinflate_roughly(Positions positions, const Snapshot& snapshot) {
+    count_and_label(positions, snapshot, plan_.cells + double(marks_.size()));
+    for (const double mark : marks_) unlabel_around(mark, snapshot);
+    const i32 undecided = list_undecided();
+    i32* const list = undecided_;
+    const auto listed = [=](i64 k) { return list[k]; };
+    file(positions, undecided, listed, [=](i64 k, i32 slot) { list[k] = slot; });
+    write_lowest_centres(positions);
+    CentreSink<true> sink = {{}, plan_, gas_};
+    rank(undecided, listed, sink);
+  }
+
   void bin(Positions positions, const Snapshot& snapshot) {
-    // This balances the cost of a bucket against that of an undecided rod.
-    const double wanted = std::sqrt(12.0 * gas_.count * plan_.cells);
-    count(positions, snapshot, wanted);
-    if (plan_.boundary == RING)
-      label<true>(snapshot);
-    else
-      label<false>(snapshot);
+    count_and_label(positions, snapshot, plan_.cells);
     const i32 undecided = bin_decided();
     i32* const list = undecided_;
     const auto listed = [=](i64 k) { return list[k]; };
@@ -95,6 +110,15 @@ class Buckets {
       size = 0;
     }
   };
+
+  void count_and_label(Positions positions, const Snapshot& snapshot, double edges) {
+    // This balances the cost of a bucket against that of an undecided rod.
+    count(positions, snapshot, std::sqrt(12.0 * gas_.count * edges));
+    if (plan_.boundary == RING)
+      label<true>(snapshot);
+    else
+      label<false>(snapshot);
+  }
 
   void count(Positions positions, const Snapshot& snapshot, double wanted) {
     buckets_ = (i32(clamp(wanted, 8.0, double(MOST_BUCKETS))) + 7) / 8 * 8;
@@ -169,6 +193,53 @@ class Buckets {
     if (ON_RING || labels[buckets - 1] != undecided - 1) labels[buckets - 1] = u16(undecided);
   }
 
+  // Takes the label from each bucket that may hold a centre within a rod length of the mark.
+  void unlabel_around(double mark, const Snapshot& snapshot) {
+    const double a = plan_.rod_length, step = (snapshot.high - snapshot.low) / buckets_;
+    const double size = std::abs(snapshot.low) + std::abs(snapshot.high) + a * gas_.count +
+                        std::abs(mark) + std::abs(plan_.site_start) + 2 * plan_.length;
+    const double reach = 2 * a + 0x1p-40 * size;
+    const auto bucket_at = [&](double centre) {
+      i32 found = 0;
+      for (i32 left = buckets_; left > 1; left -= left / 2) {
+        const i32 next = found + left / 2;
+        const double start = snapshot.low + step * next + a * firsts_[next] + gas_.frame.shift;
+        found = start <= centre ? next : found;
+      }
+      return found;
+    };
+    for (i32 b = bucket_at(mark - reach), last = bucket_at(mark + reach); b <= last; ++b)
+      labels_[b] = u16(plan_.cells + 2);
+  }
+
+  i32 list_undecided() {
+    const u16 *const keys = keys_, *const labels = labels_;
+    const i32 rods = gas_.count, last_cell = plan_.cells + 1;
+    i32* end = undecided_;
+    for (i32 first = 0; first + 8 <= rods; first += 8) {
+      u32 listed = 0;
+      for (i32 k = 0; k < 8; ++k)
+        listed = in_register(listed + listed + (labels[keys[first + k]] > last_cell));
+      end = append_marked(end, first, listed);
+    }
+    for (i32 rod = rods / 8 * 8; rod < rods; ++rod)
+      if (labels[keys[rod]] > last_cell) *end++ = rod;
+    return i32(end - undecided_);
+  }
+
+  // As if each rod were the first of its bucket.
+  void write_lowest_centres(Positions positions) {
+    const Plan plan = plan_;
+    const double shift = gas_.frame.shift;
+    const i32* const firsts = firsts_;
+    double* const centres = gas_.centres;
+    for (i32 rod = 0, rods = gas_.count; rod < rods; rod += 4) {
+      const u16* const keys = keys_ + rod;
+      const i32x4 ranks = {firsts[keys[0]], firsts[keys[1]], firsts[keys[2]], firsts[keys[3]]};
+      store(centres + rod, reinflate(plan, shift, positions.from(rod), to_reals(ranks)));
+    }
+  }
+
   // Returns the number of rods listed as undecided.
   i32 bin_decided() {
     const u16 *const keys = keys_, *const labels = labels_;
@@ -240,6 +311,7 @@ class Buckets {
   Gas& gas_;
   Bins& bins_;
   Groups groups_;
+  const std::vector<double> marks_;
   Buffer<u16> keys_, labels_;
   Buffer<i32> counts_, firsts_, undecided_;
   i32 buckets_ = 0;

@@ -88,16 +88,16 @@ class Worker {
     }
   }
 
-  // Records need the exact centre of every rod, at t = 0 too.
+  // Records need a centre for every rod, at t = 0 too.
   void record(const std::atomic<bool>& cancelled) {
-    reinflate_exactly(initial_snapshot(plan_));
+    write_centres(initial_snapshot(plan_));
     recorder_.fill_row(0, 0.0);
     for (i32 k = 0; k < plan_.snapshot_count && !cancelled; ++k) {
       const Snapshot& snapshot = plan_.snapshots[k];
       if (k == 0 && snapshot.time == 0.0) {
         recorder_.repeat_first_row();
       } else {
-        reinflate_exactly(snapshot);
+        write_centres(snapshot);
         recorder_.fill_row(k + 1, snapshot.time);
       }
       bins_.begin(k);
@@ -106,9 +106,12 @@ class Worker {
     recorder_.finish_record();
   }
 
-  void reinflate_exactly(const Snapshot& snapshot) {
+  void write_centres(const Snapshot& snapshot) {
     const Positions positions = gas_.move_to(snapshot.time);
-    if (gas_.count > MOST_FEW) return buckets_.reinflate_all<true>(positions, snapshot);
+    if (gas_.count > MOST_FEW) {
+      if (buckets_.can_round_centres()) return buckets_.reinflate_roughly(positions, snapshot);
+      return buckets_.reinflate_all<true>(positions, snapshot);
+    }
     few_[0].stream(positions, gas_.count, gas_.frame.shift);
     FewRods::rank(few_, 1, gas_.count);
     few_[0].write_centres(plan_, gas_);

@@ -63,6 +63,10 @@ def variations(rods):
         "records-box": RECORDS | {"boundary": "box", "times": [0, 0.7, 41]},
         "records-ring": MODES | {"times": [0, 0.7, 41]},
         "records-turning": MODES | {"region": [region(-5, 5, density, discrete(-1, 0.3, 2.5))]},
+        "records-at-the-seam": {"boundary": "ring", "cells": grid(-1, 2, 3)}
+        | {"region": [region(-5, 5, density, maxwell(drift=2))], "rod_length": 0.9 / density}
+        | {"transfer": {"positions": [-5, 4.9]}, "tracers": {"velocities": [1], "position": 5}},
+        "records-beyond-the-cells": RECORDS | {"cells": grid(6, 7, 1), "times": [0.7]},
         "records-crowded": RECORDS | {"rod_length": 1e-8 / rods, "region": narrow},
         "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
         | {"cells": grid(-1, 1, 1), "times": [1]},
