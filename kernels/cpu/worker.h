@@ -3,8 +3,8 @@
 
 #include <atomic>
 
-#include "buckets.h"
 #include "lone.h"
+#include "many.h"
 #include "recorder.h"
 
 namespace rods {
@@ -17,7 +17,7 @@ class Worker {
         gas_(plan),
         bins_(plan, gas_, sums_),
         lone_(plan, gas_, sums_),
-        buckets_(plan, gas_, bins_),
+        many_(plan, gas_, bins_),
         recorder_(plan, gas_, sums_) {}
 
   void simulate(u64 realization, const std::atomic<bool>& cancelled) {
@@ -28,10 +28,10 @@ class Worker {
       const Snapshot& snapshot = plan_.snapshots[k];
       const Positions positions = gas_.move_to(snapshot.time);
       bins_.begin(k);
-      if (buckets_.can_skip_ranks()) {
-        buckets_.bin(positions, snapshot);
+      if (many_.can_skip_ranks()) {
+        many_.bin(positions, snapshot);
       } else {
-        buckets_.reinflate_all<false>(positions, snapshot);
+        many_.reinflate_all<false>(positions, snapshot);
         bins_.put_centres();
       }
     }
@@ -109,8 +109,8 @@ class Worker {
   void write_centres(const Snapshot& snapshot) {
     const Positions positions = gas_.move_to(snapshot.time);
     if (gas_.count > MOST_FEW) {
-      if (buckets_.can_round_centres()) return buckets_.reinflate_roughly(positions, snapshot);
-      return buckets_.reinflate_all<true>(positions, snapshot);
+      if (many_.can_round_centres()) return many_.reinflate_roughly(positions, snapshot);
+      return many_.reinflate_all<true>(positions, snapshot);
     }
     few_[0].stream(positions, gas_.count, gas_.frame.shift);
     FewRods::rank(few_, 1, gas_.count);
@@ -123,7 +123,7 @@ class Worker {
   Bins bins_;
   LoneBins lone_;
   FewRods few_[SNAPSHOTS_AT_ONCE];
-  Buckets buckets_;
+  ManyRods many_;
   Recorder recorder_;
 };
 
