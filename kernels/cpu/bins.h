@@ -1,25 +1,21 @@
 // One realization's sums in each cell, on their way into the sums over realizations.
 #pragma once
 
-#include "gas.h"
+#include "phase.h"
 #include "../physics/wide.h"
 
 namespace rods {
 
 class Bins {
  public:
-  static constexpr i32 TILE = 256;
+  static constexpr i32 TILE = PhaseBins::TILE;
 
   Bins(const Plan& plan, const Gas& gas, u64* sums)
-      : cells(plan.cells + 3), plan_(plan), gas_(gas), sums_(sums), phase_(phase_cells(plan)) {}
+      : cells(plan.cells + 3), phase(plan, gas, sums), plan_(plan), gas_(gas), sums_(sums) {}
 
   void begin(i32 snapshot) {
     fields_ = sums_ + field_offset(plan_, snapshot, 0);
-    phase_sums_ = sums_ + phase_offset(plan_, snapshot, 0);
-    epoch_ += 1ull << COUNT_BITS;
-    if (epoch_ != 0) return;
-    std::memset(phase_, 0, phase_cells(plan_) * sizeof(u64));
-    epoch_ = 1ull << COUNT_BITS;
+    if (plan_.velocity_cells) phase.begin(snapshot);
   }
 
   static RODS_INLINE void add(i64x4& cell, const u64* weights) {
@@ -34,27 +30,7 @@ class Bins {
     scatter(
         size, [&](i64 k) { return own + cell_of(k); },
         [&](i64 k, i64x4* cell) { add(*cell, weights + rod_of(k)); });
-    if (plan_.velocity_cells) put_in_phase(size, rod_of, cell_of);
-  }
-
-  // A count from an earlier epoch reads as 0, so phase cells never need clearing.
-  template <class RodOf, class CellOf>
-  void put_in_phase(i32 size, RodOf rod_of, CellOf cell_of) {
-    const Plan plan = plan_;
-    i64 places[TILE];
-    for (i32 k = 0; k < size; ++k)
-      places[k] = phase_cell(plan, cell_of(k), gas_.present_velocity(rod_of(k)));
-    u64 *const counts = phase_, *const sums = phase_sums_;
-    const u64 epoch = epoch_;
-    scatter(
-        size, [&](i64 k) { return places[k]; },
-        [&](i64, i64 place) {
-          if (place < 0) return;
-          const u64 before = most(counts[place], epoch);
-          counts[place] = before + 1;
-          sums[2 * place] += 1;
-          sums[2 * place + 1] += 2 * (before - epoch) + 1;
-        });
+    if (plan_.velocity_cells) phase.put(size, rod_of, cell_of);
   }
 
   void drain_all() {
@@ -62,6 +38,7 @@ class Bins {
     u64* const fields = fields_;
     for (i64 cell = 0, stop = plan_.cells + 2; cell < stop; ++cell)
       if (own[cell][2]) drain(own + cell, fields + cell * FIELD_WORDS);
+    phase.drain();
   }
 
   void put_centres() {
@@ -71,6 +48,7 @@ class Bins {
       put(size, [=](i64 k) { return first + k; }, [&](i64 k) { return tile_[k]; });
     }
     if (plan_.cells < 2 * i64(count)) return drain_all();
+    // Phase cells are at least as many, so they need no draining here.
     // An empty cell adds nothing, so a cell may be drained once for each of its rods.
     i64x4* const own = cells;
     u64* const fields = fields_;
@@ -88,10 +66,9 @@ class Bins {
 
   // (momentum, energy, number, 0). The entry after the last cell takes rods that count nowhere.
   Buffer<i64x4> cells;
+  PhaseBins phase;
 
  private:
-  static constexpr int COUNT_BITS = 30;
-
   static RODS_INLINE void drain(i64x4* cell, u64* total) {
     const i64* own = reinterpret_cast<i64*>(cell);
     const i64 momentum = own[0], energy = own[1], number = own[2];
@@ -115,9 +92,7 @@ class Bins {
 
   const Plan& plan_;
   const Gas& gas_;
-  u64 *const sums_, *fields_ = nullptr, *phase_sums_ = nullptr;
-  Buffer<u64> phase_;  // epoch + count
-  u64 epoch_ = 0;
+  u64 *const sums_, *fields_ = nullptr;
   i32 tile_[TILE];
 };
 

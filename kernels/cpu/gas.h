@@ -53,10 +53,6 @@ class Gas {
     return {centres, v, 0.0};
   }
 
-  RODS_INLINE double present_velocity(i32 rod) const {
-    return plan_.boundary == BOX ? as_real(as_bits(v[rod]) ^ u64(mirrored[rod]) << 63) : v[rod];
-  }
-
   Buffer<double> y, v, centres;
   Buffer<u64> weights;  // for the present direction
   Buffer<u8> mirrored;
@@ -67,6 +63,7 @@ class Gas {
 
  private:
   static constexpr i32 TILE = 128, COUNTED_AT_ONCE = 8;
+  static constexpr u64x4 BYTE_OF_LANE = {1, 1 << 8, 1 << 16, 1 << 24};
 
   struct Components {
     f64x4 base, span, offset, scale;
@@ -164,13 +161,12 @@ class Gas {
         windings += f64x4{0, 1, 2, 3} < double(rods - i) ? folded.laps : f64x4{};
         continue;
       }
-      const i32x4 now = truncated(folded.mirrored);
-      for (i32 lane = 0; lane < 4; ++lane) {
-        const u64 flip = 0 - u64(now[lane] != was_mirrored[i + lane]),
-                  old = signed_weights[i + lane];
-        signed_weights[i + lane] = (reversed(old) & flip) | (old & ~flip);
-        was_mirrored[i + lane] = u8(now[lane]);
-      }
+      const i64x4 now = folded.mirrored > 0.0;
+      const u64x4 before = (u64x4{} + load<u32>(was_mirrored + i)) & BYTE_OF_LANE;
+      const u64x4 old = load<u64x4>(signed_weights + i);
+      store(signed_weights + i, now != (before != 0) ? reversed(old) : old);
+      const u64x4 bytes = u64x4(now) & BYTE_OF_LANE;
+      store(was_mirrored + i, u32(bytes[0] | bytes[1] | bytes[2] | bytes[3]));
     }
     frame = frame_for(plan, rotation, i64(windings[0] + windings[1] + windings[2] + windings[3]));
   }

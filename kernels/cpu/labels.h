@@ -118,7 +118,7 @@ class Labels {
     }
     cells[last_cell + 1] = i64x4{};
     for (i32 first = 0; plan_.velocity_cells && first < rods; first += Bins::TILE)
-      bins.put_in_phase(
+      bins.phase.put(
           least(Bins::TILE, i32(rods) - first), [=](i64 k) { return first + k; },
           [=](i64 k) { return labels[keys[first + k]]; });
     return i32(end - listed);

@@ -51,6 +51,8 @@ RODS_INLINE u64x4 as_bits(f64x4 x) { return u64x4(x); }
 // A random word sits in the low half of a lane. The high half is cleared only when it matters.
 RODS_INLINE u64x4 widen(u64x4 words) { return words & 0xFFFFFFFFull; }
 
+RODS_INLINE u64x4 reversed(u64x4 weights) { return weights >> 32 << 32 | widen(0 - weights); }
+
 struct Cubics {
   f64x4 c0, c1, c2, c3;
 };
