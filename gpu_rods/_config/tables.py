@@ -3,14 +3,19 @@
 import csv
 import math
 import re
+import statistics
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 from .._errors import InputError
 from .text import read_text
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
-_COMMENT = re.compile(r'^\s*"?(?:#|%|//|!)|#')
+# A spreadsheet's #DIV/0! or #N/A is a broken value, not a comment.
+_HASH = r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf'^\s*"?(?:{_HASH}|%|//|!)|{_HASH}')
+_NO_VALUE = re.compile(r"n/?a|null|none|\W+|#.*", re.IGNORECASE)
 _SYNONYMS = {
     "v": {"velocity", "velocities", "value", "values"},
     "weight": {"weights", "w", "h", "f", "p", "probability", "pdf"},
@@ -20,6 +25,7 @@ _SYNONYMS = {
     "drift": {"u"},
 }
 
+Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 
@@ -38,19 +44,58 @@ def read_table(
         elif remark:
             remarks.append((line_number, remark[0]))
 
+    lines = _without_notes(lines, required, optional)
     delimiter = max(_DELIMITERS, key=lambda d: sum(_is_data(_split(t, d)) for _, t in lines[:200]))
     rows = [(line_number, _split(text, delimiter)) for line_number, text in lines]
     first = next((k for k, (_, fields) in enumerate(rows) if _is_data(fields)), None)
     if first is None:
-        raise InputError(f"{path} has no rows of numbers; give the columns {', '.join(required)}")
-    for line_number, fields in rows[:first]:
-        if _is_mistyped_data(fields, len(rows[first][1])):
-            raise _bad_row(path, (line_number, fields), len(rows[first][1]))
+        raise InputError(
+            f"{path} has no row of two or more numbers; give the columns {', '.join(required)}"
+        )
+    width = len(rows[first][1])
+    for k, (line_number, fields) in enumerate(rows[:first]):
+        if _is_mistyped_data(fields, width, may_be_title=k < first - 1 or delimiter == " "):
+            raise _bad_row(path, (line_number, fields), width)
 
+    numbers = _parse_rows(path, rows[first:])
     headings = sorted(line for line in lines + remarks if line[0] < rows[first][0])
     places = _locate_columns(path, headings, delimiter, rows[first], required, optional)
-    numbers = sorted(_parse_rows(path, rows[first:]), key=lambda row: row[places[required[0]]])
+    numbers.sort(key=lambda row: row[places[required[0]]])
     return {name: [row[place] for row in numbers] for name, place in places.items()}
+
+
+def _without_notes(
+    lines: list[Line], required: Sequence[str], optional: Sequence[str]
+) -> list[Line]:
+    """Drop the columns of text, if a header tells them from the ones that are wanted."""
+    for (k, (_, header)), delimiter in product(enumerate(lines[:20]), _DELIMITERS):
+        labels = _labels(header, delimiter)
+        places = _places(labels, [*required, *optional])
+        if not set(required) <= set(places):
+            continue
+        rows = [(line_number, _split(text, delimiter)) for line_number, text in lines[k + 1 :]]
+        notes = set(range(len(labels))) - set(places.values())
+        notes -= {j for _, fields in rows for j, f in enumerate(fields) if _number(f) is not None}
+        if notes:
+            return [
+                (line_number, delimiter.join(f'"{f}"' for j, f in enumerate(row) if j not in notes))
+                for line_number, row in [(lines[k][0], labels), *rows]
+            ]
+    return lines
+
+
+def _labels(header: str, delimiter: str) -> list[str]:
+    """The header's fields, without their units."""
+    return _split(re.sub(r"\(.*?\)|\[.*?\]", "", header).lower(), delimiter)
+
+
+def _places(labels: list[str], names: Sequence[str]) -> dict[str, int]:
+    return {
+        name: place
+        for name in names
+        for place, label in enumerate(labels)
+        if label == name or label in _SYNONYMS[name]
+    }
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -77,10 +122,13 @@ def _is_data(fields: list[str]) -> bool:
     return len(fields) > 1 and all(_number(field) is not None for field in fields)
 
 
-def _is_mistyped_data(fields: list[str], width: int) -> bool:
+def _is_mistyped_data(fields: list[str], width: int, may_be_title: bool) -> bool:
     """Tell a broken first row from a title, so that it is never skipped in silence."""
     if not fields or len(fields) > width:
         return False
+    rest_are_numbers = len(fields) == width and None not in map(_number, fields[1:])
+    if rest_are_numbers and (not may_be_title or _NO_VALUE.fullmatch(fields[0])):
+        return True
     with_digits = len(fields) > 1 and all(re.search(r"\d", field) for field in fields)
     return _number(fields[0]) is not None or with_digits
 
@@ -95,7 +143,7 @@ def _bad_row(path: Path, row: Row, width: int) -> InputError:
 
 
 def _parse_rows(path: Path, rows: list[Row]) -> list[list[float]]:
-    width = len(rows[0][1])
+    width = statistics.mode(len(fields) for _, fields in rows)
     decimal_commas = any("," in field for _, fields in rows for field in fields)
     numbers = []
     for line_number, fields in rows:
@@ -113,7 +161,7 @@ def _parse_rows(path: Path, rows: list[Row]) -> list[list[float]]:
 
 def _locate_columns(
     path: Path,
-    headings: list[tuple[int, str]],
+    headings: list[Line],
     delimiter: str,
     first_row: Row,
     required: Sequence[str],
@@ -122,14 +170,9 @@ def _locate_columns(
     names = [*required, *optional]
     line_number, width = first_row[0], len(first_row[1])
     for heading_line, text in reversed(headings):
-        bare = re.sub(r"\(.*?\)|\[.*?\]", "", text).lower()
-        labels = next((f for d in (delimiter, " ", ",") if len(f := _split(bare, d)) == width), [])
-        places = {
-            name: place
-            for name in names
-            for place, label in enumerate(labels)
-            if label == name or label in _SYNONYMS[name]
-        }
+        splits = (_labels(text, candidate) for candidate in (delimiter, " ", ","))
+        labels = next((split for split in splits if len(split) == width), [])
+        places = _places(labels, names)
         unknown = [label for place, label in enumerate(labels) if place not in places.values()]
         if len(places) == len(names) or (set(required) <= set(places) and not unknown):
             return places

@@ -28,6 +28,7 @@ TABLES = {
     "tabs and decimal commas": "-1,5\t0\n0\t2,25\n2\t1\n",
     "quoted": '"v","weight"\n"-1.5","0"\n"0","2.25"\n"2","1"\n',
     "padded": "v,weight,,\n-1.5,0,,\n0,2.25,,\n2,1,,\n,,,\n",
+    "a column of notes": 'v,note,weight\n-1.5,edge,0\n0,"peak, narrow",2.25\n2,,1\n',
     "descending": "2 1\n0 2.25e0\n−1.5 0\n",
 }
 
@@ -56,12 +57,17 @@ def test_tables(tmp_path, style):
     [
         ("0,1\n1,x\n2,1\n", "line 2: 'x' is not a finite number"),
         ("0,1O\n1,1\n2,1\n", "line 1"),
+        ("n/a,1\n1,1\n2,1\n", "line 1: 'n/a' is not"),
+        ("#DIV/0!,1\n1,1\n2,1\n", "line 1: '#DIV/0!' is not"),
+        ("0,1\n#N/A,1\n2,1\n", "line 2: '#N/A' is not"),
+        ("v,weight\n,1\n1,1\n2,1\n", "line 2"),
         ("0,1\n1,nan\n", "line 2"),
         ("0,1\n1\n2,1\n", "line 2: found 1 columns"),
         ("0,1\n1,-1\n", "make it 0 or more"),
         ("0,1\n0,2\n", "list each once"),
         ("0,1,2\n1,1,2\n", "found 3 columns"),
-        ("", "no rows of numbers"),
+        ("", "no row of two or more numbers"),
+        ("0\n1\n", "give the columns v, weight"),
     ],
 )
 def test_bad_tables(tmp_path, text, message):
