@@ -11,15 +11,11 @@ CELLS_PER_BATCH = 2**26
 def simulate(config: dict[str, Any], xp: Any) -> tuple[Any, Any]:
     """Return means and standard errors, shaped (field, time, cell); `xp` is CuPy or NumPy."""
     a, times, cells, regions = (config[key] for key in ("rod_length", "times", "cells", "region"))
-    realizations, columns = (
-        config["realizations"],
-        round((cells["stop"] - cells["start"]) / cells["width"]) + 2,
-    )
+    realizations = config["realizations"]
+    columns = round((cells["stop"] - cells["start"]) / cells["width"]) + 2
     counts = np.array([round(r["density"] * (r["stop"] - r["start"])) for r in regions])
-    rods, starts, stops = (
-        int(counts.sum()),
-        *(np.array([r[k] for r in regions]) for k in ("start", "stop")),
-    )
+    rods = int(counts.sum())
+    starts, stops = (np.array([r[key] for r in regions]) for key in ("start", "stop"))
     free_start, free_length, spread, drift = (
         xp.asarray(np.repeat(values, counts))
         for values in (
