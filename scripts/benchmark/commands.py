@@ -6,6 +6,7 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import median
 from unittest import mock
 
 import gpu_rods
@@ -14,16 +15,18 @@ from gpu_rods._config.presets import preset_names
 from gpu_rods._plan import make_plan
 from gpu_rods._store import Writer
 
-from .timing import WORKLOADS, best_of, heading, nanoseconds, row, seconds
+from .timing import WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds
 
 _GPU_RODS = [sys.executable, "-m", "gpu_rods"]
 _JOB_SECONDS = 60
 
 
 def _time_command(*arguments: str) -> float:
+    # Without cached bytecode, compiling the imports would swamp everything else.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     with tempfile.TemporaryDirectory() as folder:
         return seconds(
-            partial(subprocess.run, arguments, cwd=folder, capture_output=True, check=True)
+            partial(subprocess.run, arguments, cwd=folder, env=env, capture_output=True, check=True)
         )
 
 
@@ -50,10 +53,10 @@ def _with_rods(millions: int, realizations: int, **changes: object) -> Config:
 
 def scale() -> None:
     configs = {f"{m} million": _with_rods(m, max(100 // m, 2)) for m in (1, 10, 100)}
-    best = best_of(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
+    found = in_turns(5, {name: partial(nanoseconds, config) for name, config in configs.items()})
     heading("rods", "time per rod", "peak memory on 2 threads, MB")
     for name, config in configs.items():
-        row(name, f"{best[name] / best['1 million']:.2f}×", f"{_peak_megabytes(config, 2):,.0f}")
+        row(name, ratio(found[name], found["1 million"]), f"{_peak_megabytes(config, 2):,.0f}")
     recording = _with_rods(10, 2, boundary="box", transfer={"positions": [0]})
     row("10 million in a box, with a transfer", "", f"{_peak_megabytes(recording, 2):,.0f}")
     for count in (10**4, 10**8):
@@ -65,15 +68,16 @@ def startup() -> None:
     commands = {'python -c "import zarr"': [sys.executable, "-c", "import zarr"]}
     commands["gpu-rods --help"] = [*_GPU_RODS, "--help"]
     commands |= {f"gpu-rods run {name}": [*_GPU_RODS, "run", name] for name in preset_names()}
-    best = best_of(5, {name: partial(_time_command, *words) for name, words in commands.items()})
+    found = in_turns(9, {name: partial(_time_command, *words) for name, words in commands.items()})
     heading("command", "seconds", "ratio")
-    for name, time in best.items():
-        row(f"`{name}`", f"{time:.2f}", f"{time / next(iter(best.values())):.1f}×")
+    for name, times in found.items():
+        row(f"`{name}`", f"{median(times):.2f}", ratio(times, next(iter(found.values()))))
 
 
 def theory() -> None:
     calls = {name: partial(gpu_rods.theory.euler, name) for name in preset_names()}
-    euler = best_of(2, {name: partial(seconds, call) for name, call in calls.items()})
+    found = in_turns(5, {name: partial(seconds, call) for name, call in calls.items()})
+    euler = {name: median(times) for name, times in found.items()}
     slowest = max(euler, key=euler.__getitem__)
     heading("theory", "seconds")
     row(f"`euler` on the slowest preset, {slowest}", f"{euler[slowest]:.2f}")
@@ -93,8 +97,8 @@ def long_runs() -> None:
         "share of its time spent writing default checkpoints",
         f"{100 * _checkpoint_share(job):.2f} %",
     )
-    best = best_of(2, {str(count): partial(_on_dask, job, count) for count in (1, 2)})
-    row("two Dask workers over one", f"{best['1'] / best['2']:.2f}×")
+    found = in_turns(3, {str(count): partial(_on_dask, job, count) for count in (1, 2)})
+    row("two Dask workers over one", ratio(found["1"], found["2"], spread=True))
 
 
 def _checkpoint_share(job: Config) -> float:

@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from gpu_rods import Config
@@ -15,7 +16,7 @@ from gpu_rods._backends.cuda.device import device_count, import_cupy
 from gpu_rods._plan import make_plan
 
 from . import cupy_baseline
-from .timing import HERE, WORKLOADS, best_of, heading, nanoseconds, row, seconds
+from .timing import HERE, WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds
 
 # The baseline does this share of the realizations; its time is proportional to their number.
 _BASELINE_SHARE = 1 / 40
@@ -41,13 +42,16 @@ def workloads() -> None:
         if has_gpu:
             longer = Config.load(config, realizations=_GPU_FACTOR * config.realizations)
             measures |= {"port": partial(_port, path), "cuda": partial(nanoseconds, longer, "cuda")}
-        best = best_of(5, measures)
-        cells = [f"{best['baseline']:.1f}", f"{best['one']:.2f}"]
-        cells += [f"{best['baseline'] / best['one']:.1f}×", f"{best['one'] / best['two']:.2f}×"]
+        found = in_turns(9, measures)
+        cells = _compared(found["baseline"], found["one"])
+        cells.append(ratio(found["one"], found["two"], spread=True))
         if has_gpu:
-            cells += [f"{best['port']:.3g}", f"{best['cuda']:.3g}"]
-            cells.append(f"{best['port'] / best['cuda']:.1f}×")
+            cells += _compared(found["port"], found["cuda"])
         row(name, *cells)
+
+
+def _compared(slow: Any, fast: Any) -> list[str]:
+    return [f"{median(slow):.3g}", f"{median(fast):.3g}", ratio(slow, fast, spread=True)]
 
 
 def _baseline(path: Path, realizations: int) -> float:
@@ -77,11 +81,11 @@ def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) ->
         plain = Config.load(path).to_dict()
         configs = {name: plain | change(plain) for name, change in changes.items()}
         configs["plain"] = plain
-        best = best_of(5, {name: _kernel_timer(config) for name, config in configs.items()})
-        ratios.append({name: best[name] / best["plain"] for name in changes})
+        found = in_turns(9, {name: _kernel_timer(config) for name, config in configs.items()})
+        ratios.append({name: ratio(found[name], found["plain"]) for name in changes})
     heading("time per rod, over the plain workload's", *WORKLOADS)
     for name in changes:
-        row(name, *(f"{found[name]:.2f}×" for found in ratios))
+        row(name, *(column[name] for column in ratios))
 
 
 def _grid(start: float, stop: float, width: float) -> dict[str, float]:

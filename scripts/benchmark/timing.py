@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._plan import make_plan
@@ -13,10 +15,16 @@ HERE = Path(__file__).parent
 WORKLOADS = {name: HERE / "workloads" / f"{name}.toml" for name in ("small", "medium", "large")}
 
 
-def best_of(rounds: int, measures: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+def in_turns(rounds: int, measures: Mapping[str, Callable[[], float]]) -> dict[str, np.ndarray]:
     """The measures take turns, so that a busy spell on the machine hits them all alike."""
     found = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
-    return {name: min(one[name] for one in found) for name in measures}
+    return {name: np.array([one[name] for one in found]) for name in measures}
+
+
+def ratio(above: np.ndarray, below: np.ndarray, *, spread: bool = False) -> str:
+    """The median over the rounds, so that only neighbours in time are ever divided."""
+    low, middle, high = np.quantile(above / below, [0, 0.5, 1])
+    return f"{middle:#.3g}×" + f" ({low:#.3g}–{high:#.3g})" * spread
 
 
 def seconds(action: Callable[[], object]) -> float:
