@@ -47,6 +47,7 @@ class ClusterExecutor:
             ) from None
         self._plan, self._hardware, self._token = plan, hardware, uuid.uuid4().hex
         self._backends: set[str] = set()
+        self._news = threading.Event()
 
     @property
     def name(self) -> str:
@@ -96,13 +97,14 @@ class ClusterExecutor:
         job = (__version__, self._token, self._plan, self._hardware)
         key = f"gpu-rods-{uuid.uuid4().hex}"
         # A closure keeps Dask from walking through the plan in search of its own collections.
-        return self._client.submit(lambda: _tally_on_worker(*job, span), key=key)
+        future = self._client.submit(lambda: _tally_on_worker(*job, span), key=key)
+        future.add_done_callback(lambda _: self._news.set())
+        return future
 
     def _finished(self, futures: list[Any]) -> list[Any]:
-        deadline = time.monotonic() + TICK
-        while not (done := [f for f in futures if f.done()]) and time.monotonic() < deadline:
-            time.sleep(TICK / 10)
-        return done
+        self._news.wait(TICK)
+        self._news.clear()
+        return [future for future in futures if future.done()]
 
     def _count_threads(self, before: int, counted: float) -> int:
         try:

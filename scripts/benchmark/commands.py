@@ -1,5 +1,6 @@
 """Whole commands and functions: memory, start-up, theory, checkpoints and Dask."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -19,6 +20,14 @@ from .timing import WORKLOADS, heading, in_turns, nanoseconds, ratio, row, secon
 
 _GPU_RODS = [sys.executable, "-m", "gpu_rods"]
 _JOB_SECONDS = 60
+# Dask's own housekeeping competes with the workers once they fill every core.
+_DASK_SETTINGS: dict[str, dict[str, object]] = {
+    "with Dask's defaults": {},
+    "with Dask's profiler off and a slow tick": {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+    },
+}
 
 
 def _time_command(*arguments: str) -> float:
@@ -97,8 +106,9 @@ def long_runs() -> None:
         "share of its time spent writing default checkpoints",
         f"{100 * _checkpoint_share(job):.2f} %",
     )
-    found = in_turns(3, {str(count): partial(_on_dask, job, count) for count in (1, 2)})
-    row("two Dask workers over one", ratio(found["1"], found["2"], spread=True))
+    for name, settings in _DASK_SETTINGS.items():
+        found = in_turns(5, {str(n): partial(_on_dask, job, n, settings) for n in (1, 2)})
+        row(f"two workers over one, {name}", ratio(found["1"], found["2"], spread=True))
 
 
 def _checkpoint_share(job: Config) -> float:
@@ -113,12 +123,15 @@ def _checkpoint_share(job: Config) -> float:
     return sum(spent) / total
 
 
-def _on_dask(job: Config, workers: int) -> float:
+def _on_dask(job: Config, workers: int, settings: dict[str, object]) -> float:
+    import dask
     from distributed import LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "error")
-    with LocalCluster(n_workers=workers, **local) as cluster:
+    with (
+        dask.config.set(settings),
+        LocalCluster(n_workers=workers, silence_logs=logging.CRITICAL, **local) as cluster,
+    ):
         return seconds(
             partial(gpu_rods.run, job, backend="cpu", scheduler=cluster.scheduler_address)
         )
