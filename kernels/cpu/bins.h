@@ -18,19 +18,20 @@ class Bins {
     if (plan_.velocity_cells) phase.begin(snapshot);
   }
 
-  static RODS_INLINE void add(i64x4& cell, const u64* weights) {
-    cell += unpacked(weights) | i64x4{0, 0, 1, 0};
-  }
-
   // Puts `rod_of(k)` into `cell_of(k)`, for each k below `size` ≤ TILE.
   template <class RodOf, class CellOf>
   RODS_INLINE void put(i32 size, RodOf rod_of, CellOf cell_of) {
+    put_fields(size, rod_of, cell_of);
+    if (plan_.velocity_cells) phase.put(size, rod_of, cell_of);
+  }
+
+  template <class RodOf, class CellOf>
+  RODS_INLINE void put_fields(i32 size, RodOf rod_of, CellOf cell_of) {
     i64x4* const own = cells;
     const u64* const weights = gas_.weights;
     scatter(
         size, [&](i64 k) { return own + cell_of(k); },
-        [&](i64 k, i64x4* cell) { add(*cell, weights + rod_of(k)); });
-    if (plan_.velocity_cells) phase.put(size, rod_of, cell_of);
+        [&](i64 k, i64x4* cell) { *cell += with_number(weights + rod_of(k)); });
   }
 
   void drain_all() {
@@ -77,8 +78,15 @@ class Bins {
     total[MOMENTUM] += momentum;
     total[ENERGY] += energy;
     total[NUMBER_SQUARED] += number * number;
-    *reinterpret_cast<u128*>(total + MOMENTUM_SQUARED) += __int128(momentum) * momentum;
-    *reinterpret_cast<u128*>(total + ENERGY_SQUARED) += __int128(energy) * energy;
+    add_square(total + MOMENTUM_SQUARED, momentum);
+    add_square(total + ENERGY_SQUARED, energy);
+  }
+
+  // The carry is added in a register, since adding it to memory is slow on Intel processors.
+  static RODS_INLINE void add_square(u64* total, i64 value) {
+    const u128 sum = load<u128>(total) + u128(__int128(value) * value);
+    total[0] = in_register(u64(sum));
+    total[1] = in_register(u64(sum >> 64));
   }
 
   // Fills the tile, and returns its size.

@@ -14,44 +14,38 @@ class Buckets {
         groups_(plan, gas),
         keys_(plan.capacity),
         counts_(MOST_BUCKETS),
-        firsts_(MOST_BUCKETS + 1) {}
+        ends_(8 + MOST_BUCKETS),
+        firsts_(ends_ + 7) {}
 
   i32 size() const { return buckets_; }
   const u16* keys() const { return keys_; }
-  const i32* counts() const { return counts_; }
   const i32* firsts() const { return firsts_; }
 
   void count(Positions positions, const Snapshot& snapshot, double wanted) {
-    buckets_ = (i32(clamp(wanted, 8.0, double(MOST_BUCKETS))) + 7) / 8 * 8;
+    buckets_ = (i32(clamp(wanted, 16.0, double(MOST_BUCKETS))) + 15) / 16 * 16;
     i32* const counts = counts_;
     u16* const keys = keys_;
     std::memset(counts, 0, buckets_ * sizeof(i32));
     const double low = snapshot.low, scale = buckets_ / (snapshot.high - low);
     const f64x4 last = splat(buckets_ - 1.0);
-    const auto keys_from = [&](i32 rod) {
-      return truncated(clamp((positions.from(rod) - low) * scale, f64x4{}, last));
+    const auto write_keys = [&](i64 rod) __attribute__((always_inline)) {
+      const f64x4 first = positions.from(rod) - low, second = positions.from(rod + 4) - low;
+      store(keys + rod, saturated(first * scale, second * scale, last));
     };
-    const auto count_from = [&](i64 first, i32 size) __attribute__((always_inline)) {
+    const auto count_from = [&](i64 first, i64 size) __attribute__((always_inline)) {
       scatter(
           size, [&](i64 k) { return u64(keys[first + k]); }, [&](i64, u64 key) { ++counts[key]; });
     };
     // The vector and the scalar work overlap, with the keys computed well ahead of their use.
-    const i32 rods = gas_.count, lead = least(64, rods / 8 * 8);
-    i32 rod = 0;
-    for (; rod < lead; rod += 8) store(keys + rod, narrowed(keys_from(rod), keys_from(rod + 4)));
+    const i64 rods = gas_.count, lead = least<i64>(64, rods / 8 * 8);
+    i64 rod = 0;
+    for (; rod < lead; rod += 8) write_keys(rod);
     for (; rod < rods; rod += 8) {
-      store(keys + rod, narrowed(keys_from(rod), keys_from(rod + 4)));
+      write_keys(rod);
       count_from(rod - lead, 8);
     }
     count_from(rod - lead, rods - (rod - lead));
-  }
-
-  // Returns the ends of eight buckets.
-  RODS_INLINE i32x8 sum_counts(i32 bucket, i32x8& before) {
-    const i32x8 within = running_sum(load<i32x8>(counts_ + bucket)), ends = within + before;
-    store(firsts_ + bucket + 1, ends);
-    before += last_lane(within);
-    return ends;
+    sum_counts();
   }
 
   // Moves each `rod_of(k)` into its bucket's stretch of the sorted order, and reports its slot.
@@ -65,8 +59,8 @@ class Buckets {
     double y[TILE];
     for (i32 first = 0; first < count; first += TILE) {
       const i32 size = least(TILE, count - first);
-      for (i32 k = 0; k < size; ++k) {
-        const i32 rod = rod_of(first + k);
+      for (i64 k = 0; k < size; ++k) {
+        const i64 rod = rod_of(first + k);
         buckets[k] = keys[rod];
         y[k] = positions.at(rod);
       }
@@ -94,10 +88,24 @@ class Buckets {
  private:
   static constexpr i32 TILE = 256;
 
+  void sum_counts() {
+    const i32* const counts = counts_;
+    i32* const ends = firsts_ + 1;
+    i32x8 before = {};
+    for (i64 b = 0, buckets = buckets_; b < buckets; b += 16) {
+      const i32x8 first = running_sum(load<i32x8>(counts + b));
+      const i32x8 second = running_sum(load<i32x8>(counts + b + 8)) + last_lane(first);
+      store(ends + b, first + before);
+      store(ends + b + 8, second + before);
+      before += last_lane(second);
+    }
+  }
+
   const Gas& gas_;
   Groups groups_;
   Buffer<u16> keys_;
-  Buffer<i32> counts_, firsts_;
+  Buffer<i32> counts_, ends_;
+  i32* const firsts_;  // placed so that the stores of the ends are aligned
   i32 buckets_ = 0;
 };
 

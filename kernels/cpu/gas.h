@@ -16,8 +16,8 @@ struct Positions {
   const double* v;
   double time;
 
-  RODS_INLINE double at(i32 rod) const { return stream(y[rod], v[rod], time); }
-  RODS_INLINE f64x4 from(i32 rod) const {
+  RODS_INLINE double at(i64 rod) const { return stream(y[rod], v[rod], time); }
+  RODS_INLINE f64x4 from(i64 rod) const {
     return stream(load<f64x4>(y + rod), load<f64x4>(v + rod), time);
   }
 };

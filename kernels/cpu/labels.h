@@ -1,12 +1,26 @@
 // A bucket that lands inside one cell needs no sorting. Its label is that cell.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "bins.h"
 #include "buckets.h"
 
 namespace rods {
+
+// Looks up the labels of a tile's rods, and keeps them. Without `volatile`, the compiler would
+// gather them into a vector, which is slower than storing them one by one.
+struct LookUp {
+  const u16 *labels, *keys;
+  volatile u16* kept;
+
+  RODS_INLINE u64 operator()(i64 k) const {
+    const u64 label = in_register(u64(labels[keys[k]]));
+    kept[k] = u16(label);
+    return label;
+  }
+};
 
 class Labels {
  public:
@@ -30,28 +44,35 @@ class Labels {
     const float rod_length = float(a), width = float(step), length = float(plan_.length);
     const float seam = float(plan_.start + plan_.length + 1.0);
     const i32 undecided = plan_.cells + 2, buckets = buckets_.size();
-    const f32x8 beyond = splat(float(plan_.cells + 1));
+    const u16x16 beyond = u16x16{} + u16(plan_.cells + 1);
     u16* const labels = labels_;
-    const i32* const all_counts = buckets_.counts();
+    const i32* const firsts = buckets_.firsts();
+    if (!(size < 0x1p30)) {  // too far out to convert to integers
+      std::fill_n(labels, buckets, u16(undecided));
+      return;
+    }
 
-    i32x8 before = {};
     f32x8 index = {0, 1, 2, 3, 4, 5, 6, 7};
-    for (i32 b = 0; b < buckets; b += 8, index += 8) {
-      const i32x8 counts = load<i32x8>(all_counts + b), ends = buckets_.sum_counts(b, before);
-      const f32x8 left = index * width;
-      f32x8 low = (left + low_origin) + rod_length * __builtin_convertvector(ends - counts, f32x8);
-      f32x8 high = (left + high_origin) + rod_length * __builtin_convertvector(ends, f32x8);
-      i32x8 one_side = ~i32x8{};
-      if constexpr (ON_RING) {
-        one_side = (low >= seam) == (high >= seam);
-        low = low >= seam ? low - length : low;
-        high = high >= seam ? high - length : high;
+    for (i64 b = 0; b < buckets; b += 16) {
+      f32x8 lows[2], highs[2];
+      for (int half = 0; half < 2; ++half, index += 8) {
+        const auto inflation = [&](i64 bucket) {
+          return rod_length * __builtin_convertvector(load<i32x8>(firsts + bucket), f32x8);
+        };
+        const f32x8 left = index * width;
+        f32x8 low = (left + low_origin) + inflation(b + 8 * half);
+        f32x8 high = (left + high_origin) + inflation(b + 8 * half + 1);
+        if constexpr (ON_RING) {
+          // A bucket across the seam is given the whole window.
+          const i32x8 across = (low >= seam) != (high >= seam);
+          low = across ? f32x8{} : low >= seam ? low - length : low;
+          high = across ? splat(float(undecided)) : high >= seam ? high - length : high;
+        }
+        lows[half] = low, highs[half] = high;
       }
-      const i32x8 first = __builtin_convertvector(clamp(low, f32x8{}, beyond), i32x8);
-      const i32x8 last = __builtin_convertvector(clamp(high, f32x8{}, beyond), i32x8);
-      const i32x8 cells = (one_side & (first == last)) ? first : i32x8{} + undecided;
-      store(labels + b,
-            narrowed(load<i32x4>(&cells), load<i32x4>(reinterpret_cast<const i32*>(&cells) + 4)));
+      const u16x16 first = saturated(lows[0], lows[1], beyond);
+      const u16x16 last = saturated(highs[0], highs[1], beyond);
+      store(labels + b, unshuffled(first == last ? first : beyond + 1));
     }
     // The end buckets also hold everything beyond them.
     if (ON_RING || labels[0] != 0) labels[0] = u16(undecided);
@@ -80,53 +101,40 @@ class Labels {
 
   // Returns their number.
   i32 list_undecided() {
-    const u16 *const keys = buckets_.keys(), *const labels = labels_;
-    const i32 rods = gas_.count, last_cell = plan_.cells + 1;
-    i32* end = listed;
-    for (i32 first = 0; first + 8 <= rods; first += 8) {
-      u32 marks = 0;
-      for (i32 k = 0; k < 8; ++k)
-        marks = in_register(marks + marks + (labels[keys[first + k]] > last_cell));
-      end = append_marked(end, first, marks);
-    }
-    for (i32 rod = rods / 8 * 8; rod < rods; ++rod)
-      if (labels[keys[rod]] > last_cell) *end++ = rod;
-    return i32(end - listed);
+    return by_tile([&](i64 first, i32 size, u16* cells) {
+      const LookUp label_of = {labels_, buckets_.keys() + first, cells};
+      for (i64 k = 0; k < size; ++k) label_of(k);
+    });
   }
 
   // Returns the number of rods listed as undecided.
   i32 bin_decided(Bins& bins) {
-    const u16 *const keys = buckets_.keys(), *const labels = labels_;
-    const u64* const weights = gas_.weights;
-    i64x4* const cells = bins.cells;
-    i32* end = listed;
-    const u64 last_cell = plan_.cells + 1;
-    const i64 rods = gas_.count;
-    for (i64 first = 0; first + 8 <= rods; first += 8) {
-      u32 marks = 0;
-      scatter(
-          8, [&](i64 k) { return u64(labels[keys[first + k]]); },
-          [&](i64 k, u64 cell) {
-            marks = in_register(marks + marks + (cell > last_cell));
-            Bins::add(cells[cell], weights + first + k);
-          });
-      end = append_marked(end, i32(first), marks);
-    }
-    for (i32 rod = i32(rods) / 8 * 8; rod < rods; ++rod) {
-      Bins::add(cells[labels[keys[rod]]], weights + rod);
-      if (labels[keys[rod]] > last_cell) *end++ = rod;
-    }
-    cells[last_cell + 1] = i64x4{};
-    for (i32 first = 0; plan_.velocity_cells && first < rods; first += Bins::TILE)
-      bins.phase.put(
-          least(Bins::TILE, i32(rods) - first), [=](i64 k) { return first + k; },
-          [=](i64 k) { return labels[keys[first + k]]; });
-    return i32(end - listed);
+    const i32 undecided = by_tile([&](i64 first, i32 size, u16* cells) {
+      const auto rod_of = [=](i64 k) { return first + k; };
+      bins.put_fields(size, rod_of, LookUp{labels_, buckets_.keys() + first, cells});
+      if (plan_.velocity_cells) bins.phase.put(size, rod_of, [=](i64 k) { return cells[k]; });
+    });
+    bins.cells[plan_.cells + 2] = i64x4{};
+    return undecided;
   }
 
   Buffer<i32> listed;  // the undecided rods
 
  private:
+  // `fill` finds the labels of each tile of rods, and the undecided ones are then listed.
+  template <class Fill>
+  RODS_INLINE i32 by_tile(Fill fill) {
+    alignas(32) u16 cells[Bins::TILE + 8];
+    i32* end = listed;
+    for (i64 first = 0, rods = gas_.count; first < rods; first += Bins::TILE) {
+      const i32 size = i32(least<i64>(Bins::TILE, rods - first));
+      fill(first, size, cells);
+      store(cells + size, u16x8{});
+      end = append_matches(end, i32(first), cells, size, u16(plan_.cells + 2));
+    }
+    return i32(end - listed);
+  }
+
   const Plan& plan_;
   const Gas& gas_;
   Buckets& buckets_;

@@ -20,6 +20,7 @@ typedef float f32x8 __attribute__((vector_size(32)));
 typedef i32 i32x4 __attribute__((vector_size(16)));
 typedef i32 i32x8 __attribute__((vector_size(32)));
 typedef u16 u16x8 __attribute__((vector_size(16)));
+typedef u16 u16x16 __attribute__((vector_size(32)));
 
 // Loops may run this far past the last rod.
 constexpr i32 PADDING = 16;
@@ -72,9 +73,6 @@ RODS_INLINE Product<u64x4> multiply(u64x4 words, u32 factor) {
 RODS_INLINE f64x4 least(f64x4 a, f64x4 b) { return _mm256_min_pd(a, b); }
 RODS_INLINE f64x4 most(f64x4 a, f64x4 b) { return _mm256_max_pd(a, b); }
 RODS_INLINE f64x4 clamp(f64x4 x, f64x4 low, f64x4 high) { return least(most(x, low), high); }
-RODS_INLINE f32x8 clamp(f32x8 x, f32x8 low, f32x8 high) {
-  return _mm256_min_ps(_mm256_max_ps(x, low), high);
-}
 RODS_INLINE f64x4 round_down(f64x4 x) { return _mm256_floor_pd(x); }
 RODS_INLINE f64x4 to_reals(i32x4 x) { return _mm256_cvtepi32_pd(__m128i(x)); }
 RODS_INLINE i32x4 truncated(f64x4 x) { return i32x4(_mm256_cvttpd_epi32(x)); }
@@ -83,8 +81,20 @@ RODS_INLINE f32x8 to_singles(f64x4 low, f64x4 high) {
   return _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
 }
 
-RODS_INLINE u16x8 narrowed(i32x4 low, i32x4 high) {
-  return u16x8(_mm_packus_epi32(__m128i(low), __m128i(high)));
+// Truncates eight values into [0, top]. The packing takes care of the negative ones.
+RODS_INLINE u16x8 saturated(f64x4 low, f64x4 high, f64x4 top) {
+  return u16x8(
+      _mm_packus_epi32(__m128i(truncated(least(low, top))), __m128i(truncated(least(high, top)))));
+}
+
+// Truncates sixteen values below 2³¹ into [0, top], in an order that `unshuffled` restores.
+RODS_INLINE u16x16 saturated(f32x8 low, f32x8 high, u16x16 top) {
+  const __m256i both = _mm256_packus_epi32(_mm256_cvttps_epi32(low), _mm256_cvttps_epi32(high));
+  return u16x16(_mm256_min_epu16(both, __m256i(top)));
+}
+
+RODS_INLINE u16x16 unshuffled(u16x16 x) {
+  return u16x16(_mm256_permute4x64_epi64(__m256i(x), 0xD8));
 }
 
 RODS_INLINE i32x8 from_bytes(const u8* bytes) {
@@ -97,10 +107,16 @@ RODS_INLINE i64x4 in_vector_register(i64x4 value) {
   return value;
 }
 
-// (momentum, energy, 0, 0)
-RODS_INLINE i64x4 unpacked(const u64* weights) {
-  return i64x4(
-      _mm256_zextsi128_si256(_mm_cvtepi32_epi64(_mm_loadl_epi64((const __m128i*)weights))));
+// (momentum, energy, 1, 0). It reads the next rod's weights too.
+RODS_INLINE i64x4 with_number(const u64* weights) {
+  const __m256i two_rods = _mm256_cvtepi32_epi64(load<__m128i>(weights));
+  return i64x4(_mm256_blend_epi32(two_rods, __m256i(i64x4{0, 0, 1, 0}), 0xF0));
+}
+
+// Bit k tells whether the k-th of eight values is the wanted one.
+RODS_INLINE u32 matches(const u16* values, u16 wanted) {
+  const __m128i equal = __m128i(load<u16x8>(values) == wanted);
+  return _mm_movemask_epi8(_mm_packs_epi16(equal, _mm_setzero_si128()));
 }
 
 // (momentum, energy, momentum², energy²)
@@ -180,11 +196,22 @@ RODS_INLINE f32x8 to_singles(f64x4 low, f64x4 high) {
   return both;
 }
 
-RODS_INLINE u16x8 narrowed(i32x4 low, i32x4 high) {
+RODS_INLINE u16x8 saturated(f64x4 low, f64x4 high, f64x4 top) {
+  const i32x4 first = truncated(clamp(low, f64x4{}, top));
+  const i32x4 second = truncated(clamp(high, f64x4{}, top));
   u16x8 both;
-  for (int k = 0; k < 4; ++k) both[k] = u16(low[k]), both[k + 4] = u16(high[k]);
+  for (int k = 0; k < 4; ++k) both[k] = u16(first[k]), both[k + 4] = u16(second[k]);
   return both;
 }
+
+RODS_INLINE u16x16 saturated(f32x8 low, f32x8 high, u16x16 top) {
+  u16x16 both;
+  for (int k = 0; k < 16; ++k)
+    both[k] = u16(clamp(k < 8 ? low[k] : high[k - 8], 0.f, float(top[0])));
+  return both;
+}
+
+RODS_INLINE u16x16 unshuffled(u16x16 x) { return x; }
 
 RODS_INLINE i32x8 from_bytes(const u8* b) {
   return i32x8{b[0], b[1], b[2], b[3], b[4], b[5], b[6], b[7]};
@@ -192,12 +219,18 @@ RODS_INLINE i32x8 from_bytes(const u8* b) {
 
 RODS_INLINE i64x4 in_vector_register(i64x4 value) { return value; }
 
-RODS_INLINE i64x4 unpacked(const u64* weights) {
-  return i64x4{i32(u32(*weights)), i32(*weights >> 32), 0, 0};
+RODS_INLINE i64x4 with_number(const u64* weights) {
+  return i64x4{i32(u32(*weights)), i32(*weights >> 32), 1, 0};
+}
+
+RODS_INLINE u32 matches(const u16* values, u16 wanted) {
+  u32 bits = 0;
+  for (int k = 0; k < 8; ++k) bits |= u32(values[k] == wanted) << k;
+  return bits;
 }
 
 RODS_INLINE i64x4 with_squares(const u64* weights) {
-  const i64x4 both = unpacked(weights);
+  const i64x4 both = with_number(weights);
   return i64x4{both[0], both[1], both[0] * both[0], both[1] * both[1]};
 }
 

@@ -26,8 +26,6 @@ class ManyRods {
   void reinflate_all(Positions positions, const Snapshot& snapshot) {
     const i32 rods = gas_.count;
     buckets_.count(positions, snapshot, 0.5 * rods);
-    i32x8 before = {};
-    for (i32 b = 0; b < buckets_.size(); b += 8) buckets_.sum_counts(b, before);
     const auto each = [](i64 k) { return i32(k); };
     buckets_.file(positions, rods, each, [](i64, i32) {});
     CentreSink<EXACT> sink = {{}, plan_, gas_};
@@ -104,7 +102,7 @@ class ManyRods {
 
   void count_and_label(Positions positions, const Snapshot& snapshot, double edges) {
     // This balances the cost of a bucket against that of an undecided rod.
-    buckets_.count(positions, snapshot, std::sqrt(12.0 * gas_.count * edges));
+    buckets_.count(positions, snapshot, std::sqrt(20.0 * gas_.count * edges));
     if (plan_.boundary == RING)
       labels_.assign<true>(snapshot);
     else

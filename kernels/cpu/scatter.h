@@ -21,22 +21,28 @@ RODS_INLINE void scatter(i64 count, Locate locate, Update update) {
   for (; k < count; ++k) update(k, locate(k));
 }
 
-// For each byte, the positions of its set bits, counted from the highest.
+// For each byte, the positions of its set bits.
 struct SetBits {
   u8 positions[256][8] = {};
 
   constexpr SetBits() {
     for (int byte = 0; byte < 256; ++byte)
       for (int k = 0, found = 0; k < 8; ++k)
-        if (byte >> (7 - k) & 1) positions[byte][found++] = u8(k);
+        if (byte >> k & 1) positions[byte][found++] = u8(k);
   }
 };
 constexpr SetBits SET_BITS;
 
-// Appends first + k for each marked k, writing up to eight entries past the new end.
-RODS_INLINE i32* append_marked(i32* end, i32 first, u32 marks) {
-  store(end, from_bytes(SET_BITS.positions[marks]) + first);
-  return end + __builtin_popcount(marks);
+// Appends first + k for each values[k] that is the wanted one. It reads and writes up to eight
+// entries too far, so `values` must be padded with others.
+RODS_INLINE i32* append_matches(i32* end, i32 first, const u16* values, i32 size, u16 wanted) {
+  i32x8 offset = i32x8{} + first;
+  for (i64 k = 0; k < size; k += 8, offset += 8) {
+    const u64 marks = matches(values + k, wanted);
+    store(end, from_bytes(SET_BITS.positions[marks]) + offset);
+    end += __builtin_popcountll(marks);
+  }
+  return end;
 }
 
 }  // namespace rods

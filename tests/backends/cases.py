@@ -84,6 +84,7 @@ CASES |= {f"exactly-{rods}-records": exactly(rods, **MODES) for rods in (0, 1, 9
 CASES |= {name: wall(region=[region(-5, 5, 1.5, v)]) for name, v in VELOCITIES.items()}
 CASES["empty"] = wall(region=[region(-5, 5, 0)])
 CASES["often-empty"] = wall(0.5, 0.05, **RECORDS)
+CASES["flung-far"] = wall(700, times=[1e9, 1e11], transfer={"positions": [0]})
 CASES["across-96"] = wall(96)
 CASES["exactly-5121-once"] = exactly(5121, times=[1], **PHASE)
 CASES["several-blocks"] = wall(40_000, times=[0.7], boundary="ring")
