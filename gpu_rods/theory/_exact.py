@@ -59,7 +59,7 @@ def _cumulative(config: Config) -> Floats:
     if law.rods == 0:
         return euler_cumulative(config)
     too_costly = NotApplicable(
-        f"exact_mean is too costly for these {law.rods:,.0f} rods, cells and times; use euler"
+        f"the exact mean is too costly for these {law.rods:,.0f} rods, cells and times; use euler"
         + ', or the cheaper ensemble "canonical"' * (config.ensemble == "grand-canonical")
     )
     # Each panel spans a few deviations of the rank, and velocity cells refine them further.

@@ -13,7 +13,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._store import synced
+from gpu_rods._store import Writer, synced
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import wall
@@ -21,8 +21,15 @@ from ..configs import wall
 CONFIG = wall(times=[0.7], realizations=40)
 
 
-def run_until_killed(config, path, started):
-    started.set()
+def run_until_killed(config, path, milestones):
+    write = Writer.checkpoint
+
+    def write_and_tell(*arguments, **keywords):
+        write(*arguments, **keywords)
+        milestones.release()
+
+    Writer.checkpoint = write_and_tell
+    milestones.release()
     gpu_rods.run(config, path, "cpu", 1, resume=True, checkpoint_every=0)
 
 
@@ -31,13 +38,18 @@ def test_sigkill_at_50_moments(tmp_path):
     # Forking from a server that has imported everything puts the kills into the run itself.
     context, moments = multiprocessing.get_context("forkserver"), random.Random(1)
     context.set_forkserver_preload([__name__, "gpu_rods._api", "gpu_rods._backends.cuda"])
-    config, progress = CONFIG | {"realizations": 10**12}, []
+    config, progress, pace = CONFIG | {"realizations": 10**12}, [], 0.3
     for kill in range(50):
-        path, started = tmp_path / f"{kill // 10}.zarr", context.Event()
-        process = context.Process(target=run_until_killed, args=(config, path, started))
+        path, milestones = tmp_path / f"{kill // 10}.zarr", context.Semaphore(0)
+        process = context.Process(target=run_until_killed, args=(config, path, milestones))
         process.start()
-        assert started.wait(60)
-        time.sleep(moments.uniform(0, 0.6))
+        # Moments are counted in checkpoints, so that they spread alike on a machine of any speed.
+        assert milestones.acquire(timeout=60)
+        for _ in range(moments.randrange(3)):
+            began = time.monotonic()
+            assert milestones.acquire(timeout=60)
+            pace = time.monotonic() - began
+        time.sleep(pace * moments.random())
         process.kill()
         process.join()
         assert process.exitcode == -signal.SIGKILL
