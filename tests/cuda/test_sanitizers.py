@@ -15,6 +15,8 @@ from ..backends.cases import CASES as ALL
 from ..emulation.build import build
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
+# Each flavour stays on one worker, so that no other sits waiting for its build.
+FLAVOURS = [pytest.param(k, marks=pytest.mark.xdist_group(k)) for k in ("address", "thread")]
 
 CASES = [
     *("tens-ring", "tens-tied", "tens-fine-cells", "exactly-128"),
@@ -64,14 +66,14 @@ def line_of(text):
     return line
 
 
-@pytest.mark.parametrize("flavour", ["address", "thread"])
+@pytest.mark.parametrize("flavour", FLAVOURS)
 def test_every_kernel_is_clean(flavour):
     done = compare(flavour, CASES)
     assert done.returncode == 0, done.stderr[-4000:]
     assert done.stdout.split() == sorted(kernel_names())
 
 
-@pytest.mark.parametrize("flavour", ["address", "thread"])
+@pytest.mark.parametrize("flavour", FLAVOURS)
 @pytest.mark.parametrize("case", ALL if os.environ.get("GPU_RODS_SANITIZE_ALL") else ["empty"])
 def test_every_case_is_clean(flavour, case):
     """All cases take a quarter of an hour, so they wait for GPU_RODS_SANITIZE_ALL=1."""
@@ -106,6 +108,7 @@ def test_removing_a_barrier_fails(barrier, case):
         ("atomicAdd(own, u32(charges.number))", "tens-ring"),
     ],
 )
+@pytest.mark.xdist_group("thread")
 def test_a_plain_atomic_or_a_lost_barrier_is_a_race(line, case):
     assert "ThreadSanitizer: data race" in compare("thread", [case], line_of(line)).stderr
 

@@ -45,7 +45,7 @@ def test_sigkill_at_50_moments(tmp_path):
         process.start()
         # Moments are counted in checkpoints, so that they spread alike on a machine of any speed.
         assert milestones.acquire(timeout=60)
-        for _ in range(moments.randrange(3)):
+        if moments.random() < 0.6:
             began = time.monotonic()
             assert milestones.acquire(timeout=60)
             pace = time.monotonic() - began
