@@ -76,7 +76,7 @@ def test_every_kernel_is_clean(flavour):
 @pytest.mark.parametrize("flavour", FLAVOURS)
 @pytest.mark.parametrize("case", ALL if os.environ.get("GPU_RODS_SANITIZE_ALL") else ["empty"])
 def test_every_case_is_clean(flavour, case):
-    """All cases take a quarter of an hour, so they wait for GPU_RODS_SANITIZE_ALL=1."""
+    """All cases are too slow for CI, so they wait for GPU_RODS_SANITIZE_ALL=1."""
     done = compare(flavour, [case])
     assert done.returncode == 0, done.stderr[-4000:]
 
