@@ -36,7 +36,11 @@ set_up() {
         python=$(find_python)
         "$python" -m venv --clear "$venv" >&2
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-        --editable "$root${extras:+[$extras]}" >&2
+    # uv is far faster, but does not read pip's settings, so it is used only where UV names it.
+    local package=(--quiet --editable "$root${extras:+[$extras]}")
+    if [ -z "${UV:-}" ] || ! "$UV" pip install --python "$venv" "${package[@]}" >&2; then
+        "$venv/bin/python" -m pip install --disable-pip-version-check --no-compile \
+            "${package[@]}" >&2
+    fi
     echo "$extras: $inputs" >"$venv/installed"
 }
