@@ -3,19 +3,24 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
-from ._environment import protect_cupy_import as _protect_cupy_import
-from ._errors import InputError, RunError
+from ._base.cupy_cache import protect_cupy_import as _protect_cupy_import
+from ._base.errors import InputError, RunError
+from ._base.version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from . import theory
-    from ._api import open_result, run
+    from ._api.evolve import evolve
+    from ._api.running import open_result, run
     from ._config import Config
-    from ._evolve import evolve
 
-__version__ = "0.1.0"
 __all__ = ["Config", "InputError", "RunError", "evolve", "open_result", "run", "theory"]
 
-_HOMES = {"Config": "._config", "evolve": "._evolve", "open_result": "._api", "run": "._api"}
+_HOMES = {
+    "Config": "._config",
+    "evolve": "._api.evolve",
+    "open_result": "._api.running",
+    "run": "._api.running",
+}
 
 _protect_cupy_import()
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from ._errors import InputError
+from ._base.errors import InputError
 
 # A container or batch job may be allowed less than the machine has.
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, settings
 from gpu_rods._backends import cpu, open_backend
 from gpu_rods._backends.base import Unavailable
 from gpu_rods._backends.cuda import device
+from gpu_rods._base.errors import log
 from gpu_rods._cli import main
-from gpu_rods._errors import log
 
 from .commands import Done
 from .emulation.cupy import EmulatedCupy

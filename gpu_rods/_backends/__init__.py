@@ -1,6 +1,6 @@
 """Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
 
-from .._errors import InputError, log
+from .._base.errors import InputError, log
 from .._plan import Plan
 from .base import Backend, Unavailable
 

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
-from .._arrays import Words
+from .._base.arrays import Words
 from .._plan import Plan
-from .._ranges import Span
-from .._tally import Tally
+from .._sums.spans import Span
+from .._sums.tally import Tally
 
 
 class Cancelled(Exception):

@@ -6,8 +6,8 @@ import os
 import weakref
 from functools import cache
 
-from .._arrays import Words
-from .._errors import RunError
+from .._base.arrays import Words
+from .._base.errors import RunError
 from .._memory import memory_limit, require_memory
 from .._plan import Plan
 from .._plan.plan import PLAN

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from .._errors import InputError, RunError, log
+from .._base.errors import InputError, RunError, log
+from .._base.version import __version__
 from . import machine, reports, simulate, stores
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .._errors import RunError
+from .._base.errors import RunError
 
 
 def check(
@@ -13,9 +13,9 @@ def check(
     ] = None,
 ) -> None:
     """List the devices, and verify each backend against the reference."""
-    from .. import _check
+    from .._backends.check import compile_kernels, verify_backends
 
-    lines = _check.verify_backends() if arch is None else _check.compile_kernels(arch)
+    lines = verify_backends() if arch is None else compile_kernels(arch)
     failed = False
     for line, passed in lines:
         print(line, flush=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from .._errors import log
+from .._base.errors import log
 from .simulate import Backend, Threads
 from .stores import StoreName
 
@@ -85,7 +85,7 @@ def reproduce(
     """Simulate and draw the paper's four figures and two more, as PNG and PDF."""
     import logging
 
-    from .._api import run
+    from .._api.running import run
     from .._reports.reproduce import reproduce
 
     log.setLevel(logging.ERROR)  # some windows leave rods outside on purpose

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from .._errors import log
+from .._base.errors import log
 from .._running.stopping import Stopper
 
 if TYPE_CHECKING:

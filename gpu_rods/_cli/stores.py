@@ -7,7 +7,7 @@ from typer import Argument, Option
 from .simulate import Overwrite
 
 if TYPE_CHECKING:
-    from .._result import Result
+    from .._store.result import Result
 
 StoreName = Annotated[str, Argument(metavar="OUT.zarr", help="The output of a run.")]
 
@@ -57,7 +57,7 @@ def merge(
     overwrite: Overwrite = False,
 ) -> None:
     """Add up shards, or runs that differ only in their seed."""
-    from .._merge import merge_stores
+    from .._store.merging import merge_stores
 
     merged = merge_stores(stores, output, overwrite=overwrite)
     print(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")

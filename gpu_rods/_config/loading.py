@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .._errors import InputError, suggestion
+from .._base.errors import InputError, suggestion
 from .messages import explain
 from .presets import preset_names, preset_text
 from .schema import Config

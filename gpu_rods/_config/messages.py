@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .._errors import suggestion
+from .._base.errors import suggestion
 from .observables import Correlations, Tracers, Transfer
 from .regions import Profile, Region
 from .schema import Config, TimeRange

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .text import read_text
 
 _DELIMITERS = (";", "\t", "|", ",", " ")

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from .._errors import InputError
+from .._base.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = [

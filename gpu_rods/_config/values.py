@@ -16,13 +16,15 @@ from pydantic import (
     model_validator,
 )
 
-from .._arrays import Floats
+from .._base.arrays import Floats
 
 MAX_RODS = 10**9
 MAX_REALIZATIONS = 10**15
 MAX_CELLS = 10**8
 MAX_TIMES = 10**5
 MAX_MAGNITUDE = 1e30
+# A velocity that the user put on a cell edge belongs to its right, whatever the rounding.
+EDGE_NUDGE = 1e-9
 
 
 def _plain_number(value: Any) -> Any:

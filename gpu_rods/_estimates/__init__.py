@@ -1,9 +1,9 @@
 """Tally → means and standard errors. The same tally gives the same bits."""
 
+from .._base.variables import Variables, grid_coordinates
 from .._config import Config
 from .._plan import Plan
-from .._tally import Tally
-from .._variables import Variables, grid_coordinates
+from .._sums.tally import Tally
 from .correlations import correlation_variables
 from .fields import field_variables
 from .transport import tracer_variables, transfer_variables

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .. import _wide
-from .._arrays import Array, Words
+from .._base.arrays import Array, Words
+from .._base.variables import Variables, coordinates
 from .._config import Config
 from .._config.observables import CHARGES
 from .._config.schema import extent, origin_times
 from .._plan import Plan
 from .._plan.records import MODE_SCALE, features
-from .._tally import Tally
-from .._variables import Variables, coordinates
+from .._sums import wide
+from .._sums.tally import Tally
 from .fields import charge_units
 from .moments import Estimate, ratio, stack
 
@@ -69,7 +69,7 @@ def _covariances(products: Words, n: int, parts: int, forms: list[_Form]) -> Est
         return 1 + parts * sites + pairs_per_site * np.arange(sites) + first + second
 
     def at_one_time(words: Words) -> Estimate:
-        sums = _centre(_centre(_wide.to_ints(words), pairs, n).swapaxes(-1, -2), pairs, n)
+        sums = _centre(_centre(wide.to_ints(words), pairs, n).swapaxes(-1, -2), pairs, n)
         sums, estimates = sums.swapaxes(-1, -2), []
         for form in forms:
             total = sum(s * sums[..., channel(i)[:, None], channel(j)] for s, i, j in form)

@@ -1,9 +1,9 @@
 """Densities in the cells, and in phase space."""
 
+from .._base.variables import FIELDS, Variables
 from .._config import Config
 from .._plan import Plan
-from .._tally import Tally
-from .._variables import FIELDS, Variables
+from .._sums.tally import Tally
 from .moments import mean_of
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _wide
-from .._arrays import Array, Floats, Words
-from .._variables import Variable, Variables
+from .._base.arrays import Array, Floats, Words
+from .._base.variables import Variable, Variables
+from .._sums import wide
 
 
 class Estimate(NamedTuple):
@@ -36,17 +36,17 @@ def ratio(numerator: Array, denominator: int) -> Floats:
 def mean_of(total: Words, squares: Words, count: int) -> Estimate:
     if count == 0:
         return Estimate(np.full(total.shape[:-1], np.nan), np.full(total.shape[:-1], np.nan))
-    mean, mean_square = _wide.to_floats(total) / count, _wide.to_floats(squares) / count
+    mean, mean_square = wide.to_floats(total) / count, wide.to_floats(squares) / count
     variance = mean_square - mean * mean
     cancels = variance < 1e-4 * mean_square
-    exact = count * _wide.to_ints(squares[cancels]) - _wide.to_ints(total[cancels]) ** 2
+    exact = count * wide.to_ints(squares[cancels]) - wide.to_ints(total[cancels]) ** 2
     variance[cancels] = ratio(exact, count**2)
     return Estimate(mean, np.sqrt(variance / (count - 1 or np.nan)))
 
 
 def cumulants_of(power_sums: list[Words], n: int) -> list[Estimate]:
     """Unbiased cumulants (k-statistics) up to half the highest power, with first-order errors."""
-    sums: list[Any] = [n, *map(_wide.to_ints, power_sums)]
+    sums: list[Any] = [n, *map(wide.to_ints, power_sums)]
     # n^k times the k-th central moment
     m = {
         k: sum(math.comb(k, j) * sums[j] * n**j * (-sums[1]) ** (k - j) for j in range(k + 1))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .. import _wide
-from .._arrays import Integers
+from .._base.arrays import Integers
+from .._base.errors import log
+from .._base.variables import Variables, coordinates
 from .._config import Config
 from .._config.observables import CHARGES
-from .._errors import log
 from .._plan import Boundary, Plan
-from .._tally import Tally
-from .._variables import Variables, coordinates
+from .._sums import wide
+from .._sums.tally import Tally
 from .fields import charge_units
 from .moments import Estimate, cumulants_of, mean_of, stack
 
@@ -37,7 +37,7 @@ def _histogram(tally: Tally) -> tuple[Integers, Estimate]:
     """Unwrap the counts, which were taken modulo the number of bins, around their exact mean."""
     counts = tally.sums("histogram")[0][..., 0].astype(np.int64)
     bins, n = counts.shape[-1], tally.realizations
-    totals, squares = (_wide.to_ints(words[:, :, 0]) for words in tally.sums("transfer")[:2])
+    totals, squares = (wide.to_ints(words[:, :, 0]) for words in tally.sums("transfer")[:2])
     lowest = (totals // max(n, 1)).astype(np.int64) - bins // 2
     time, position, residue = np.nonzero(counts)
     seen = counts[time, position, residue]

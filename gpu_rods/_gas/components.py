@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array
+from .._base.arrays import Array
 from .._config.velocity import Discrete, Maxwell, Mixture, Table, Uniform, Velocity
 
 # The normal tail beyond this many widths is below the rounding of float64.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._base.arrays import Floats, Integers
+from .._base.errors import InputError
 from .._config import Config
 from .._config.schema import is_uniform_ring
-from .._errors import InputError
 from . import portable
 from .sources import Source
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._base.arrays import Floats
 
 _LOG_2 = 0.6931471805599453
 _ROOT_2_PI = math.sqrt(2 * math.pi)

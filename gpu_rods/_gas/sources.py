@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
+from .._base.errors import InputError
 from .._config import Config
 from .._config.regions import Profile, Region
 from .._config.values import MAX_RODS
-from .._errors import InputError
 from .components import COMPONENT, NO_CUTOFF, Shape, components_of
 
 # A profile is cut into slabs of constant state. Each is at most this share of a cell, and holds

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._base.arrays import Array
+from .._base.errors import InputError, log
 from .._config import Config
 from .._config.schema import extent, is_uniform_ring
-from .._errors import InputError, log
+from .._config.values import EDGE_NUDGE
 from .._gas.components import velocity_range
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of
 from .._memory import require_memory
-from .._tally import Layout, Section
+from .._sums.tally import Layout, Section
 from .plan import SNAPSHOT, Boundary, Plan
 from .quantiles import NORMAL_REACH
 from .records import make_records, record_sections
@@ -20,8 +21,6 @@ from .tables import sampling_tables
 
 # With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
 _USUAL_BITS, _FINE_BITS = 26, 30
-# A velocity that the user put on a cell edge belongs to its right, whatever the rounding.
-EDGE_NUDGE = 1e-9
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
 

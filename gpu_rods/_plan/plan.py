@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Floats, Words
-from .._tally import Layout
+from .._base.arrays import Array, Floats, Words
+from .._sums.tally import Layout
 from .records import Records
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import Floats
+from .._base.arrays import Floats
 from .._gas import portable
 from .._gas.components import Shape
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, Floats, Integers
+from .._base.arrays import Array, Floats, Integers
 from .._config import Config
 from .._config.observables import CHARGES
 from .._config.schema import extent, origin_times
-from .._tally import Layout, Section
+from .._sums.tally import Layout, Section
 
 # Every row opens with the slots that kernels/physics/plan.h names: zero, one, and three that
 # locate the tracers' start.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._config import Config
 from .._gas.components import Shape
 from .._gas.counts import CountLaw

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from xarray import DataArray, Dataset
 
-from .._arrays import Floats
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._base.variables import FIELDS
 from .._config import Config
 from .._config.schema import extent
-from .._errors import InputError
-from .._variables import FIELDS
 from .predictions import FIELD_THEORIES, Predictions
 from .scores import Score, pooled_z, score, well_filled
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xarray import DataArray, Dataset
 
-from .._variables import FIELDS
+from .._base.variables import FIELDS
 from .files import replacing
 from .predictions import Predictions
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from .._variables import FIELDS
+from .._base.variables import FIELDS
 from ..theory import DomainWall, NotApplicable
 from .predictions import LABELS, Predictions
 from .scores import well_filled

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import InputError, RunError
+from .._base.errors import InputError, RunError
 
 
 def require_suffix(path: Path, suffixes: Sequence[str]) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
+from .._base.errors import InputError, suggestion
 from .._config import Config
 from .._config.schema import is_uniform_ring
-from .._errors import InputError, suggestion
 from . import field_panels, record_panels
 from .predictions import Predictions
 from .style import figure

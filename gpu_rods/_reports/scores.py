@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 
 # With fewer rods seen in a cell, over all realizations, its mean is far from normal.
 LEAST_RODS = 100

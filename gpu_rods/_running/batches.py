@@ -3,7 +3,7 @@
 from collections import deque
 
 from .._plan import Plan
-from .._ranges import Span, size_of
+from .._sums.spans import Span, size_of
 
 _FIRST_ROD_SNAPSHOTS = 200_000
 _MOST_GROWTH = 16

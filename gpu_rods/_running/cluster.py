@@ -7,13 +7,13 @@ import uuid
 from collections.abc import Generator
 from typing import Any
 
-from .. import __version__
 from .._backends import open_backend
 from .._backends.base import Backend
-from .._errors import InputError, RunError, log
+from .._base.errors import InputError, RunError, log
+from .._base.version import __version__
 from .._plan import Plan
-from .._ranges import Span
-from .._tally import Tally
+from .._sums.spans import Span
+from .._sums.tally import Tally
 from .batches import Batches
 from .local import TICK
 from .options import Hardware

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from .._ranges import size_of
-from .._result import Result
+from .._store.result import Result
+from .._sums.spans import size_of
 from .runner import Watcher
 
 _LOG_SECONDS = 30

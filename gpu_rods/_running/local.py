@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from .._backends import open_backend
 from .._plan import Plan
-from .._ranges import Span
-from .._tally import Tally
+from .._sums.spans import Span
+from .._sums.tally import Tally
 from .batches import Batches
 from .options import Hardware
 

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import InputError, suggestion
-from .._result import Shard
+from .._base.errors import InputError, suggestion
+from .._store.result import Shard
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 _MOST_THREADS = 4096

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
+from .._base.errors import InputError, RunError, log
 from .._config import Config
-from .._errors import InputError, RunError, log
-from .._result import Result
 from .._store import Location, Output, Writer
+from .._store.result import Result
 from .batches import Batches
 from .cluster import ClusterExecutor
 from .local import LocalExecutor

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._arrays import Words
+from .._base.arrays import Words
 from .._config import load_config
 from .._plan import make_plan
-from .._ranges import Span
-from .._result import Result, Shard
-from .._tally import Tally
+from .._sums.spans import Span
+from .._sums.tally import Tally
 from .location import TALLY, Location
+from .result import Result, Shard
 
 SLOTS = (f"{TALLY}/0", f"{TALLY}/1")
 _CHUNK_WORDS = 2**22

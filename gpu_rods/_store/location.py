@@ -12,8 +12,8 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import collect_aiterator, sync
 from zarr.storage import FsspecStore
 
-from .._errors import InputError, RunError, log
-from .._result import FORMAT_VERSION, PRODUCER
+from .._base.errors import InputError, RunError, log
+from .result import FORMAT_VERSION, PRODUCER
 from .synced import PARTIAL, SyncedStore, make_folder
 
 Output = str | os.PathLike[str]

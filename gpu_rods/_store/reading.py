@@ -1,10 +1,10 @@
 """Find a store's latest whole checkpoint, even while it is being written."""
 
+from .._base.errors import InputError, RunError, log
 from .._config import load_config
-from .._errors import InputError, RunError, log
-from .._result import Result, Shard
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
+from .result import Result, Shard
 
 _ATTEMPTS = 50
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import zarr
 
+from .._base.errors import InputError, RunError
+from .._base.variables import Variable, long_name
 from .._config.difference import difference
-from .._errors import InputError, RunError
-from .._ranges import without
-from .._result import FORMAT_VERSION, PRODUCER, Result
-from .._variables import Variable, long_name
+from .._sums.spans import without
 from .checkpoints import SLOTS, write_checkpoint
 from .location import TALLY, Location, reason
 from .reading import read_latest
+from .result import FORMAT_VERSION, PRODUCER, Result
 
 _CHUNK_VALUES = 2**21
 

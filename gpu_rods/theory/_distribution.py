@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._gas.components import Shape
 
 _ROOT_2_PI = math.sqrt(2 * math.pi)

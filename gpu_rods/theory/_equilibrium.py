@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._config import Config, ConfigSource, load_config
 from .._config.regions import Region
 from .._gas.components import components_of

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats
+from .._base.arrays import Floats
 from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
 from .._memory import require_memory

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.fft import irfft
 
-from .._arrays import Floats, Integers
+from .._base.arrays import Floats, Integers
+from .._base.variables import FIELDS
 from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
 from .._gas.components import Shape, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
-from .._variables import FIELDS
 from ._euler import euler_cumulative
 from ._free_gas import FreeGas
 from ._output import NotApplicable, channel_count, dataset, field_variables, velocity_edges

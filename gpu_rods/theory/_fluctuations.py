@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from .._arrays import Floats
+from .._base.arrays import Floats
+from .._base.variables import Variable, Variables, coordinates
 from .._config import Config, ConfigSource, load_config
 from .._config.observables import CHARGES
 from .._config.schema import extent, is_uniform_ring, origin_times
-from .._variables import Variable, Variables, coordinates
 from ._equilibrium import Equilibrium
 from ._free_gas import FreeGas
 from ._linear import BINS, Fluctuations, Observables, Probe

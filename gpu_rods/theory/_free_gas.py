@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from .._arrays import Array, Floats, Integers
+from .._base.arrays import Array, Floats, Integers
 from .._config import Config
 from .._config.schema import extent
 from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range

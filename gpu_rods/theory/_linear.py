@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._config import Config
 from .._gas.counts import count_law
 from .._gas.sources import sources_of

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._arrays import Floats
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._base.variables import Variable
 from .._config import Config, ConfigSource, load_config
-from .._errors import InputError
 from .._memory import require_memory
-from .._variables import Variable
 from ._distribution import mixed_moments
 from ._euler import cumulative_at, euler_cumulative, evolving_times
 from ._free_gas import FreeGas

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._base.variables import FIELDS, Variable, Variables, grid_coordinates, to_dataset
 from .._config import Config
-from .._errors import InputError
-from .._plan.lowering import EDGE_NUDGE
-from .._variables import FIELDS, Variable, Variables, grid_coordinates, to_dataset
+from .._config.values import EDGE_NUDGE
 
 if TYPE_CHECKING:
     import xarray

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._config import Config
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of

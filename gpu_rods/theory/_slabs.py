@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from ._free_gas import FreeGas
 from ._velocity_grid import VelocityGrid
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import xlogy
 
-from .._arrays import Floats
+from .._base.arrays import Floats
 from ._velocity_grid import mean_distances
 
 # Heun's method is stable and keeps n ≥ 0 up to a share of 1; less damps the shortest waves.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._base.arrays import Array, Floats
 from .._gas.components import Shape, velocity_range
 from ._distribution import mixed_moments, moments_below
 

@@ -10,7 +10,7 @@ from gpu_rods._backends.reference.motion import move
 from gpu_rods._backends.reference.sampling import sample
 from gpu_rods._estimates import estimate
 from gpu_rods._plan import make_plan
-from gpu_rods._tally import Tally
+from gpu_rods._sums.tally import Tally
 
 from ..configs import MODES, PHASE, RECORDS, bump, discrete, maxwell, region, wall
 from ..oracle import Gas

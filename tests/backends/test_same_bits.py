@@ -8,7 +8,7 @@ import pytest
 
 from gpu_rods._backends.base import Cancelled
 from gpu_rods._backends.reference import ReferenceBackend
-from gpu_rods._tally import Tally
+from gpu_rods._sums.tally import Tally
 
 from ..configs import MODES, plan_of, wall
 from .cases import CASES, SIZES

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_rods import Config, _wide
+from gpu_rods import Config
 from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._estimates import estimate
-from gpu_rods._ranges import OverlapError, Span, join, without
-from gpu_rods._tally import Tally
+from gpu_rods._sums import wide
+from gpu_rods._sums.spans import OverlapError, Span, join, without
+from gpu_rods._sums.tally import Tally
 
 from ..configs import MODES, plan_of, wall
 
@@ -18,9 +19,9 @@ SIGNED = st.integers(-(2**150), 2**150)
 
 @given(SIGNED, st.integers(-(2**127), 2**127 - 1))
 def test_wide_integers_add_as_python_s_do(total, term):
-    words = _wide.from_ints(np.array([total], object), 3)
-    _wide.add_into(words, _wide.from_ints(np.array([term], object), 2))
-    assert _wide.to_ints(words)[0] == total + term
+    words = wide.from_ints(np.array([total], object), 3)
+    wide.add_into(words, wide.from_ints(np.array([term], object), 2))
+    assert wide.to_ints(words)[0] == total + term
 
 
 def test_1e15_realizations_keep_their_means():

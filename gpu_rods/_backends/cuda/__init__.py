@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import __version__
-from ..._errors import RunError
+from ..._base.errors import RunError
+from ..._base.version import __version__
 from ..._plan import Plan
 from ..base import Backend, Unavailable
 from ..cpu import CpuBackend

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Array, Words
+from ..._base.arrays import Array, Words
 from ..._memory import require_memory
 from ..._plan import Plan
 from ..base import Backend

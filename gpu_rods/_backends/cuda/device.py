@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._arrays import Array
-from ..._errors import RunError
+from ..._base.arrays import Array
+from ..._base.errors import RunError
 from ..base import Unavailable
 from .source import OPTIONS, joined_source
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..._arrays import Array
+from ..._base.arrays import Array
 from ..._plan import Plan
 from ..._plan.plan import c_struct
 from .device import Device, DeviceArray

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._errors import InputError
+from ..._base.arrays import Array
+from ..._base.errors import InputError
 from ..._memory import gigabytes
 from .device import Device, DeviceArray
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ..._errors import InputError, RunError
+from ..._base.errors import InputError, RunError
 from ..base import Unavailable
 from .device import import_cupy
 from .source import OPTIONS, joined_source

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ... import _wide
-from ..._arrays import Floats, Integers, Words
+from ..._base.arrays import Floats, Integers, Words
 from ..._plan import Plan
+from ..._sums import wide
 from .motion import State
 from .sampling import Rods
 
@@ -53,5 +53,5 @@ def _add_binned(
     for total, square, weight in zip(totals, squares, weights, strict=True):
         in_one_realization = np.add.reduceat(weight[order], groups).astype(object)
         for target, term in ((total, in_one_realization), (square, in_one_realization**2)):
-            updated = _wide.to_ints(target[occupied]) + np.add.reduceat(term, first_groups)
-            target[occupied] = _wide.from_ints(updated, target.shape[-1])
+            updated = wide.to_ints(target[occupied]) + np.add.reduceat(term, first_groups)
+            target[occupied] = wide.from_ints(updated, target.shape[-1])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, Floats, Integers
+from ..._base.arrays import Array, Floats, Integers
 from ..._plan import Boundary, Plan
 from .sampling import Rods
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Floats, Words
+from ..._base.arrays import Floats, Words
 from ..._plan import Plan
 
 _LOW = np.uint64(0xFFFFFFFF)

@@ -5,10 +5,10 @@ Transfers and displacements are recorded as potentials: their value is a row min
 
 import numpy as np
 
-from ... import _wide
-from ..._arrays import Floats, Integers, Words
+from ..._base.arrays import Floats, Integers, Words
 from ..._plan import Boundary, Plan
 from ..._plan.records import HEADER_SLOTS, MODE_SCALE, ONE_SLOT
+from ..._sums import wide
 from .fields import bin_of, charges, velocity_cell
 from .motion import State, fold, free_lengths, move
 from .sampling import Rods
@@ -66,7 +66,7 @@ def add_records(plan: Plan, sums: Words, records: Integers) -> None:
 
 def _add_at(sums: Words, offsets: Integers, totals: Integers, width: int) -> None:
     places = offsets[:, None] + np.arange(width)
-    sums[places] = _wide.from_ints(_wide.to_ints(sums[places]) + totals, width)
+    sums[places] = wide.from_ints(wide.to_ints(sums[places]) + totals, width)
 
 
 def _scatter(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..._errors import InputError, suggestion
+from ..._base.errors import InputError, suggestion
 
 _FOLDER = Path(__file__).parent
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Array, Floats, Words
+from .._base.arrays import Array, Floats, Words
 
 
 def add_into(total: Words, term: Words) -> None:

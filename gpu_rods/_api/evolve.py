@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats
-from ._errors import InputError, suggestion
+from .._base.arrays import Floats
+from .._base.errors import InputError, suggestion
 
 
 def evolve(

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ._config import load_config
-from ._config.difference import difference
-from ._errors import InputError, log
-from ._ranges import OverlapError, Span, size_of, without
-from ._result import Result, Shard
-from ._store import Location, Output, Writer, read_result
+from .._base.errors import InputError, log
+from .._config import load_config
+from .._config.difference import difference
+from .._sums.spans import OverlapError, Span, size_of, without
+from . import Location, Output, Writer, read_result
+from .result import Result, Shard
 
 _MOST_LISTED = 12
 

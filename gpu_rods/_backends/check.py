@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from . import __version__
-from ._backends.base import Backend, Unavailable
-from ._backends.cpu import CpuBackend, best_instruction_set, usable_cores
-from ._backends.cuda.backend import CudaBackend
-from ._backends.cuda.device import Device, device_count
-from ._backends.cuda.offline import compile_for
-from ._backends.reference import ReferenceBackend
-from ._config import load_config
-from ._errors import InputError, RunError
-from ._memory import gigabytes
-from ._plan import Plan, make_plan
+from .._base.errors import InputError, RunError
+from .._base.version import __version__
+from .._config import load_config
+from .._memory import gigabytes
+from .._plan import Plan, make_plan
+from .base import Backend, Unavailable
+from .cpu import CpuBackend, best_instruction_set, usable_cores
+from .cuda.backend import CudaBackend
+from .cuda.device import Device, device_count
+from .cuda.offline import compile_for
+from .reference import ReferenceBackend
 
 Line = tuple[str, bool]
 

@@ -3,12 +3,12 @@
 import signal
 from typing import TYPE_CHECKING, Any
 
-from ._config import ConfigSource, load_config
-from ._running.display import progress_bar
-from ._running.options import Hardware, Options, parse_duration, parse_shard
-from ._running.runner import run_config
-from ._running.stopping import Stopper
-from ._store import Location, Output, read_result
+from .._config import ConfigSource, load_config
+from .._running.display import progress_bar
+from .._running.options import Hardware, Options, parse_duration, parse_shard
+from .._running.runner import run_config
+from .._running.stopping import Stopper
+from .._store import Location, Output, read_result
 
 if TYPE_CHECKING:
     import xarray

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _wide
-from ._arrays import Array, Words
-from ._ranges import Span, join, size_of
+from .._base.arrays import Array, Words
+from . import wide
+from .spans import Span, join, size_of
 
 _ADVICE = {
     "fields": "use fewer times, or wider cells",
@@ -106,4 +106,4 @@ class Tally:
                 for mine, theirs in zip(
                     self.sums(section.name), other.sums(section.name), strict=True
                 ):
-                    _wide.add_into(mine, theirs)
+                    wide.add_into(mine, theirs)

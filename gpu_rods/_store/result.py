@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from . import __version__, _wide
-from ._config import Config
-from ._estimates import estimate
-from ._plan import Plan, make_plan
-from ._ranges import Span, size_of, without
-from ._tally import Tally
-from ._variables import Variables, to_dataset
+from .._base.variables import Variables, to_dataset
+from .._base.version import __version__
+from .._config import Config
+from .._estimates import estimate
+from .._plan import Plan, make_plan
+from .._sums import wide
+from .._sums.spans import Span, size_of, without
+from .._sums.tally import Tally
 
 if TYPE_CHECKING:
     import xarray
@@ -59,7 +60,7 @@ class Result:
 
     def share_outside(self) -> float:
         """The largest share of the rods that is beyond the cells at any one time."""
-        numbers = _wide.to_floats(self.tally.sums("fields")[0])
+        numbers = wide.to_floats(self.tally.sums("fields")[0])
         return float((numbers[:, 0] + numbers[:, -1]).max() / max(numbers[0].sum(), 1))
 
     def attributes(self) -> dict[str, Any]:

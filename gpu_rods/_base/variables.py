@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import Array
-from ._config import Config
+from .._config import Config
+from .arrays import Array
 
 if TYPE_CHECKING:
     import xarray

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from gpu_rods import InputError, evolve
 
-from .oracle import Gas
+from ..oracle import Gas
 
 BOUNDARIES = ["line", "box", "ring"]
 

@@ -1,0 +1,1 @@
+"""Exact sums over realizations, and the statistics that follow from them."""
