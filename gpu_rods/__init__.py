@@ -1,5 +1,8 @@
 """An exact Monte Carlo ensemble engine for the one-dimensional hard-rod gas."""
 
+# These cannot be imported once the main thread has ended, and a run in another thread needs them.
+import concurrent.futures.process as _process_pools  # noqa: F401
+import concurrent.futures.thread as _thread_pools  # noqa: F401
 import typing as _typing
 from importlib import import_module as _import_module
 

@@ -2,21 +2,15 @@
 
 import contextlib
 from collections.abc import Mapping
-from pathlib import Path
 
 import psutil
 
+from ._base.allowance import memory_limits
 from ._base.errors import InputError
-
-# A container or batch job may be allowed less than the machine has.
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_limit() -> int:
-    limits = [psutil.virtual_memory().total]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+    limits = [psutil.virtual_memory().total, *memory_limits()]
     with contextlib.suppress(AttributeError):  # not every system has this limit
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)

@@ -2,7 +2,7 @@
 
 from .._base.errors import InputError, log
 from .._plan import Plan
-from .base import Backend, Unavailable
+from .base import Backend, Unavailable, UnusableGpu
 
 
 def open_backend(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
@@ -19,10 +19,15 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
     except Unavailable as no_gpu:
         try:
             backend = _open(plan, "cpu", threads, device)
-            log.info("backend auto chose cpu, because %s", no_gpu)
+            tell = log.warning if isinstance(no_gpu, UnusableGpu) else log.info
+            tell("backend auto chose cpu, because %s", no_gpu)
         except Unavailable as no_compiler:
             backend = _open(plan, "reference", threads, device)
-            log.warning("backend auto fell back to the slow reference, because %s", no_compiler)
+            log.warning(
+                "backend auto fell back to the slow reference, because %s, and %s",
+                no_compiler,
+                no_gpu,
+            )
     return backend
 
 

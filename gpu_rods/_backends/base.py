@@ -16,6 +16,10 @@ class Unavailable(Exception):
     """This backend cannot run here. The message says what is missing, and the cure."""
 
 
+class UnusableGpu(Unavailable):
+    """There is a GPU, so its user will want to know that it is idle."""
+
+
 class Backend(ABC):
     name: str
     description: str

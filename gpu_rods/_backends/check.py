@@ -76,7 +76,7 @@ def verify_backends() -> Iterator[Line]:
 
 def compile_kernels(architecture: str) -> Iterator[Line]:
     digits = architecture.lower().removeprefix("sm_").replace(".", "")
-    if not (digits.isascii() and digits.isdigit()):
+    if not (digits.isascii() and digits.isdigit() and len(digits) < 5):
         raise InputError(f"--arch: cannot read {architecture!r}; give a number such as 80")
     kernels = compile_for(int(digits))[1]
     yield f"{'kernel':<18}registers  spilled bytes", True

@@ -2,10 +2,10 @@
 
 import ctypes
 import importlib.util
-import os
 import weakref
 from functools import cache
 
+from .._base.allowance import core_limits
 from .._base.arrays import Words
 from .._base.errors import RunError
 from .._memory import memory_limit, require_memory
@@ -44,9 +44,7 @@ def best_instruction_set() -> str:
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return min(core_limits())
 
 
 class CpuBackend(Backend):

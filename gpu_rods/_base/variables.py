@@ -63,7 +63,15 @@ Variables = dict[str, Variable]
 def long_name(name: str) -> str:
     if name.endswith("_sem"):
         return f"standard error of the {LONG_NAMES[name.removesuffix('_sem')]}"
+    if name.endswith("_error"):
+        return f"estimated error of the theory's {LONG_NAMES[name.removesuffix('_error')]}"
     return LONG_NAMES[name]
+
+
+def describes(name: str, attributes: Any) -> bool:
+    """Whether an array is one of ours. With its attributes lost, the name decides."""
+    known = name.removesuffix("_sem") in LONG_NAMES
+    return known and attributes in (None, {"long_name": long_name(name)})
 
 
 def coordinates(**labels: Any) -> Variables:

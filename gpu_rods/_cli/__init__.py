@@ -11,8 +11,11 @@ import typer
 from .._base.errors import InputError, RunError, log
 from .._base.version import __version__
 from . import machine, reports, simulate, stores
+from .console import Commands, Notices, drop_unwritten, tell
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for command in (
     *(simulate.run, simulate.init, stores.info, stores.merge),
     *(reports.compare, reports.plot, reports.export, reports.reproduce, machine.check),
@@ -38,12 +41,6 @@ def _options(
     """
 
 
-class _Notices(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        label = "warning" if record.levelno >= logging.WARNING else "note"
-        print(f"{label}: {record.getMessage()}", file=sys.stderr)
-
-
 def main() -> None:
     # Idle BLAS threads spin, which slows the start and takes cores from the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -52,12 +49,15 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     if os.getpid() == 1:  # a container's first process ignores the signals that it does not handle
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    log.handlers = [_Notices()]
+    log.handlers = [Notices()]
     log.setLevel(logging.INFO)
     try:
         app(prog_name="gpu-rods")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        tell("error", str(error) if isinstance(error, OSError) else error.args[0])
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        sys.exit("error: out of memory; use fewer rods, cells or --threads")
+        tell("error", "out of memory; use fewer rods, cells or --threads")
+        sys.exit(1)
+    finally:
+        drop_unwritten()

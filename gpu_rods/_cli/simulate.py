@@ -1,13 +1,16 @@
 """The commands that start a simulation."""
 
 import logging
+import signal
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from .._base.errors import log
+from .._base.errors import Lines, log
+from .._base.streams import Forgiving
 from .._running.stopping import Stopper
 
 if TYPE_CHECKING:
@@ -20,7 +23,8 @@ Text = str | None
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing gpu-rods store.")]
 Backend = Annotated[str, Option(help="auto, cuda, cpu or reference.", rich_help_panel=_HARDWARE)]
 Threads = Annotated[
-    int | None, Option(help="CPU threads. Default: all cores.", rich_help_panel=_HARDWARE)
+    int | None,
+    Option(help="CPU threads. Default: all that the job may use.", rich_help_panel=_HARDWARE),
 ]
 
 
@@ -79,8 +83,10 @@ def run(
             output = f"{Path(config).stem}{part}.zarr"
         with progress_bar(not quiet) as watch:
             outcome = run_config(resolved, output, options, stopper, watch)
+    if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
+        signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:
-        print(_summary(outcome, output))
+        Forgiving(sys.stdout).write(_summary(outcome, output) + "\n")
     if outcome.result.missing:
         log.warning(
             "stopped by %s at %s; continue with --resume",
@@ -99,7 +105,7 @@ def _summary(outcome: "Outcome", output: str) -> str:
         lines.append(
             f"throughput  {rate / 1e6:,.1f} million rod-snapshots/s for {outcome.seconds:.2f} s"
         )
-    return "\n".join([*lines, f"output      {output}"])
+    return Lines.of(*lines, f"output      {output}")
 
 
 def init(
@@ -108,5 +114,5 @@ def init(
     """Print a commented config: gpu-rods init > my.toml"""
     from .._config.presets import preset_names, preset_text
 
-    print(preset_text(preset), end="")
+    print(preset_text(preset), end="", flush=True)
     log.info("the presets are %s", ", ".join(preset_names()))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from .console import say
 from .simulate import Overwrite
 
 if TYPE_CHECKING:
@@ -15,10 +16,17 @@ StoreName = Annotated[str, Argument(metavar="OUT.zarr", help="The output of a ru
 def info(store: StoreName) -> None:
     """Describe a store: its progress, its physics and its variables."""
     from .._store import Location, read_result
+    from .._store.reading import arrays_lag_behind
 
-    result = read_result(Location(store))
-    for label, text in _facts(result):
-        print(f"{label:<14}{text}")
+    location = Location(store)
+    result = read_result(location)
+    facts = _facts(result)
+    if arrays_lag_behind(location, result):
+        facts.insert(
+            1, ("arrays", "unfinished; unless the run is still going, end it with --resume")
+        )
+    for label, text in facts:
+        say(f"{label:<14}{text}")
     for name, (dims, values) in result.variables().items():
         if dims != (name,) and not name.endswith("_sem"):
             sizes = ", ".join(f"{dim}: {n}" for dim, n in zip(dims, values.shape, strict=True))
@@ -60,4 +68,4 @@ def merge(
     from .._store.merging import merge_stores
 
     merged = merge_stores(stores, output, overwrite=overwrite)
-    print(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")
+    say(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .._base.errors import suggestion
+from .._base.errors import Lines, shortened, suggestion
 from .observables import Correlations, Tracers, Transfer
 from .regions import Profile, Region
 from .schema import Config, TimeRange
@@ -51,7 +51,7 @@ def explain(error: ValidationError) -> str:
     lines = [_line(detail) for detail in details[:_MOST_SHOWN]]
     if len(details) > _MOST_SHOWN:
         lines.append(f"and {len(details) - _MOST_SHOWN} more")
-    return "\n".join(lines)
+    return Lines.of(*lines)
 
 
 def _line(detail: Any) -> str:
@@ -64,7 +64,9 @@ def _line(detail: Any) -> str:
     if kind == "union_tag_not_found":
         return f"{key}.kind: this key is missing; choose from {', '.join(KINDS)}"
     if kind == "union_tag_invalid":
-        return f"{key}.kind: unknown kind {context['tag']!r}; {suggestion(context['tag'], KINDS)}"
+        return (
+            f"{key}.kind: unknown kind {context['tag']!r:.60}; {suggestion(context['tag'], KINDS)}"
+        )
     if kind == "value_error":
         return f"{key}: {context['error']}" if key else str(context["error"])
     cure = _CURES[kind].format(**context) if kind in _CURES else detail["msg"]
@@ -74,7 +76,9 @@ def _line(detail: Any) -> str:
 def _key(place: Sequence[str | int]) -> str:
     # Pydantic puts the velocity's kind into the path, where the user wrote no such key.
     parts = [part for part in place if part not in KINDS]
-    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{shortened(p)}" for p in parts).lstrip(
+        "."
+    )
 
 
 def _nearest_key(place: Sequence[str | int]) -> str:

@@ -1,9 +1,11 @@
 """Decode text files however they were saved."""
 
 import codecs
+import errno
 from pathlib import Path
 
-from .._base.errors import InputError
+from .._base.errors import InputError, reason, shortened
+from .limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = [
@@ -12,20 +14,34 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_PLAIN = str.maketrans({"\u00a0": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-"}
+_PLAIN |= dict.fromkeys("\ufeff\u200b\x1a", "")
 
 
 def read_text(path: Path) -> str:
     """Return the file's text, with plain line ends, spaces and minus signs."""
     try:
-        text = _decode(path.read_bytes())
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"the file {path} does not exist; check the path") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror}); name a text file") from None
+    except (OSError, ValueError) as error:
+        passing = getattr(error, "errno", None) in (errno.EIO, errno.ESTALE)
+        cure = "try again" if passing else "name a text file that you may read"
+        raise InputError(
+            f"cannot read {shortened(str(path), 300)} ({reason(error)}); {cure}"
+        ) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB; "
+            "check the path, or thin out its rows"
+        )
+    text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text or CSV")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
+    return text
 
 
 def _decode(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """The building blocks of the schema: numbers, grids, and the limits on them."""
 
+import os
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +18,7 @@ from pydantic import (
 )
 
 from .._base.arrays import Floats
+from .._base.paths import user_path
 
 MAX_RODS = 10**9
 MAX_REALIZATIONS = 10**15
@@ -28,6 +30,8 @@ EDGE_NUDGE = 1e-9
 
 
 def _plain_number(value: Any) -> Any:
+    if type(value) is float:
+        return value
     if isinstance(value, bool):
         raise ValueError(f"is {str(value).lower()}; give a number")
     return value.item() if isinstance(value, np.generic) else value
@@ -125,8 +129,8 @@ def table_path(name: Any, info: ValidationInfo) -> Path:
     """Resolve a table's file name against the folder of the config."""
     if not isinstance(name, str | Path):
         raise ValueError("file must be a file name in quotes")
-    path = Path((info.context or {}).get("folder", ".")) / Path(name).expanduser()
-    if not path.exists() and "\\" in str(name):
+    path = Path((info.context or {}).get("folder", ".")) / user_path(name, "file")
+    if not os.path.lexists(path) and "\\" in str(name):
         return table_path(str(name).replace("\\", "/"), info)
     return path
 

@@ -1,29 +1,129 @@
-"""Tidy CSV: one row for each observation, and one file for each kind of observation."""
+"""A result as tidy CSV, with one file for each kind of observation, or as one netCDF file."""
 
+import csv
+import io
+import json
+import re
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from xarray import DataArray, Dataset
 
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._base.variables import FIELDS
-from .files import replacing
-from .predictions import Predictions
+from .files import replacing, require_ours, require_writable
+from .predictions import LABELS, Predictions
+
+FORMATS = (".csv", ".nc")
+_ROWS_AT_ONCE = 2**16
+_LARGEST_NETCDF_VARIABLE = 2**31 - 4
+# As Python prints them, which tells an export from one that was edited or saved again.
+_FLOAT = rb"(?:-?(?:\d+\.\d*[1-9]|\d+\.0|\d(?:\.\d+)?e[-+]\d+|inf))?"
+_LABEL = rb'(?:"(?:[^"]|"")*+"|[^,"\r\n#]++)'
 
 
-def export(run: Dataset, path: Path, predictions: Predictions | None) -> Iterator[Path]:
-    """Write the fields to `path`, and each other variable beside it. Yield the files."""
-    others = [str(n) for n in run.data_vars if n not in FIELDS and not str(n).endswith("_sem")]
+def export(
+    run: Dataset, path: Path, predictions: Predictions | None, *, is_typed: bool = True
+) -> Iterator[Path]:
+    """Write the fields to `path`, and in CSV each other variable beside it. Yield the files."""
+    names = [str(name) for name in run.data_vars if f"{name}_sem" in run]
+    if path.suffix.lower() == ".nc":
+        require_writable(path)
+        _write_netcdf(run.assign(_columns(run, names, predictions)), path)
+        yield path
+        return
     tables = {path: list(FIELDS)}
-    tables |= {path.with_name(f"{path.stem}-{name}{path.suffix}"): [name] for name in others}
-    for target, names in tables.items():
-        columns: dict[str, DataArray] = {}
-        for name in names:
-            columns |= {key: run[key] for key in (name, f"{name}_sem")}
-            if predictions and (best := predictions.best(name)):
-                columns[f"{name}_{best[0]}"] = best[1][name]
-        table = Dataset(columns)
-        with replacing(target) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-            for k in range(table.sizes["time"]):  # a time at once bounds the memory
-                rows = table.isel(time=[k]).to_dataframe(dim_order=run[names[0]].dims)
-                rows.to_csv(file, header=k == 0, lineterminator="\n")
+    tables |= {
+        path.with_name(f"{path.stem}-{n}{path.suffix}"): [n] for n in names if n not in FIELDS
+    }
+    for target, members in tables.items():
+        require_writable(target)
+        if target != path or not is_typed:
+            require_ours(target, partial(_is_an_export, run[members[0]].dims, members))
+    for target, members in tables.items():
+        _write_csv(_columns(run, members, predictions), target)
         yield target
+
+
+def _columns(run: Dataset, names: list[str], theory: Predictions | None) -> dict[str, DataArray]:
+    """Further theories come last, so that the best one stays beside its variable."""
+    columns: dict[str, DataArray] = {}
+    appended: dict[str, DataArray] = {}
+    for name in names:
+        columns |= {key: run[key] for key in (name, f"{name}_sem")}
+        for rank, (label, predicted) in enumerate(theory.ranked(name) if theory else ()):
+            values = predicted[name].reindex_like(run[name]).transpose(*run[name].dims)
+            (appended if rank else columns)[f"{name}_{label}"] = values
+    return columns | appended
+
+
+def _write_csv(columns: dict[str, DataArray], path: Path) -> None:
+    """The bytes of pandas' `to_csv`, several times as fast."""
+    first = next(iter(columns.values()))
+    labels = [[_quoted(label) for label in first[dim].values.tolist()] for dim in first.dims]
+    places = map(",".join, product(*labels))
+    flat = [column.values.ravel() for column in columns.values()]
+    with replacing(path) as target, target.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_quoted, [*first.dims, *columns])) + "\n")
+        for start in range(0, first.size, _ROWS_AT_ONCE):
+            texts = [_printed(values[start : start + _ROWS_AT_ONCE]) for values in flat]
+            rows = zip(islice(places, _ROWS_AT_ONCE), *texts, strict=True)
+            file.write("\n".join(map(",".join, rows)) + "\n")
+
+
+def _printed(values: Array) -> list[str]:
+    """Printing is the slow part, and counts repeat a lot."""
+    distinct, places = np.unique(values.astype(float).view(np.int64), return_inverse=True)
+    texts = np.array(list(map(repr, distinct.view(float).tolist())), object)
+    texts[np.isnan(distinct.view(float))] = ""
+    return texts[places].tolist()
+
+
+def _quoted(label: object) -> str:
+    if not isinstance(label, str):
+        return repr(label)
+    text = io.StringIO()
+    # A spreadsheet would take these for formulas.
+    csv.writer(text).writerow(["'" * label.startswith(("=", "+", "-", "@")) + label])
+    return text.getvalue().removesuffix("\r\n")
+
+
+def _is_an_export(dims: tuple[Any, ...], names: list[str], path: Path) -> bool:
+    """CSV has no place for a signature, so its header and the form of every row must tell."""
+    with path.open("rb") as file:
+        header = file.readline(10_000).decode(errors="replace").removesuffix("\n").split(",")
+        theories = {f"{name}_{theory}" for name in names for theory in LABELS}
+        expected = [*dims, *(name + end for name in names for end in ("", "_sem"))]
+        if [label for label in header if label not in theories] != expected:
+            return False
+        row = b",".join([_LABEL] * len(dims) + [_FLOAT] * (len(header) - len(dims)))
+        return all(map(re.compile(row + b"\n").fullmatch, file))
+
+
+def _write_netcdf(run: Dataset, path: Path) -> None:
+    """SciPy writes netCDF 3, which every netCDF library reads."""
+    for name, variable in run.data_vars.items():
+        if variable.nbytes > _LARGEST_NETCDF_VARIABLE:
+            raise InputError(
+                f"-o: {name} is over 2 GB, too large for netCDF 3; read the Zarr store"
+            )
+    run.attrs = {key: _netcdf_attribute(value) for key, value in run.attrs.items()}
+    wide = [
+        name for name in run.coords if run[name].dtype.kind == "i" and abs(run[name]).max() >= 2**31
+    ]
+    with replacing(path) as target:
+        run.assign_coords({name: run[name].astype(float) for name in wide}).to_netcdf(
+            target, engine="scipy", format="NETCDF3_64BIT"
+        )
+
+
+def _netcdf_attribute(value: Any) -> Any:
+    """netCDF has no tables, truth values or long integers."""
+    if isinstance(value, int):
+        return int(value) if abs(value) < 2**31 else float(value)
+    return value if isinstance(value, str) else json.dumps(value)

@@ -12,8 +12,21 @@ from xarray import Dataset
 
 from .. import theory
 from .._config import Config
+from .files import require_ours, require_writable
 from .predictions import LABELS
-from .style import BLUE, GREEN, ORANGE, RED, SYMBOLS, THEORY, colours, figure, points, zero_line
+from .style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    SYMBOLS,
+    THEORY,
+    colours,
+    figure,
+    is_our_figure,
+    points,
+    zero_line,
+)
 
 Run = Callable[[Config], Dataset]
 
@@ -62,14 +75,16 @@ def reproduce(run: Run, folder: Path, suffixes: Sequence[str]) -> Iterator[Path]
     def paths(name: str) -> list[Path]:
         return [folder / f"{name}{suffix}" for suffix in suffixes]
 
+    further = {"figure-5-beyond-euler": _beyond_euler, "figure-6-broadening": _broadening}
+    for name in [*(entry[0] for entry in _APPENDIX), *further]:
+        for path in paths(name):
+            require_writable(path)
+            require_ours(path, is_our_figure)
     for name, preset, field, times in _APPENDIX:
         config = Config.load(preset)
         _appendix(paths(name), run(config), theory.DomainWall.from_config(config), field, times)
         yield from paths(name)
-    for name, draw in (
-        ("figure-5-beyond-euler", _beyond_euler),
-        ("figure-6-broadening", _broadening),
-    ):
+    for name, draw in further.items():
         draw(paths(name), run)
         yield from paths(name)
 

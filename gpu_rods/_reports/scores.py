@@ -12,8 +12,6 @@ from .._base.arrays import Array, Floats
 LEAST_RODS = 100
 # The chance that one correct set of cells is flagged.
 _FALSE_ALARM = 1e-6
-# Neighbouring cells are correlated, which widens the scatter of χ².
-_CHI_SQUARE_DEVIATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -24,17 +22,33 @@ class Score:
     agrees: bool
 
 
-def score(z: Floats, freedom: Floats | float, independent: bool = True) -> Score:
-    """`freedom` counts the degrees of freedom of each standard error."""
+def score(z: Floats, freedom: Floats | float, together: float = math.inf) -> Score:
+    """`freedom` counts the degrees of freedom of each standard error.
+
+    Up to `together` cells may scatter as one, which widens the law of χ².
+    """
     if not z.size:
         return Score(0, math.nan, math.nan, True)
     tails = special.stdtr(freedom, -np.abs(z))
     as_normal = special.ndtri(np.maximum(tails, 1e-300))
+    # Laurent and Massart's bound on a weighted sum of squared normals.
+    spread = -math.log(_FALSE_ALARM) * min(together / z.size, 1)
     agrees = 2 * tails.min() * z.size > _FALSE_ALARM
-    if independent:
-        allowed = 1 + _CHI_SQUARE_DEVIATIONS * (math.sqrt(2 / z.size) + 2 / z.size)
-        agrees &= np.mean(as_normal**2) < allowed
+    agrees &= np.mean(as_normal**2) < 1 + 2 * math.sqrt(spread) + 2 * spread
     return Score(z.size, float(np.mean(z * z)), float(np.abs(z).max()), bool(agrees))
+
+
+def least_rejected_z(freedom: Floats | float, cells: int) -> Floats:
+    return -special.stdtrit(freedom, _FALSE_ALARM / (2 * max(cells, 1)))
+
+
+def beyond(difference: Floats, allowance: Floats | float) -> Floats:
+    """The part of a difference that the theory's own error cannot account for."""
+    return np.sign(difference) * np.maximum(np.abs(difference) - allowance, 0)
+
+
+def least_ratio(noticed: Floats, size: Floats) -> float:
+    return float((noticed[size > 0] / size[size > 0]).min(initial=math.inf))
 
 
 def pooled_z(seen: float, expected: float, slack: float) -> float:

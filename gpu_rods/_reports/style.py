@@ -14,6 +14,7 @@ from xarray import DataArray
 from .files import replacing
 
 FORMATS = (".png", ".pdf", ".svg")
+_SIGNATURE = "drawn by gpu-rods with Matplotlib"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": (0, (4, 2))}
@@ -46,7 +47,15 @@ def figure(paths: Sequence[Path], width: float, height: float) -> Iterator[Figur
         yield drawn
         for path in paths:
             with replacing(path) as partial:
-                drawn.savefig(partial, format=path.suffix[1:].lower(), dpi=170)
+                signed = {"Creator": _SIGNATURE}
+                drawn.savefig(partial, format=path.suffix[1:].lower(), dpi=170, metadata=signed)
+
+
+def is_our_figure(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(4096)
+        file.seek(max(path.stat().st_size - 2**20, 0))  # a PDF has its metadata near the end
+        return _SIGNATURE.encode() in start + file.read()
 
 
 def colours(count: int) -> list[Any]:

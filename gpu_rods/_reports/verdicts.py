@@ -2,10 +2,16 @@
 
 from itertools import groupby
 
-from .compare import Finding, Verdict
+from .._base.errors import Lines
+from ..theory._scales import Scales
+from .findings import Finding, Verdict
 from .predictions import LABELS, Predictions
 
-_NAMES = LABELS | {"exact_mean": "the exact mean", "fluctuations": "the linear theory"}
+_NAMES = LABELS | {
+    "conservation": "the conserved totals",
+    "exact_mean": "the exact mean",
+    "fluctuations": "the linear theory",
+}
 
 
 def report(findings: list[Finding], predictions: Predictions) -> str:
@@ -19,8 +25,8 @@ def report(findings: list[Finding], predictions: Predictions) -> str:
         )
         lines += [_row(finding, width) for finding in sorted(rows, key=lambda row: row.time)]
         lines.append("")
-    lines += [f"{name} does not apply: {why}" for name, why in predictions.refusals.items()]
-    return "\n".join([*lines, f"verdict: {' '.join(_conclusions(findings))}"])
+    lines += _remarks(findings, predictions)
+    return Lines.of(*lines, f"verdict: {' '.join(_conclusions(findings))}")
 
 
 def _row(finding: Finding, width: int) -> str:
@@ -29,37 +35,76 @@ def _row(finding: Finding, width: int) -> str:
     chi_square, largest_z = numbers if score.cells else ("-", "-")
     return (
         f"  {finding.time:<8g}{finding.variable:<{width}}{score.cells:>7}{finding.pooled:>8}"
-        f"{chi_square:>10}{largest_z:>9}{100 * finding.departure:>8.2f} %"
-        f"  {finding.verdict if score.cells else 'nothing to test'}"
+        f"{chi_square:>10}{largest_z:>9}{100 * finding.departure:>8.2f} %  {finding.verdict}"
     )
+
+
+def _remarks(findings: list[Finding], predictions: Predictions) -> list[str]:
+    lines = [f"{name} does not apply: {why}" for name, why in predictions.refusals.items()]
+    used = {finding.theory for finding in findings}
+    for name in predictions.skipped:
+        what = "was skipped in part" if name in used else "was skipped"
+        lines.append(
+            f"{name} {what}, since it would take more than a few seconds; --slow asks for it"
+        )
+    exact = predictions.get("exact_mean")
+    if exact is not None and exact.attrs["rank_law"] == "normal":
+        lines.append(
+            "exact_mean took the law of the ranks as normal; the tests allow for its error of up "
+            f"to {100 * exact.attrs['error']:.2g} % of the peak density"
+        )
+    if Scales(predictions.config).has_rare_fast_rods(predictions.config.realizations):
+        lines.append(
+            "rare fast rods make the scatter of momentum and energy unreliable, so their error "
+            "bars were widened; more realizations would tell more"
+        )
+    return lines
 
 
 def _conclusions(findings: list[Finding]) -> list[str]:
     def theories(*verdicts: Verdict) -> list[str]:
         return list(dict.fromkeys(f.theory for f in findings if f.verdict in verdicts))
 
-    def listed(names: list[str]) -> str:
-        *others, last = (_NAMES[name] for name in names)
-        return f"{', '.join(others)} and {last}" if others else last
-
-    if not findings:
-        return ["no theory applies to this run."]
     if wrong := theories(Verdict.DISAGREES):
         return [
-            f"the run DISAGREES with {listed(wrong)}, by more than chance or finite size "
+            f"the run DISAGREES with {_listed(wrong)}, by more than chance or finite size "
             "explains. Please report this as a bug, with the config and `gpu-rods check`."
         ]
-    departing = theories(Verdict.FINITE_SIZE, Verdict.DEPARTS)
+    departing = {f.theory for f in findings if not f.score.agrees}
     agreeing = [name for name in theories(Verdict.AGREES) if name not in departing]
-    sentences = [f"the run agrees with {listed(agreeing)}." if agreeing else "no sign of an error."]
+    agreeing.sort(key=lambda name: name == "conservation")
+    if not agreeing:
+        return ["not tested: no theory here could have shown an error."]
+    sentences = [f"the run agrees with {_listed(agreeing)}."]
     if finite := theories(Verdict.FINITE_SIZE):
         why = (
             "since the exact mean has it too" if "exact_mean" in agreeing else "judging by its size"
         )
-        sentences.append(f"Its departure from {listed(finite)} is a finite-size effect, {why}.")
+        sentences.append(f"Its departure from {_listed(finite)} is a finite-size effect, {why}.")
     if theories(Verdict.DEPARTS):
         sentences.append(
             "Its fluctuations are measured finely enough to depart from the linear theory, "
-            "which holds to leading order in the number of rods."
+            "by no more than its finite size explains."
         )
+    best: dict[str, float] = {}
+    for finding in findings:
+        name = finding.variable
+        best[name] = min(
+            best.get(name, 1), 1 if finding.verdict == Verdict.NOT_TESTED else finding.sensitivity
+        )
+    shown = [
+        f"{100 * best[name]:.2g} % in {name}"
+        for name in ("density", "energy")
+        if best.get(name, 1) < 0.99
+    ]
+    if shown:
+        sentences.append(f"An error of {' or '.join(shown)} would have shown.")
+    tested = {f.variable for f in findings if f.verdict != Verdict.NOT_TESTED}
+    if untested := [name for name in best if name not in tested]:
+        sentences.append(f"These were not tested: {', '.join(untested)}.")
     return sentences
+
+
+def _listed(theories: list[str]) -> str:
+    *others, last = (_NAMES[name] for name in theories)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -6,13 +6,14 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.errors import InputError, suggestion
+from .._base.errors import InputError, shortened, suggestion
 from .._store.result import Shard
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
+_OTHER_NAMES = dict.fromkeys(("gpu", "gpus", "cupy", "nvidia"), "cuda") | {"numpy": "reference"}
 _MOST_THREADS = 4096
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
-_PART = rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(_SECONDS)})\s*"
+_PART = rf"(\d+(?:\.\d*)?|\.\d+)\s*({'|'.join(_SECONDS)})\s*"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Hardware:
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
-            hint = suggestion(str(self.backend), BACKENDS)
+            word = str(self.backend).lower()
+            hint = suggestion(_OTHER_NAMES.get(word, word), BACKENDS)
             raise InputError(f"backend: there is no {self.backend!r}; {hint}")
         for name, value, least in (("threads", self.threads, 1), ("device", self.device, 0)):
             whole = isinstance(value, numbers.Integral)
@@ -50,10 +52,10 @@ def parse_duration(name: str, value: str | float | None) -> float | None:
     """Seconds in 90, "90s", "1h30m" or "01:30:00"."""
     if value is None:
         return None
-    text = str(value).strip().lower()
+    text = str(value).strip().lower() if len(str(value)) < 100 else ""
     if re.fullmatch(f"(?:{_PART})+", text):
         return sum(float(size) * _SECONDS[unit] for size, unit in re.findall(_PART, text))
-    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+    if clock := re.fullmatch(r"(?:(\d{1,9})-)?(\d{1,9}):(\d\d):(\d\d)", text):
         units = (86400, 3600, 60, 1)
         return sum(int(part or 0) * unit for part, unit in zip(clock.groups(), units, strict=True))
     try:
@@ -61,14 +63,18 @@ def parse_duration(name: str, value: str | float | None) -> float | None:
             return float(text)
     except ValueError:
         pass
-    raise InputError(f"{name}: cannot read {value!r}; give a time such as 45s, 30m or 1h30m")
+    raise InputError(
+        f"{name}: cannot read {shortened(repr(value))}; give a time such as 45s, 30m or 1h30m"
+    )
 
 
 def parse_shard(value: str | tuple[int, int] | None) -> Shard | None:
     if value is None:
         return None
     text = "/".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
-    parts = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)
+    parts = re.fullmatch(r"\s*(\d{1,18})\s*/\s*(\d{1,18})\s*", text)
     if not parts or int(parts[1]) >= int(parts[2]):
-        raise InputError(f"shard: cannot use {value!r}; give K/N, with K from 0 to N - 1")
+        raise InputError(
+            f"shard: cannot use {shortened(repr(value))}; give K/N, with K from 0 to N - 1"
+        )
     return Shard(int(parts[1]), int(parts[2]))

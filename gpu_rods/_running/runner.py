@@ -3,28 +3,26 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 
-from .._base.errors import InputError, RunError, log
+from .._base.errors import InputError, log
 from .._config import Config
 from .._store import Location, Output, Writer
 from .._store.result import Result
 from .batches import Batches
 from .cluster import ClusterExecutor
+from .executor import Executor
 from .local import LocalExecutor
 from .options import Options
+from .saving import Saver
 from .stopping import Stopper
 
-_DEFAULT_CHECKPOINT_SECONDS = 10.0
-# By default, checkpoints of a large output come less often, to stay within this share of the time.
-_CHECKPOINT_SHARE = 0.01
 _SHORTEST_BATCH_SECONDS = 0.02
 # How long a stop waits for the batch that is under way.
 _GRACE_SECONDS = 0.5
 _NOTABLE_SHARE_OUTSIDE = 0.01
 
-Executor = LocalExecutor | ClusterExecutor
 Watcher = Callable[[Result], None]
 
 
@@ -59,16 +57,23 @@ def run_config(
         else:
             executor = ClusterExecutor(result.plan, options.hardware, options.scheduler)
         stack.callback(executor.close)
+        executor.start()
         writer = None
         if location:
             writer = stack.enter_context(
                 Writer.open(location, result, overwrite=options.overwrite, resume=options.resume)
             )
         before, started = result.tally.realizations, time.perf_counter()
-        _advance(result, executor, writer, options.checkpoint_every, stopper, watch)
+        saver = Saver(writer, options.checkpoint_every)
+        try:
+            _advance(result, executor, saver, stopper, watch)
+        except BaseException:
+            if not stopper.is_impatient:
+                saver.rescue()
+            raise
         seconds = time.perf_counter() - started
-        if writer:
-            writer.checkpoint(final=True)
+        executor.interrupt()
+        saver.finish()
 
     if (share := result.share_outside()) > _NOTABLE_SHARE_OUTSIDE:
         log.warning(
@@ -80,36 +85,20 @@ def run_config(
 
 
 def _advance(
-    result: Result,
-    executor: Executor,
-    writer: Writer | None,
-    checkpoint_every: float | None,
-    stopper: Stopper,
-    watch: Watcher,
+    result: Result, executor: Executor, saver: Saver, stopper: Stopper, watch: Watcher
 ) -> None:
-    interval = _DEFAULT_CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
-    seconds = min(executor.batch_seconds, max(interval, _SHORTEST_BATCH_SECONDS))
-    due, give_up, unsaved = time.monotonic() + interval, math.inf, False
+    seconds = min(executor.batch_seconds, max(saver.interval, _SHORTEST_BATCH_SECONDS))
+    give_up = math.inf
     watch(result)
-    with closing(executor.tallies(Batches(result.plan, result.missing, seconds))) as tallies:
-        while time.monotonic() < give_up:
-            try:
-                tally = next(tallies)
-            except StopIteration:
+    for tally in executor.tallies(Batches(result.plan, result.missing, seconds)):
+        if tally is not None:
+            saver.has_news = False  # a tally that is interrupted halfway must not be saved
+            result.tally.add(tally)
+            result.backend, saver.has_news = executor.name, True
+            watch(result)
+        if stopper.reason:
+            give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
+            if tally is not None or time.monotonic() >= give_up:
                 return
-            except (InputError, RunError):
-                if writer and unsaved:  # what finished before the failure still counts
-                    writer.checkpoint()
-                raise
-            if tally is not None:
-                result.tally.add(tally)
-                result.backend, unsaved = executor.name, True
-                watch(result)
-            now = time.monotonic()
-            if stopper.reason:
-                give_up = now if tally is not None else min(give_up, now + _GRACE_SECONDS)
-            elif writer and unsaved and now >= due and result.missing:
-                writer.checkpoint()
-                cost, unsaved = time.monotonic() - now, False
-                stretched = cost / _CHECKPOINT_SHARE if checkpoint_every is None else 0
-                due = now + cost + max(interval, stretched)
+        elif result.missing:
+            saver.save_if_due()

@@ -2,17 +2,18 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import zarr
 
 from .._base.arrays import Words
 from .._config import load_config
 from .._plan import make_plan
 from .._sums.spans import Span
 from .._sums.tally import Tally
+from .encoding import METADATA, decode, encode
 from .location import TALLY, Location
 from .result import Result, Shard
 
@@ -22,42 +23,42 @@ _CHUNK_WORDS = 2**22
 Marker = dict[str, Any]
 
 
-def write_checkpoint(location: Location, result: Result, generation: int) -> None:
-    words = result.tally.words
-    array = zarr.create_array(
-        location.store,
-        name=SLOTS[generation % 2],
-        shape=words.shape,
-        chunks=(min(len(words), _CHUNK_WORDS),),
-        dtype="<u8",
-        dimension_names=["word"],
-        overwrite=True,
-    )
-    array[:] = words
-    marker: Marker = {
-        "generation": generation,
-        "config": result.config.to_dict(),
-        "done": result.tally.spans,
-        "wanted": result.wanted,
-        "shard": result.shard and asdict(result.shard),
-        "backend": result.backend,
-        "layout": [asdict(section) for section in result.tally.layout],
-        "momentum_scale": result.plan.momentum_scale,
-        "energy_scale": result.plan.energy_scale,
-    }
-    # The marker commits the checkpoint, so it comes last.
-    array.update_attributes(marker | {"sha256": _checksum(marker, words)})
+def write_checkpoints(
+    location: Location, result: Result, generations: range, committing: Callable[[], None]
+) -> Iterator[int]:
+    """Yield each generation once it is safe. `committing` may still refuse it."""
+    words = result.tally.words.astype("<u8", copy=False)
+    chunks = encode(words, ["word"], [min(len(words), _CHUNK_WORDS)], {})
+    metadata = json.loads(chunks.pop(METADATA))
+    for generation in generations:
+        slot = SLOTS[generation % 2]
+        marker: Marker = {
+            "generation": generation,
+            "config": result.config.to_dict(),
+            "done": result.tally.spans,
+            "wanted": result.wanted,
+            "shard": result.shard and asdict(result.shard),
+            "backend": result.backend,
+            "layout": [asdict(section) for section in result.tally.layout],
+            "momentum_scale": result.plan.momentum_scale,
+            "energy_scale": result.plan.energy_scale,
+        }
+        marker["sha256"] = _checksum(marker, words)
+        # The marker commits the checkpoint: the old one goes first, and the new one comes last.
+        location.files.put(f"{slot}/{METADATA}", json.dumps(metadata).encode())
+        for key, data in chunks.items():
+            location.files.put(f"{slot}/{key}", data)
+        committing()
+        committed = json.dumps(metadata | {"attributes": marker})
+        location.files.put(f"{slot}/{METADATA}", committed.encode())
+        yield generation
 
 
 def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | None:
     """Return None if the slot does not hold what its marker promises."""
-    try:
-        words = np.asarray(zarr.open_array(location.store, path=slot, mode="r")[:])
-    except Exception as error:  # damage surfaces as whatever the codec raises
-        if isinstance(error, MemoryError):
-            raise
-        return None
-    if _checksum(marker, words) != marker.get("sha256"):
+    keys = [METADATA, *(f"c/{name}" for name in location.entries(f"{slot}/c") if name.isdigit())]
+    words = decode({key: data for key in keys if (data := location.read(f"{slot}/{key}"))})
+    if words is None or _checksum(marker, words) != marker.get("sha256"):
         return None
     config = load_config(marker["config"])
     plan = make_plan(config)

@@ -1,133 +1,139 @@
 """Where a store lives, on disk or behind a URL, and what is there now."""
 
+import errno
 import json
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from zarr.abc.store import Store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import collect_aiterator, sync
-from zarr.storage import FsspecStore
-
-from .._base.errors import InputError, RunError, log
+from .._base.errors import InputError, RunError, reason
+from .._base.paths import user_path
+from .bucket import Bucket
+from .encoding import METADATA
 from .result import FORMAT_VERSION, PRODUCER
-from .synced import PARTIAL, SyncedStore, make_folder
+from .synced import PARTIAL, Folder
 
 Output = str | os.PathLike[str]
 TALLY = "tally"
-_LOCK = "writer.lock"
+LOCK, CLAIM = "writer.lock", "writer.id"
+_CHUNK = re.compile(rf"\d+(?:{re.escape(PARTIAL)})?")
+_LASTING_FAULTS = (errno.EACCES, errno.EPERM, errno.ENAMETOOLONG, errno.ELOOP)
 
 
 class Location:
     def __init__(self, output: Output) -> None:
+        if not isinstance(output, str | os.PathLike):
+            raise InputError(f"a store is named by a path or URL, not a {type(output).__name__}")
         self.name = os.fspath(output)
         if not self.name:
             raise InputError("output: the name is empty; give one, such as out.zarr")
         name = self.name.removeprefix("file://")
-        self.path = None if "://" in name else Path(name).expanduser().resolve()
-        self.store: Store = _remote_store(name) if self.path is None else SyncedStore(self.path)
+        self.path = None if "://" in name else Path(os.path.realpath(user_path(name, "output")))
+        self.files = Bucket(name) if self.path is None else Folder(self.path)
 
     def __str__(self) -> str:
         return self.name
 
-    def attributes(self, node: str = "") -> dict[str, Any] | None:
-        """A node's attributes, fresh from the store: None if it is absent, {} if unreadable."""
-        key = f"{node}/zarr.json".lstrip("/")
-        if self.path and not (self.path / key).is_file():  # opening would create the folder
-            return None
+    def read(self, key: str) -> bytes | None:
         with self._reaching():
-            data = sync(self.store.get(key, default_buffer_prototype()))
-        try:
-            return None if data is None else dict(json.loads(data.to_bytes())["attributes"])
-        except (ValueError, KeyError, TypeError):
-            return {}
-
-    def write_group(self, node: str, attributes: dict[str, Any]) -> None:
-        """Replace a group's own metadata, readable or not, and leave its members alone."""
-        text = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes})
-        data = default_buffer_prototype().buffer.from_bytes(text.encode())
-        sync(self.store.set(f"{node}/zarr.json".lstrip("/"), data))
+            return self.files.get(key)
 
     def entries(self, node: str = "") -> list[str]:
         with self._reaching():
-            return [name for name in collect_aiterator(self.store.list_dir(node)) if name]
+            return self.files.entries(node)
 
-    def remove(self, node: str) -> None:
-        sync(self.store.delete_dir(node))
+    def metadata(self, node: str = "") -> dict[str, Any] | None:
+        """A node's metadata, fresh from the store: None if it is absent, {} if damaged."""
+        data = self.read(f"{node}/{METADATA}".lstrip("/"))
+        try:
+            return None if data is None else dict(json.loads(data))
+        except (ValueError, TypeError, RecursionError):
+            return {}
+
+    def attributes(self, node: str = "") -> dict[str, Any] | None:
+        if (metadata := self.metadata(node)) is None:
+            return None
+        return found if isinstance(found := metadata.get("attributes"), dict) else {}
+
+    def write_group(
+        self, node: str, attributes: Mapping[str, Any], members: Mapping[str, Any] | None = None
+    ) -> None:
+        """Replace a group's own metadata. That of the `members` is consolidated into it."""
+        group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+        if members:
+            inline = {"kind": "inline", "must_understand": False, "metadata": members}
+            group["consolidated_metadata"] = inline
+        self.files.put(f"{node}/{METADATA}".lstrip("/"), json.dumps(group).encode())
+
+    def remove_array(self, node: str) -> None:
+        """Delete the array's own files one by one, and leave anything else in its folder."""
+        for key in (f"{node}/{METADATA}", *self._chunk_keys(f"{node}/c")):
+            self.files.delete(key)
 
     def is_vacant(self) -> bool:
         """True if nothing is here but what a run killed in its first moments leaves."""
-        if self.path and os.path.lexists(self.path) and not self.path.is_dir():
-            return False
-        strays = set(self.entries()) - {TALLY, "zarr.json" + PARTIAL}
-        tally_is_a_file = self.path and (self.path / TALLY).is_file()
-        return not (strays or tally_is_a_file or set(self.entries(TALLY)) - {_LOCK})
+        with self._reaching():
+            if self.path and any(_is_no_folder(path) for path in (self.path, self.path / TALLY)):
+                return False
+        strays = set(self.entries()) - {TALLY, METADATA + PARTIAL}
+        return not (strays or set(self.entries(TALLY)) - {LOCK, CLAIM, CLAIM + PARTIAL})
 
     def holds_a_store(self) -> bool:
         """True for a gpu-rods store, even with one of its two labels damaged."""
-        labels = [self.attributes(node) or {} for node in ("", TALLY)]
-        return any(label.get("producer") == PRODUCER for label in labels)
+        return self._is_labelled(TALLY) or (self._is_labelled("") and not self.holds_a_copy())
+
+    def holds_a_copy(self) -> bool:
+        """A Dataset that was saved with `to_zarr` has a run's attributes, but no tally."""
+        if not self._is_labelled("") or {METADATA, "0", "1"} & set(self.entries(TALLY)):
+            return False
+        root = self.metadata() or {}
+        is_fresh = root["attributes"].get("realizations") == 0
+        return not is_fresh or any(self.metadata(name) for name in self.entries())
 
     def require_known_format(self) -> None:
         for node in ("", TALLY):
             version = (self.attributes(node) or {}).get("format_version", FORMAT_VERSION)
-            if version != FORMAT_VERSION:
+            if version not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
                     f"{self} has format_version {version}, which is newer than this gpu-rods "
                     f"reads ({FORMAT_VERSION}); upgrade gpu-rods"
                 )
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other writers out. The system drops the lock when its holder dies."""
-        if self.path is None:
-            yield
-            return
-        import filelock
-
-        lock = filelock.FileLock(self.path / TALLY / _LOCK, timeout=0)
-        try:
-            make_folder(self.path / TALLY)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"another run is writing {self}; wait for it to end, or choose another output"
-            ) from None
-        except NotImplementedError:
-            log.warning("%s cannot be locked on this file system; start one writer only", self)
-        except OSError as error:
-            raise self.unwritable(error) from error
-        try:
-            yield
-        finally:
-            lock.release()
-
     def unwritable(self, error: Exception) -> Exception:
         cause = reason(error)
         if "space" in cause or "quota" in cause:
             return RunError(f"cannot write {self}: {cause}; free some space and run again")
+        if getattr(error, "errno", None) in (errno.EIO, errno.ESTALE):
+            return RunError(f"cannot write {self} now: {cause}; try again")
         return InputError(f"cannot write {self}: {cause}; choose an output that you may write to")
+
+    def _is_labelled(self, node: str) -> bool:
+        return (self.attributes(node) or {}).get("producer") == PRODUCER
+
+    def _chunk_keys(self, node: str) -> Iterator[str]:
+        for name in filter(_CHUNK.fullmatch, self.entries(node)):
+            below = list(self._chunk_keys(f"{node}/{name}"))
+            yield from below or [f"{node}/{name}"]
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        """A failure to read says nothing about what is stored."""
         try:
             yield
+        except MemoryError:
+            raise
         except Exception as error:  # each remote client has exceptions of its own
-            cure = "check its permissions" if self.path else "check the URL and your credentials"
-            raise InputError(f"cannot read {self}: {reason(error)}; {cure}") from error
+            number = getattr(error, "errno", None)
+            if self.path and number not in _LASTING_FAULTS:
+                raise RunError(f"cannot read {self} now: {reason(error)}; try again") from error
+            check = "its name and permissions" if self.path else "the URL and your credentials"
+            raise InputError(
+                f"cannot read {self}: {reason(error)}; check {check}, or try again"
+            ) from error
 
 
-def reason(error: Exception) -> str:
-    return getattr(error, "strerror", None) or str(error) or type(error).__name__
-
-
-def _remote_store(url: str) -> Store:
-    if not url.startswith("s3://"):
-        raise InputError(f"output: cannot use {url}; give a local path or an s3:// URL")
-    try:
-        return FsspecStore.from_url(url.rstrip("/"), {"use_listings_cache": False})
-    except ImportError:
-        raise InputError(f"{url} needs s3fs; install gpu-rods with the extra [s3]") from None
+def _is_no_folder(path: Path) -> bool:
+    return path.exists() and not path.is_dir()

@@ -6,8 +6,10 @@ from .._base.errors import InputError, log
 from .._config import load_config
 from .._config.difference import difference
 from .._sums.spans import OverlapError, Span, size_of, without
-from . import Location, Output, Writer, read_result
+from .location import Location, Output
+from .reading import read_result
 from .result import Result, Shard
+from .writing import Writer
 
 _MOST_LISTED = 12
 

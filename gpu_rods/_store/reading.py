@@ -16,6 +16,11 @@ def read_result(location: Location) -> Result:
 def read_latest(location: Location) -> tuple[Result, int]:
     """Return the result and the generation of its checkpoint, which is 0 if there is none."""
     if not location.holds_a_store():
+        if location.holds_a_copy():
+            raise RunError(
+                f"{location} is a saved copy of a result, with no tally; open it with "
+                "xarray.open_zarr, or name the output of `gpu-rods run`"
+            )
         problem = "holds no run yet" if location.is_vacant() else "is not a gpu-rods store"
         if location.path and not location.path.exists():
             problem = "does not exist"
@@ -46,6 +51,13 @@ def read_latest(location: Location) -> tuple[Result, int]:
         shard = Shard(*map(int, root["shard"].split("/"))) if "shard" in root else None
         return Result.empty(load_config(root["config"]), shard), 0
     raise RunError(f"{location} changes too fast to be read; lengthen --checkpoint-every")
+
+
+def arrays_lag_behind(location: Location, result: Result) -> bool:
+    """Whether a finished run has not yet written all its plain arrays."""
+    root = location.attributes() or {}
+    published = root.get("complete") and root.get("realizations") == result.tally.realizations
+    return not (result.missing or published)
 
 
 def _labels(location: Location) -> list[Marker | None]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .._base.variables import Variables, to_dataset
+from .._base.variables import Variables, describes, to_dataset
 from .._base.version import __version__
 from .._config import Config
 from .._estimates import estimate
@@ -75,6 +75,10 @@ class Result:
             "config": self.config.to_dict(),
         }
         return attributes | ({"shard": str(self.shard)} if self.shard else {})
+
+    def may_write(self, name: str) -> bool:
+        """Whether a run could have a variable of this name."""
+        return describes(name, None)
 
     def variables(self) -> Variables:
         return estimate(self.config, self.plan, self.tally)

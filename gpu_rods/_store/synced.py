@@ -1,26 +1,39 @@
-"""A local Zarr store whose writes survive a power cut. zarr's own are atomic, but not synced."""
+"""A store's files on a local disk, written so that they survive a power cut."""
 
-import asyncio
 import contextlib
 import os
 from pathlib import Path
 
-from zarr.abc.buffer import Buffer
-from zarr.storage import LocalStore
-
 PARTIAL = ".partial"
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
-class SyncedStore(LocalStore):
-    """For one writer at a time, which the store's lock ensures."""
+class Folder:
+    """For one writer at a time."""
 
-    async def set(self, key: str, value: Buffer) -> None:
-        self._check_writable()
-        await asyncio.to_thread(write_file, self.root / key, value.to_bytes())
+    def __init__(self, path: Path) -> None:
+        self._path = path
 
-    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        if not (self.root / key).exists():
-            await self.set(key, value)
+    def get(self, key: str) -> bytes | None:
+        with contextlib.suppress(*_ABSENT):
+            return (self._path / key).read_bytes()
+        return None
+
+    def put(self, key: str, data: bytes) -> None:
+        write_file(self._path / key, data)
+
+    def delete(self, key: str) -> None:
+        with contextlib.suppress(*_ABSENT):
+            (self._path / key).unlink()
+        # A folder stays if it holds more, as on NFS while a reader has the file open.
+        with contextlib.suppress(OSError):
+            for folder in Path(key).parents[:-1]:
+                (self._path / folder).rmdir()
+
+    def entries(self, node: str) -> list[str]:
+        with contextlib.suppress(*_ABSENT):
+            return [path.name for path in (self._path / node).iterdir()]
+        return []
 
 
 def write_file(path: Path, data: bytes) -> None:

@@ -1,32 +1,40 @@
 """Claim an output, and keep it up to date as the run goes."""
 
 import contextlib
+import json
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import zarr
 
-from .._base.errors import InputError, RunError
-from .._base.variables import Variable, long_name
+from .._base.arrays import Array
+from .._base.errors import InputError, RunError, reason
+from .._base.variables import long_name
 from .._config.difference import difference
 from .._sums.spans import without
-from .checkpoints import SLOTS, write_checkpoint
-from .location import TALLY, Location, reason
+from .checkpoints import SLOTS, write_checkpoints
+from .encoding import METADATA, encode
+from .location import TALLY, Location
+from .ownership import Claim, Displaced, locked, refuse_to_replace, survey
 from .reading import read_latest
 from .result import FORMAT_VERSION, PRODUCER, Result
 
 _CHUNK_VALUES = 2**21
 
 
+class Unsaved(RunError):
+    """A checkpoint could not be written. The one before it stands."""
+
+
 class Writer:
     def __init__(self, location: Location, result: Result) -> None:
         self._location, self._result = location, result
         self._generation = self._saved = 0
-        self._arrays: dict[str, zarr.Array[Any]] = {}
-        self._root: zarr.Group | None = None
+        self._claim = Claim(location)
+        self._members: dict[str, Any] = {}  # the metadata of each array in the store
+        self._coordinates: dict[str, Array] = {}  # as last written
+        self._is_begun = False
 
     @staticmethod
     def check(location: Location, *, overwrite: bool, resume: bool | None) -> bool:
@@ -39,8 +47,9 @@ class Writer:
         if location.is_vacant():
             return False
         if not location.holds_a_store():
+            copy = " but a saved copy of a result, with no tally" * location.holds_a_copy()
             raise InputError(
-                f"{location} exists and is not a gpu-rods store, so it is never replaced; "
+                f"{location} exists and is not a gpu-rods store{copy}, so it is never replaced; "
                 "choose another output with -o"
             )
         if not (overwrite or resume):
@@ -58,7 +67,7 @@ class Writer:
     ) -> Iterator["Writer"]:
         """Hold the output's lock. With `resume`, `result` takes over the stored tally."""
         cls.check(location, overwrite=overwrite, resume=resume)
-        with location.locked():
+        with locked(location):
             writer = cls(location, result)
             # Look again: another run may have come and gone before we had the lock.
             if cls.check(location, overwrite=overwrite, resume=resume) and resume:
@@ -68,34 +77,49 @@ class Writer:
             yield writer
 
     def checkpoint(self, *, final: bool = False) -> None:
+        # A finished run fills both slots, so that damage to one loses nothing.
+        count = 2 if final and not self._result.missing else 1
+        generations = range(self._generation + 1, self._generation + 1 + count)
         try:
-            if self._root is None:
-                self._mend_labels()
-            # A finished run fills both slots, so that damage to one loses nothing.
-            for _ in range(2 if final and not self._result.missing else 1):
-                write_checkpoint(self._location, self._result, self._generation + 1)
-                self._generation += 1
-                self._saved = self._result.tally.realizations
+            self._claim.verify()
+            if not self._is_begun:
+                self._begin()
+            for generation in write_checkpoints(
+                self._location, self._result, generations, self._claim.verify
+            ):
+                self._generation, self._saved = generation, self._result.tally.realizations
             self._publish()
+        except Displaced:
+            raise
         except Exception as error:  # each remote client has exceptions of its own
-            if self._location.path and not isinstance(error, OSError):
+            if self._location.path and not isinstance(error, OSError | InputError | RunError):
                 raise
-            raise RunError(
-                f"cannot write a checkpoint to {self._location}: {reason(error)}. The last good "
-                f"one holds {self._saved:,} realizations; make room or restore access, and run "
-                "again with --resume"
+            raise Unsaved(
+                f"cannot write a checkpoint to {self._location}: "
+                f"{reason(error.__cause__ or error)}. "
+                f"The last good one holds {self._saved:,} realizations"
             ) from error
 
     def _start_afresh(self) -> None:
         location = self._location
+        ours, theirs = survey(location)
+        # A nested store or group stays. An array would be taken for a result of the new run.
+        refuse_to_replace(
+            location,
+            [
+                name
+                for name, node in theirs.items()
+                if node.get("node_type") == "array" or self._result.may_write(name)
+            ],
+        )
+        self._claim.stake()
         try:
-            old = [name for name in location.entries() if location.attributes(name) is not None]
             # The root comes first: it marks the folder as ours, whatever happens next.
             label = self._result.attributes() | {"realizations": 0, "complete": False}
             location.write_group("", label)
-            for node in [*SLOTS, *(name for name in old if name != TALLY)] if old else ():
-                location.remove(node)
-        except InputError:
+            for node in (*SLOTS, *ours):
+                location.remove_array(node)
+        except (InputError, RunError):
             raise
         except Exception as error:
             raise location.unwritable(error) from error
@@ -125,46 +149,44 @@ class Writer:
             )
         result.tally, result.backend = stored.tally, stored.backend
         self._saved = stored.tally.realizations
+        theirs = survey(location)[1]
+        refuse_to_replace(location, [name for name in theirs if result.may_write(name)])
+        self._members = {k: node for k, node in theirs.items() if node.get("node_type") == "array"}
+        self._claim.stake()
 
-    def _mend_labels(self) -> None:
+    def _begin(self) -> None:
+        """Mend the labels, and withdraw the word that the plain arrays are complete."""
+        location = self._location
         label = {"producer": PRODUCER, "format_version": FORMAT_VERSION}
-        for node in ("", TALLY):
-            if (self._location.attributes(node) or {}).get("producer") != PRODUCER:
-                self._location.write_group(node, label)
+        if location.attributes(TALLY) != label:
+            location.write_group(TALLY, label)
+        root = location.attributes() or {}
+        if root.get("complete") or root.get("producer") != PRODUCER:
+            consolidated = (location.metadata() or {}).get("consolidated_metadata") or {}
+            listed = consolidated.get("metadata", {})
+            members = {
+                name: node
+                for name, node in listed.items()
+                if node["node_type"] == "array" and "/" not in name
+            }
+            location.write_group("", root | label | {"complete": False}, members)
+        self._is_begun = True
 
     def _publish(self) -> None:
         """Derive the means for plain Zarr readers. The root's attributes come last."""
-        location, reshaped = self._location, self._root is None
-        for name, variable in self._result.variables().items():
-            if name not in self._arrays or self._arrays[name].shape != variable.values.shape:
-                self._arrays[name], reshaped = self._array_for(name, variable), True
-            elif variable.dims == (name,) and name != "transferred":
-                continue  # the other coordinates never change
-            self._arrays[name][...] = variable.values
-        if self._root is None or reshaped:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-                warnings.filterwarnings("ignore", "Object at .* is not recognized")
-                self._root = zarr.consolidate_metadata(location.store)
-        self._root.update_attributes(self._result.attributes())
-
-    def _array_for(self, name: str, variable: Variable) -> "zarr.Array[Any]":
-        values, store = variable.values, self._location.store
-        if self._location.attributes(name):  # a resumed run keeps its arrays readable
-            with contextlib.suppress(ValueError, TypeError, KeyError):
-                if (array := zarr.open_array(store, path=name, mode="r+")).shape == values.shape:
-                    return array
-        return zarr.create_array(
-            store,
-            name=name,
-            shape=values.shape,
-            chunks=_chunks(values.shape),
-            dtype=str if values.dtype == object else values.dtype,
-            fill_value=np.nan if values.dtype.kind == "f" else None,
-            dimension_names=variable.dims,
-            attributes={"long_name": long_name(name)},
-            overwrite=True,
-        )
+        for name, (dims, values) in self._result.variables().items():
+            if name in self._coordinates and np.array_equal(self._coordinates[name], values):
+                continue
+            files = encode(values, dims, _chunks(values.shape), {"long_name": long_name(name)})
+            if (metadata := json.loads(files[METADATA])) == self._members.get(name):
+                del files[METADATA]
+            for key, data in files.items():
+                self._location.files.put(f"{name}/{key}", data)
+            self._members[name] = metadata
+            if dims == (name,):
+                self._coordinates[name] = values
+        # The tally stays out of the consolidated metadata, where its markers would go stale.
+        self._location.write_group("", self._result.attributes(), self._members)
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

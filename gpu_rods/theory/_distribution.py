@@ -8,6 +8,7 @@ from scipy.special import erf
 
 from .._base.arrays import Array, Floats
 from .._gas.components import Shape
+from ._effort import spend
 
 _ROOT_2_PI = math.sqrt(2 * math.pi)
 
@@ -16,6 +17,7 @@ def moments_below(components: Array, limit: ArrayLike, orders: int) -> Floats:
     """E[v^k; v < limit] for k < `orders`, shaped (k, ..., component), without the weights."""
     limit = np.asarray(limit, dtype=float)
     limit = np.broadcast_to(limit, (*limit.shape[:-1], len(components)))
+    spend(2e-8 * limit.size)
     shapes = np.unique(components["shape"])
     if len(shapes) == 1:
         return _moments_below(Shape(shapes[0]), components, limit, orders)

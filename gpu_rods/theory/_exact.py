@@ -1,166 +1,191 @@
-"""The exact ensemble mean at finite rod length, by adaptive quadrature over the free coordinate."""
+"""The ensemble mean at finite rod length: exact where that is affordable, and nearly so beyond."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.polynomial import legendre
-from scipy.fft import irfft
 
-from .._base.arrays import Floats, Integers
-from .._base.variables import FIELDS
+from .._base.arrays import Floats
+from .._base.variables import Variable
 from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
-from .._gas.components import Shape, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
-from ._euler import euler_cumulative
+from .._memory import require_memory
+from ._arrangements import likely_combinations
+from ._effort import TooSlow, seconds_left, within
+from ._euler import euler_cumulative, evolving_times
 from ._free_gas import FreeGas
+from ._normal_ranks import Approximation, normal_mean
 from ._output import NotApplicable, channel_count, dataset, field_variables, velocity_edges
-from ._ranks import BinomialRanks, PoissonRanks, RankLaw
+from ._quadrature import estimated_seconds, integrate, tolerances_for
+from ._ranks import BinomialRanks, FixedCountRanks, PoissonRanks, RankLaw
 
 if TYPE_CHECKING:
     import xarray
 
-_NODES, _WEIGHTS = legendre.leggauss(10)
-# Values at the nodes → Legendre coefficients of their integral from the panel's left end.
-_INTEGRATE = legendre.legint(np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1)), lbnd=-1)
-# The error of a panel, as a share of the fullest cell. Velocity cells have many more kinks.
-_TOLERANCE, _PHASE_TOLERANCE = 1e-6, 3e-4
-_TAIL_WIDTHS = 6.5
-_MOST_HALVINGS = 40
-_TERMS_AT_ONCE = 2**20
-_MOST_TERMS, _MOST_SLABS = 1.5e10, 2e6  # about a minute
+_MOST_SECONDS = 60.0
+# In a hurry the quadrature is coarser, and takes about this share of the time.
+_HURRIED_COARSENESS, _HURRIED_COST = 200, 0.45
+_MOST_COMBINATIONS = 3000
+LARGEST_ERROR = 0.05  # of the peak density
 
 
 def exact_mean(config: ConfigSource) -> "xarray.Dataset":
     """Return the mean that a run converges to, with no hydrodynamic approximation.
 
     A free point at y with rank k is a rod at y + a(k + ½). Given y, the rank is a sum of binomials,
-    one for each region, or has a Skellam law in the poisson ensemble. This covers the line, and a
-    uniform ring. It raises NotApplicable elsewhere, and where it would take more than minutes.
+    one for each region, or has a Skellam law in the poisson ensemble. This covers the line, a box
+    and a uniform ring. Where the sum over ranks would take minutes, their law is taken as normal.
+    The attribute `rank_law` says which was used, and `error` estimates the normal law's largest
+    error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
     """
     config = load_config(config)
-    return dataset(config, "exact_mean", field_variables(config, _cumulative(config)))
-
-
-def _cumulative(config: Config) -> Floats:
-    sources = sources_of(config)
-    if config.rod_length == 0 or not sources:
-        return euler_cumulative(config)
-    if is_uniform_ring(config):
-        counts = np.array([count_law(config, sources[0]).mean])
-        return euler_cumulative(config, FreeGas.of(config, counts))
-    if config.boundary != "line":
+    with within(4 * _MOST_SECONDS):
+        found = mean_with_errors(config)
+    if "refusal" in found.attrs:
+        raise NotApplicable(found.attrs["refusal"])
+    if not is_accurate(found):
         raise NotApplicable(
-            f"exact_mean covers the line and a uniform ring, not this {config.boundary}; use euler"
+            "the exact mean is too costly for so many regions, slabs, cells and times, and the "
+            "rods are too few for a normal law of their ranks; use euler, or fewer of those"
+            + ', or the ensemble "canonical"'
+            * (config.ensemble == "grand-canonical")
         )
-    law: RankLaw = PoissonRanks(config) if config.ensemble == "poisson" else BinomialRanks(config)
-    if law.rods == 0:
-        return euler_cumulative(config)
-    too_costly = NotApplicable(
-        f"the exact mean is too costly for these {law.rods:,.0f} rods, cells and times; use euler"
-        + ', or the cheaper ensemble "canonical"' * (config.ensemble == "grand-canonical")
+    return found.drop_vars([name for name in found.data_vars if str(name).endswith("_error")])
+
+
+def is_accurate(mean: "xarray.Dataset") -> bool:
+    return "refusal" not in mean.attrs and mean.attrs["error"] <= LARGEST_ERROR
+
+
+def mean_with_errors(config: Config) -> "xarray.Dataset":
+    """With an `_error` for each field. Times that are not covered are NaN; see `attrs`."""
+    times, channels = evolving_times(config), channel_count(velocity_edges(config))
+    shape = (channels, config.cells.count + 3)
+    require_memory({"use fewer times, or wider cells": 64 * math.prod(shape) * len(times)})
+    means = _Means(config)
+    means.find(sorted(set(times)))
+    unknown = Approximation(*np.full((2, *shape), np.nan))
+    cumulative, errors = map(
+        np.stack, zip(*(means.found.get(t, unknown) for t in times), strict=True)
     )
-    # Each panel spans a few deviations of the rank, and velocity cells refine them further.
-    least_panels = (6 * math.sqrt(law.rods) + 30) * (4 if config.velocity_cells else 1)
-    affordable_panels = _MOST_TERMS / (law.terms * len(_NODES))
-    if law.slabs > _MOST_SLABS or least_panels * len(config.times) > affordable_panels:
-        raise too_costly
-    gas, arrangements = FreeGas.of(config), law.arrangements()
-    breaks = [_breaks(arrangements, time) for time in config.times]
-    if sum(len(points) + least_panels for points in breaks) > affordable_panels:
-        raise too_costly
-
-    tolerances = _tolerances(config)
-    found = []
-    for time, points in zip(config.times, breaks, strict=True):
-        integral = _Integral(config, gas, law, time)
-        integral.add(points[:-1], points[1:], tolerances)
-        found.append(integral.cumulative())
-        if abs(found[-1][0, -1] / law.rods - 1) > 1e-5:
-            raise NotApplicable("exact_mean cannot resolve this gas in float64; use euler")
-    return np.stack(found)
-
-
-def _tolerances(config: Config) -> Floats:
-    contents = np.abs(np.diff(euler_cumulative(config)))
-    # A window that the rods never reach still gets a finite demand.
-    fullest = np.maximum(contents[..., 1:-1].max(axis=(0, 2)), 1e-4 * contents.max(axis=(0, 2)))
-    fullest[1] = math.sqrt(2 * fullest[0] * fullest[2])
-    fullest[len(FIELDS) :] = max(fullest[len(FIELDS) :].max(initial=0), 1e-3 * fullest[0])
-    shares = np.where(np.arange(len(fullest)) < len(FIELDS), _TOLERANCE, _PHASE_TOLERANCE)
-    return shares * fullest
+    variables = field_variables(config, cumulative)
+    # A cell has the errors of both its edges.
+    of_cells = np.pad(
+        np.cumsum(errors[..., 1:] + errors[..., :-1], axis=-1), [(0, 0), (0, 0), (1, 0)]
+    )
+    for name, (dims, values) in field_variables(config, of_cells).items():
+        if dims != (name,):
+            variables[f"{name}_error"] = Variable(dims, values)
+    peak, error = (np.nan_to_num(variables[k].values).max() for k in ("density", "density_error"))
+    return dataset(config, "exact_mean", variables).assign_attrs(
+        rank_law="normal" if means.is_normal else "exact",
+        error=float(error / peak) if peak else 0.0,
+        **(
+            {"refusal": str(means.refusal), "is_slow": isinstance(means.refusal, TooSlow)}
+            if means.refusal
+            else {}
+        ),
+    )
 
 
-def _breaks(slabs: FreeGas, time: float) -> Floats:
-    """Where the integrand may have a kink, or a feature that the nodes could miss."""
-    components = slabs.components
-    ends = np.stack([slabs.left, slabs.right])
-    points = ends[:, None] + time * np.stack(velocity_range(components, _TAIL_WIDTHS))
-    # A Gaussian blurs its kinks, so those within its width of each other can share a break.
-    smooth = (components["shape"] == Shape.NORMAL) & (components["cutoff"] > 6)
-    blur = np.where(smooth, components["scale"] * time, 0)
-    step = np.maximum(blur, 1e-11 * np.abs(points).max())
-    step = np.exp2(np.floor(np.log2(step)))
-    return np.unique(np.round(points / step) * step)
+@dataclass
+class _Means:
+    config: Config
+    found: dict[float, Approximation] = field(default_factory=dict)
+    is_normal: bool = False
+    refusal: NotApplicable | None = None
+
+    def find(self, times: list[float]) -> None:
+        config, sources = self.config, sources_of(self.config)
+        FreeGas.of(config)  # it refuses what float64 cannot resolve
+        means = np.array([count_law(config, source).mean for source in sources])
+        if config.rod_length == 0 or not means.any() or is_uniform_ring(config):
+            gas = FreeGas.of(config, means)
+            for time in times:
+                with self._noting_refusal():
+                    self.found[time] = _without_error(euler_cumulative(_at(config, [time]), gas)[0])
+            return
+        later = [time for time in times if time]
+        if later and config.boundary == "ring":
+            self.refusal = NotApplicable(
+                "exact_mean covers the line, a box and a uniform ring, and the start of any ring, "
+                "but not this ring at later times; use euler"
+            )
+            later = []
+        if 0 in times:
+            self._find_start()
+        if later:
+            with suppress(TooSlow), within(min(0.8 * seconds_left(), 2 * _MOST_SECONDS)):
+                for time, found in _exactly(_at(config, later)):
+                    self.found[time] = found
+            for time in (time for time in later if time not in self.found):
+                self._approximate(config, time)
+
+    def _find_start(self) -> None:
+        """At t = 0 no rod has met a wall, and partitions still keep the regions apart."""
+        start = _at(self.config, [0.0]).model_copy(update={"boundary": "line"})
+        parts = [start.model_copy(update={"region": (region,)}) for region in start.region]
+        parts = [start] if start.ensemble == "poisson" else parts
+        # Where the later times must be approximate, an exact start is not worth a wait.
+        is_exact_later = _cheapest_law(self.config) is not None and self.config.times[-1] > 0
+        patience = _MOST_SECONDS if is_exact_later or self.config.times[-1] == 0 else 2.0
+        with suppress(TooSlow), within(min(0.25 * seconds_left(), patience)):
+            found = (np.array(mean) for part in parts for _, mean in _exactly(part))
+            self.found[0.0] = Approximation(*np.asarray(sum(found)))
+            return
+        self._approximate(start, 0.0)
+
+    def _approximate(self, config: Config, time: float) -> None:
+        with self._noting_refusal():
+            self.found[time], self.is_normal = normal_mean(config, time), True
+
+    @contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        try:
+            yield
+        except NotApplicable as error:
+            self.refusal = self.refusal or error
 
 
-class _Integral:
-    """Sums over panels of y and over ranks the charge that lands left of each cell edge."""
+def _at(config: Config, times: list[float]) -> Config:
+    return config.model_copy(update={"times": tuple(times)})
 
-    def __init__(self, config: Config, gas: FreeGas, law: RankLaw, time: float) -> None:
-        self._gas, self._law, self._time = gas, law, time
-        self._edges, self._width = config.cells.edges, config.cells.width
-        shape = (channel_count(velocity_edges(config)), len(self._edges) + 1)
-        self._whole, self._partial = np.zeros(shape), np.zeros(shape)
 
-    def cumulative(self) -> Floats:
-        return np.pad(np.cumsum(self._whole, axis=1) + self._partial, [(0, 0), (1, 0)])
+def _exactly(config: Config) -> Iterator[tuple[float, Approximation]]:
+    if not any(count_law(config, source).mean for source in sources_of(config)):
+        yield from zip(config.times, map(_without_error, euler_cumulative(config)), strict=True)
+        return
+    if (law := _cheapest_law(config)) is None:
+        raise TooSlow
+    is_hurried = estimated_seconds(config, law) > 0.6 * seconds_left()
+    tolerances = tolerances_for(config, _HURRIED_COARSENESS if is_hurried else 1)
+    for time in config.times:
+        found = integrate(config, law, time, tolerances)
+        yield time, Approximation(found, 0 * found + is_hurried * tolerances[:, None] / 2)
 
-    def add(self, low: Floats, high: Floats, tolerances: Floats) -> None:
-        law = self._law
-        values = max(law.terms / 6, law.size * len(tolerances)) * len(_NODES)
-        step = max(1, int(_TERMS_AT_ONCE / values))
-        for _ in range(_MOST_HALVINGS):
-            first, last = (self._gas.below(end, self._time)[0] for end in (low, high))
-            rough = (last - first > law.size / 8) & law.windowed
-            middle = np.rint((first + last) / 2 - self._gas.anchor).astype(np.int64)
-            lowest = (middle - law.size // 2) * law.windowed
-            ready = np.flatnonzero(~rough)
-            for chosen in np.split(ready, range(step, len(ready), step)) if len(ready) else ():
-                rough[chosen] = self._try(low[chosen], high[chosen], lowest[chosen], tolerances)
-            if not rough.any():
-                return
-            centre = (low + high)[rough] / 2
-            low, high = np.append(low[rough], centre), np.append(centre, high[rough])
 
-    def _try(self, low: Floats, high: Floats, lowest: Integers, tolerances: Floats) -> Floats:
-        """Add the panels that are resolved, and mark the others."""
-        law, half = self._law, (high - low) / 2
-        y = (low + half)[:, None] + half[:, None] * _NODES
-        values = irfft(law.spectrum(y.ravel(), self._time), law.size).reshape(*y.shape, -1)
-        series = (_INTEGRATE @ values * half[:, None, None]).reshape(
-            len(y), -1, len(tolerances), law.size
-        )
-        error = np.abs(series[:, -2:]).sum(axis=(1, 3))
-        rough = (error > tolerances).any(axis=1)
+def _without_error(cumulative: Floats) -> Approximation:
+    return Approximation(cumulative, 0 * cumulative)
 
-        panel, residue = np.nonzero(
-            np.abs(series[:, 0, 0]) * ~rough[:, None] > 1e-7 * tolerances[0]
-        )
-        rank = lowest[panel] + (residue - lowest[panel]) % law.size
-        left = low[panel] + self._gas.rod_length * (rank + 0.5)
-        self._bin(series[panel, :, :, residue], left, half[panel])
-        return rough
 
-    def _bin(self, series: Floats, left: Floats, half: Floats) -> None:
-        """`series` is (piece, degree, channel); each piece spans 2 `half` from `left`, in x."""
-        first, stop = (np.searchsorted(self._edges, end) for end in (left, left + 2 * half))
-        np.add.at(self._whole.T, stop, series.sum(axis=1))
-        for step in range(int((stop - first).max(initial=0))):
-            cut = np.flatnonzero(first + step < stop)
-            edge = first[cut] + step
-            place = (self._edges[edge] - left[cut]) / half[cut] - 1
-            basis = legendre.legvander(place, series.shape[1] - 1)
-            np.add.at(self._partial.T, edge, np.einsum("pd,pdc->pc", basis, series[cut]))
+def _cheapest_law(config: Config) -> RankLaw | None:
+    laws: list[RankLaw] = []
+    if config.boundary == "ring":
+        return None
+    if config.ensemble == "poisson":
+        laws.append(PoissonRanks(config))
+    else:
+        counts = [count_law(config, source) for source in sources_of(config)]
+        if likely_combinations(counts) <= _MOST_COMBINATIONS:
+            laws.append(FixedCountRanks(config))
+        if config.boundary == "line" and sum(law.variance > 0 for law in counts) > 1:
+            laws.append(BinomialRanks(config))
+    costs = [estimated_seconds(config, law) for law in laws]
+    if min(costs, default=math.inf) > min(seconds_left() / _HURRIED_COST, _MOST_SECONDS):
+        return None
+    return laws[int(np.argmin(costs))]

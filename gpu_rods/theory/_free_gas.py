@@ -16,33 +16,22 @@ from .._config.schema import extent
 from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import Source, mean_free_starts, sources_of
-from ._distribution import moments_below
-from ._output import NotApplicable, channel_count
+from ._output import NotApplicable
+from ._streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
 
-NO_EDGES: Floats = np.zeros(0)
-_VALUES_AT_ONCE = 2**17
 _FARTHEST = 1e9
-
-
-def swept(components: Array, gap: Floats, time: float, edges: Floats, slope: bool) -> Floats:
-    """E[q(v) (gap − vt)⁺], or its slope E[q(v); vt < gap], shaped (channel, ..., component)."""
-    with np.errstate(over="ignore"):
-        limit = gap / time if time else np.where(gap > 0, np.inf, -np.inf)
-    moments = moments_below(components, limit, 4 - slope)
-    found = moments if slope else gap * moments[:3] - time * moments[1:]
-    found[2] /= 2
-    if not len(edges):
-        return found
-    edges = edges.reshape(-1, *[1] * gap.ndim)
-    number, flow = moments_below(components, edges, 2)
-    capped = np.where(limit < edges, found[0], number if slope else gap * number - time * flow)
-    return np.concatenate([found, np.diff(capped, axis=0)])
 
 
 def mean_counts(config: Config, sources: list[Source]) -> Floats:
     """The rods in each source on the Euler scale."""
     canonical = config.ensemble == "canonical"
     return np.array([count_law(config, s).mean if canonical else s.rods for s in sources])
+
+
+def with_mirror_images(components: Array) -> Array:
+    mirrored = components.copy()
+    mirrored["offset"], mirrored["scale"] = -components["offset"], -components["scale"]
+    return np.concatenate([components, mirrored])
 
 
 @dataclass(frozen=True)
@@ -87,9 +76,7 @@ class FreeGas:
         start, stop = ends = extent(config)
         period = max(stop - start - a * counts.sum(), 1e-12 * (stop - start))
         if config.boundary == "box":
-            mirrored = components.copy()
-            mirrored["offset"], mirrored["scale"] = -components["offset"], -components["scale"]
-            components, source = np.concatenate([components, mirrored]), np.tile(source, 2)
+            components, source = with_mirror_images(components), np.tile(source, 2)
             left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
             anchor, period = counts.sum(), 2 * period
         return cls(a, components, left, right, source, anchor, ends, period)
@@ -105,42 +92,24 @@ class FreeGas:
 
     def totals(self, edges: Floats = NO_EDGES) -> Floats:
         """The charge in each channel."""
-        return self._charges(edges).sum(axis=1)
+        return charges_of(self.components, edges).sum(axis=1)
 
     def support(self, time: float, widths: float = NO_CUTOFF) -> tuple[Floats, Floats]:
         slowest, fastest = velocity_range(self.components, widths)
         return self.left + slowest * time, self.right + fastest * time
 
     def images(self, time: float) -> int:
-        """How many copies of a slab can reach one point."""
-        if not self.period:
-            return 1
-        low, high = self.support(time)
-        return 1 + math.ceil((high - low).max(initial=0) / self.period)
+        """How many copies of a slab must be summed at one point."""
+        unmixed = ~is_mixed(self.components, self.period, time)
+        widths = (self.right - self.left)[unmixed]
+        return image_count(self.components[unmixed], widths, self.period, time)
 
     def below(
         self, y: Floats, time: float, edges: Floats = NO_EDGES, slope: bool = False
     ) -> Floats:
         """M(y, t) for each channel, shaped (channel, y); or its slope, the free density."""
-        found = np.zeros((channel_count(edges), len(y)))
-        if not len(self.components):
-            return found
-        density, (_, high) = (
-            self.components["weight"] / (self.right - self.left),
-            self.support(time),
-        )
-        step = max(1, _VALUES_AT_ONCE // (len(density) * len(found)))
-        for first in range(0, len(y), step):
-            part, at = found[:, first : first + step], y[first : first + step, None]
-            if self.period:  # the images before this one lie wholly to the left
-                passed = np.ceil((at - high) / self.period)
-                at = at - passed * self.period
-                part += 0 if slope else self._charges(edges) @ passed.T
-            for image in range(self.images(time)):
-                for end, sign in ((self.left, 1), (self.right, -1)):
-                    gap = at - image * self.period - end
-                    part += sign * swept(self.components, gap, time, edges, slope) @ density
-        return found
+        ends, period = np.stack([self.left, self.right])[:, None], np.array([self.period])
+        return slabs_below(self.components, ends, period, y, time, edges, slope)
 
     def inflate(self, y: Floats, time: float) -> Floats:
         return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
@@ -159,7 +128,3 @@ class FreeGas:
             args=(x,),
             tolerances={"fatol": 1e-12 * (np.ptp(x) + packed)},
         ).x
-
-    def _charges(self, edges: Floats) -> Floats:
-        whole = swept(self.components, np.ones(len(self.components)), 0.0, edges, slope=True)
-        return whole * self.components["weight"]

@@ -14,8 +14,10 @@ from .._base.arrays import Array, Floats
 from .._config import Config
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
-from ._free_gas import NO_EDGES, FreeGas, mean_counts
+from ._effort import spend
+from ._free_gas import FreeGas, mean_counts
 from ._slabs import grid_for, numbers_below
+from ._streaming import NO_EDGES
 
 BINS = 192
 _COUNT_STEP = 1e-4
@@ -83,6 +85,8 @@ class Fluctuations:
             p = one.probabilities
             centred, other_centred = (r.means - p @ r.means for r in (one, other))
             total += count * (centred.T * p) @ other_centred
+            pairs = len(one.steps) * len(other.steps) * np.count_nonzero(p)
+            spend(pairs * (2e-5 + 8e-9 * total.size))
             for weight, reach in one.steps:
                 for other_weight, other_reach in other.steps:
                     for j in np.flatnonzero(p):
@@ -94,6 +98,7 @@ class Fluctuations:
     def _response(self, own: Array, probes: list[Probe]) -> _Response:
         gas, grid = self.gas, self._grid
         staircases = [staircase for probe in probes for staircase in self._staircases(probe)]
+        spend(2e-5 * len(grid.velocities))
         limits = np.stack([limit for _, _, limit in staircases], axis=1)
         numbers = numbers_below(
             gas, grid, own, np.pad(limits, [(0, 0), (0, 0), (0, 1)], constant_values=np.inf)

@@ -13,6 +13,7 @@ from .._base.variables import Variable
 from .._config import Config, ConfigSource, load_config
 from .._memory import require_memory
 from ._distribution import mixed_moments
+from ._effort import require, seconds_left
 from ._euler import cumulative_at, euler_cumulative, evolving_times
 from ._free_gas import FreeGas
 from ._output import NotApplicable, dataset, field_variables, velocity_edges
@@ -30,6 +31,7 @@ _LEAST_BINS, _MOST_BINS = 40, 4096
 _MARGIN_CELLS = 8
 # In updates of one value: a few seconds, and a few minutes.
 _COMFORTABLE_WORK, _MOST_WORK = 1.2e8, 3e9
+_SECONDS_PER_UPDATE = 8e-8
 _BYTES_PER_VALUE = 120
 
 
@@ -113,13 +115,16 @@ def _choose_mesh(config: Config, gas: FreeGas, resolution: float | None) -> _Mes
     chosen = None
     for candidate in (resolution,) if resolution else _RESOLUTIONS:
         mesh = _Mesh.of(config, gas, candidate)
-        if chosen and mesh.work > _COMFORTABLE_WORK:
+        if chosen and mesh.work > min(
+            _COMFORTABLE_WORK, 0.7 * seconds_left() / _SECONDS_PER_UPDATE
+        ):
             break
         if mesh.work > _MOST_WORK and not resolution:
             raise NotApplicable(
                 "navier_stokes would take too long to resolve these cells up to "
                 f"t = {config.times[-1]:g}; widen the cells, shorten times, or give a resolution"
             )
+        require(mesh.work * _SECONDS_PER_UPDATE)
         if narrowest >= _LEAST_POINTS_IN_A_REGION * mesh.spacing:
             chosen = mesh
     if chosen is None:

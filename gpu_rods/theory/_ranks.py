@@ -1,6 +1,6 @@
 """The law of a free point's rank, as a generating function on the unit circle.
 
-`spectrum(y)` is shaped (y, channel, frequency). Its inverse Fourier transform is the density of
+`spectrum` is shaped (y, channel, frequency). Its inverse Fourier transform is the density of
 the charge of free points at y, resolved by their rank modulo `size`.
 """
 
@@ -12,16 +12,21 @@ from typing import Protocol
 import numpy as np
 from scipy.fft import next_fast_len
 
-from .._base.arrays import Array, Floats
+from .._base.arrays import Array, Floats, Integers
 from .._config import Config
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of
-from ._free_gas import FreeGas, swept
+from ._arrangements import Arrangements, kinks, likely_counts
+from ._free_gas import FreeGas
 from ._output import channel_count, velocity_edges
+from ._streaming import image_count, is_mixed, swept
 
 _LEAST_PROBABILITY = 1e-10
 # The ranks near one y span 8 standard deviations on each side, and a panel adds a fifth to that.
 _DEVIATIONS = 20
+
+
+Panels = tuple[Floats, Floats, Integers]  # their ends, and the arrangement of each
 
 
 class RankLaw(Protocol):
@@ -29,39 +34,56 @@ class RankLaw(Protocol):
     windowed: bool  # whether `size` covers only the ranks near the mean
     terms: float  # the work for each y, in complex products
     rods: float
-    slabs: int  # in all the arrangements together
+    slabs: float  # in all the arrangements together
+    weights: Floats  # of the arrangements, each of which has panels of its own
 
-    def arrangements(self) -> FreeGas:
-        """The slabs of every source, in every place that the counts can put them."""
+    def panels(self, time: float) -> Panels: ...
 
-    def spectrum(self, y: Floats, time: float) -> Array: ...
+    def mean_rank(self, y: Floats, which: Integers, time: float) -> Floats: ...
+
+    def spectrum(self, y: Floats, which: Integers, time: float) -> Array: ...
+
+
+def _panels_of(slabs: FreeGas, time: float) -> Panels:
+    points = np.unique(kinks(slabs.components, np.stack([slabs.left, slabs.right]), time))
+    return points[:-1], points[1:], np.zeros(len(points) - 1, np.int64)
 
 
 def _circle(size: int) -> Array:
     return np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
 
 
+def _transform_terms(size: int, channels: int) -> float:
+    return 3.0 * size * channels
+
+
 def _terms(size: int, slabs: int, channels: int) -> float:
-    return size / 2 * (6 + channels / 8) + slabs * (30 + 2 * channels)
+    return size / 2 * (6 + channels / 8) + slabs * (100 + 7 * channels)
 
 
 class PoissonRanks:
     """Counted from x = 0, the rank is a difference of two Poisson numbers: Skellam's law."""
 
-    windowed = True
+    windowed, weights = True, np.ones(1)
 
     def __init__(self, config: Config) -> None:
         self._gas, self._edges = FreeGas.of(config), velocity_edges(config)
         on_left = np.array([s.start < 0 for s in sources_of(config)])[self._gas.source]
         self._sides = [self._part(on_left), self._part(~on_left)]
-        self.rods, self.slabs = self._gas.rods, len(on_left)
+        self.rods, self.slabs = self._gas.rods, float(len(on_left))
         self.size = next_fast_len(int(_DEVIATIONS * math.sqrt(self.rods)) + 40, real=True)
-        self.terms = _terms(self.size, self.slabs, channel_count(self._edges))
+        channels = channel_count(self._edges)
+        self.terms = _terms(self.size, len(on_left), channels) + _transform_terms(
+            self.size, channels
+        )
 
-    def arrangements(self) -> FreeGas:
-        return self._gas
+    def panels(self, time: float) -> Panels:
+        return _panels_of(self._gas, time)
 
-    def spectrum(self, y: Floats, time: float) -> Array:
+    def mean_rank(self, y: Floats, which: Integers, time: float) -> Floats:
+        return self._gas.below(y, time)[0] - self._gas.anchor
+
+    def spectrum(self, y: Floats, which: Integers, time: float) -> Array:
         z, (left, right) = _circle(self.size), self._sides
         gone, come = left.rods - left.below(y, time)[0], right.below(y, time)[0]
         others = np.exp(np.outer(come, z - 1) + np.outer(gone, 1 / z - 1))
@@ -77,12 +99,65 @@ class PoissonRanks:
         )
 
 
+class FixedCountRanks:
+    """Between partitions, the rank is a sum of binomials. Each set of counts is taken apart."""
+
+    def __init__(self, config: Config) -> None:
+        sources, self._edges = sources_of(config), velocity_edges(config)
+        self._counts, self.weights = likely_counts([count_law(config, s) for s in sources])
+        self._gases = Arrangements(config, sources, self._counts.astype(float))
+        totals = self._counts.sum(axis=1)
+        self.rods = float(self.weights @ totals)
+        window = int(_DEVIATIONS * math.sqrt(totals.max() / 4)) + 40
+        self.windowed = bool(window < totals.max())
+        self.size = next_fast_len(window if self.windowed else int(totals.max()) + 1, real=True)
+        self.slabs = float(len(totals) * sum(len(source.components) for source in sources))
+        period, time, channels = (
+            self._gases.periods.min(),
+            config.times[-1],
+            channel_count(self._edges),
+        )
+        self.terms = _transform_terms(self.size, channels)
+        for source in sources:
+            moving = source.components[~is_mixed(source.components, period, time)]
+            copies = image_count(moving, np.zeros(1), period, time) * (2 if period else 1)
+            self.terms += _terms(self.size, len(moving) * copies * (time > 0) + 1, channels)
+
+    def panels(self, time: float) -> Panels:
+        points = self._gases.breaks(time)
+        which, place = np.nonzero(np.diff(points) > 0)
+        return points[which, place], points[which, place + 1], which
+
+    def mean_rank(self, y: Floats, which: Integers, time: float) -> Floats:
+        shares = [self._gases.one_point(k, y, which, time)[0] for k in range(self._counts.shape[1])]
+        return np.einsum("ky,yk->y", shares, self._counts[which])
+
+    def spectrum(self, y: Floats, which: Integers, time: float) -> Array:
+        z = _circle(self.size)
+        # The sum over the point's own source builds up as the derivative of a product does.
+        product = np.ones((len(y), len(z)), complex) * self.weights[which, None]
+        spectrum = np.zeros((len(y), channel_count(self._edges), len(z)), complex)
+        for k, counts in enumerate(self._counts[which].T):
+            share = np.clip(self._gases.one_point(k, y, which, time)[0], 0, 1)
+            density = self._gases.one_point(k, y, which, time, self._edges, slope=True) * counts
+            one = 1 + share[:, None] * (z - 1)
+            rest = _powers(one, np.maximum(counts - 1, 0))
+            whole = np.where(counts[:, None] > 0, rest * one, 1)
+            if k:
+                spectrum *= whole[:, None]
+            spectrum += density.T[..., None] * (product * rest)[:, None]
+            product *= whole
+        return spectrum
+
+
 class BinomialRanks:
-    """Between partitions, the rank is a sum of binomials, mixed over the counts.
+    """The same on the line, mixed over the counts at once. It suits three regions or more.
 
     A source's place depends only on its own count and on the total before it. So the sum over all
     counts goes source by source, once from each side.
     """
+
+    windowed, weights = False, np.ones(1)
 
     def __init__(self, config: Config) -> None:
         self._a, self._edges = config.rod_length, velocity_edges(config)
@@ -92,27 +167,30 @@ class BinomialRanks:
         most = list(accumulate((law.most for law in self._laws), initial=0))
         self._totals = [np.arange(low, high + 1) for low, high in zip(least, most, strict=True)]
         self.rods = math.fsum(law.mean for law in self._laws)
-        window = int(_DEVIATIONS * math.sqrt(most[-1] / 4)) + 40
-        self.windowed = config.ensemble == "canonical" and window < most[-1]
-        self.size = next_fast_len(window if self.windowed else most[-1] + 1, real=True)
+        self.size = next_fast_len(most[-1] + 1, real=True)
 
         pairs = [len(self._totals[k]) * len(law.counts) for k, law in enumerate(self._laws)]
         slabs = [len(source.components) for source in self._sources]
         channels = channel_count(self._edges)
-        self.slabs = sum(n * s for n, s in zip(pairs, slabs, strict=True))
-        self.terms = sum(
+        self.slabs = float(sum(n * s for n, s in zip(pairs, slabs, strict=True)))
+        self.terms = _transform_terms(self.size, channels) + 0.6 * sum(
             n * _terms(self.size, s, channels) for n, s in zip(pairs, slabs, strict=True)
         )
 
-    def arrangements(self) -> FreeGas:
+    def mean_rank(self, y: Floats, which: Integers, time: float) -> Floats:
+        return np.zeros(len(y))  # no window follows it
+
+    def panels(self, time: float) -> Panels:
         parts = []
         for k, source in enumerate(self._sources):
             left, right = (end.ravel() for end in self._ends(k))
             parts.append((np.resize(source.components, len(left)), left, right))
         components, left, right = map(np.concatenate, zip(*parts, strict=True))
-        return FreeGas(self._a, components, left, right, np.zeros(0, int), 0, (0, 0), 0)
+        return _panels_of(
+            FreeGas(self._a, components, left, right, np.zeros(0, int), 0, (0, 0), 0), time
+        )
 
-    def spectrum(self, y: Floats, time: float) -> Array:
+    def spectrum(self, y: Floats, which: Integers, time: float) -> Array:
         z = _circle(self.size)
         # The sources before each one, for each of their totals: (y, total, frequency).
         before = [np.ones((len(y), 1, len(z)), complex)]

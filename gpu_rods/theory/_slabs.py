@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Array, Floats
+from ._effort import spend
 from ._free_gas import FreeGas
 from ._velocity_grid import VelocityGrid
 
@@ -16,6 +17,7 @@ def grid_for(gas: FreeGas, bins: int, edges: Floats) -> VelocityGrid:
 def numbers_below(gas: FreeGas, grid: VelocityGrid, own: Array, y: Floats) -> Floats:
     """How many points of the slabs marked `own` start left of y; both are (velocity, ...)."""
     components, left, right = gas.components[own], gas.left[own], gas.right[own]
+    spend(3e-7 * len(components) * len(grid.velocities))
     knots, place = np.unique(np.append(left, right), return_inverse=True)
     heights = grid.shares(components) * (components["weight"] / (right - left))[:, None]
     jumps = np.zeros((len(knots), len(grid.velocities)))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from .._base.arrays import Floats
+from ._effort import spend
 from ._velocity_grid import mean_distances
 
 # Heun's method is stable and keeps n ≥ 0 up to a share of 1; less damps the shortest waves.
@@ -52,6 +53,7 @@ class Solver:
     def _stream(self, duration: float) -> None:
         """Shift by whole cells, and by the rest with a limited third-order flux."""
         n, cells = self.n, self.n.shape[1]
+        spend(3e-4 + 4e-8 * n.size)
         whole, part = np.divmod(self._v * (duration / self._dy), 1)
         part = np.clip(part, 1e-12, 1 - 1e-12)[:, None]
         ahead = np.roll(n, -1, axis=1) - n
@@ -81,6 +83,7 @@ class Solver:
 
     def _dissipation(self, n: Floats) -> tuple[Floats, float]:
         """𝒩 at the right face of each cell, and the inverse of the longest stable step."""
+        spend(2e-4 + 3e-8 * n.size)
         total, r = n.sum(axis=0), mean_distances(self._v, n)
         free_share = 1 / (1 + self._a * (total + np.roll(total, -1)) / 2)
         strength = (self._a * free_share) ** 2 / (2 * self._dy)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, engine, gpu_model
+from . import commands, engine, gpu_model, verdicts
 
 SECTIONS = {
     "workloads": engine.workloads,
@@ -18,6 +18,7 @@ SECTIONS = {
     "startup": commands.startup,
     "theory": commands.theory,
     "long-runs": commands.long_runs,
+    "verdicts": verdicts.verdicts,
     "gpu-model": gpu_model.estimate,
 }
 
@@ -33,7 +34,7 @@ parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument(
     "sections",
     nargs="*",
-    help=f"of {', '.join(SECTIONS)}; `all` leaves out gpu-model. Default: workloads",
+    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: workloads",
 )
 wanted = parser.parse_args().sections or ["workloads"]
 if unknown := set(wanted) - {*SECTIONS, "all"}:
@@ -41,6 +42,6 @@ if unknown := set(wanted) - {*SECTIONS, "all"}:
 logging.getLogger("gpu_rods").setLevel(logging.ERROR)
 print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name, section in SECTIONS.items():
-    if name in wanted or ("all" in wanted and name != "gpu-model"):
+    if name in wanted or ("all" in wanted and name not in ("verdicts", "gpu-model")):
         print(f"\n## {name}\n", flush=True)
         section()

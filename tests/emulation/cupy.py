@@ -2,6 +2,7 @@
 device is an error here."""
 
 import ctypes
+import threading
 import weakref
 from types import SimpleNamespace
 
@@ -78,14 +79,13 @@ class DeviceArray:
 
 
 class Device:
-    def __init__(self, gpu):
-        self._gpu = gpu
+    """It is no context manager, because leaving one would open GPU 0."""
 
-    def __enter__(self):
-        self._gpu.entered += 1
+    def __init__(self, gpu, index):
+        self._gpu, self._index = gpu, index
 
-    def __exit__(self, *_):
-        self._gpu.entered -= 1
+    def use(self):
+        self._gpu.selected[threading.current_thread()] = self._index
 
     def synchronize(self):
         """Launches here have finished by the time they return."""
@@ -104,7 +104,7 @@ class RawKernel:
     def __call__(self, grid, block, args, *, shared_mem=0):
         (blocks,), (threads,) = grid, block
         allowed = self.max_dynamic_shared_size_bytes
-        if not self._gpu.entered:
+        if threading.current_thread() not in self._gpu.selected:
             raise Refused("no device was selected")
         if not 1 <= blocks < 2**31 or not 1 <= threads <= self._most_threads:
             raise Refused(f"{blocks} blocks of {threads} threads")
@@ -150,10 +150,10 @@ class EmulatedCupy:
     def __init__(self, flavour="fibers", **properties):
         self.flavour, self.properties = flavour, PROPERTIES | properties
         self.library = load(joined_source(), OPTIONS, flavour)
-        self.allocations, self.launches, self.entered = {}, [], 0
+        self.allocations, self.launches, self.selected = {}, [], {}
         self.stolen = 0  # memory that counts as free, but cannot be had
         self.cuda = SimpleNamespace(
-            Device=lambda index: Device(self),
+            Device=lambda index: Device(self, index),
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             compiler=SimpleNamespace(CompileException=CompileException),

@@ -39,11 +39,11 @@ def test_a_worker_dies_and_the_bits_are_the_same(dask, cli, tmp_path, monkeypatc
     write_config(tmp_path / "a.toml", config)
     submit, spans = cluster.ClusterExecutor._submit, []
 
-    def submit_and_kill(executor, span):
+    def submit_and_kill(executor, span, worker):
         spans.append(span)
         if len(spans) == 7:  # both workers have tasks by now
             threading.Timer(0.05, workers[0].kill).start()
-        return submit(executor, span)
+        return submit(executor, span, worker)
 
     monkeypatch.setattr(cluster.ClusterExecutor, "_submit", submit_and_kill)
     done = cli("run", "a.toml", "--scheduler", address)

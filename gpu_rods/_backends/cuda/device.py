@@ -1,8 +1,10 @@
 """Find a GPU through CuPy, or say what is missing. Every use of CuPy's runtime is here."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ from numpy.typing import DTypeLike
 
 from ..._base.arrays import Array
 from ..._base.errors import RunError
-from ..base import Unavailable
+from ..base import Unavailable, UnusableGpu
 from .source import OPTIONS, joined_source
 
 _INSTALL = "install gpu-rods with the extra [cuda12], or [cuda13] for a driver from 580 on"
-_INSUFFICIENT_DRIVER = 35
+_OLD_DRIVER = "the NVIDIA driver is too old for this CuPy; install a newer driver, or use [cuda12]"
+_INSUFFICIENT_DRIVER, _UNSUPPORTED_PTX = 35, 222
 _OLDEST_ARCHITECTURE = 70
 _DEFAULT_SHARED_BYTES = 48 * 1024
 
@@ -28,13 +31,19 @@ class Limits:
     shared_per_multiprocessor: int
 
 
+def _missing(message: str) -> Unavailable:
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles")
+    has_card = any(Path("/dev").glob("nvidia[0-9]*")) and not is_hidden
+    return UnusableGpu(message) if has_card else Unavailable(message)
+
+
 def import_cupy() -> Any:
     try:
         import cupy
     except ModuleNotFoundError:
-        raise Unavailable(f"CuPy is not installed (for a GPU, {_INSTALL})") from None
+        raise _missing(f"CuPy is not installed (for a GPU, {_INSTALL})") from None
     except Exception as error:  # a broken installation fails in many ways
-        raise Unavailable(f"CuPy does not load ({error}); {_INSTALL}") from None
+        raise _missing(f"CuPy does not load ({error}); {_INSTALL}") from None
     return cupy
 
 
@@ -46,13 +55,11 @@ def device_count() -> int:
     except runtime.CUDARuntimeError as error:
         if error.status == _INSUFFICIENT_DRIVER:
             if runtime.driverGetVersion():
-                raise Unavailable(
-                    "the NVIDIA driver is too old for this CuPy; update it, or use [cuda12]"
-                ) from None
+                raise UnusableGpu(_OLD_DRIVER) from None
             raise Unavailable(
                 "there is no NVIDIA driver (for a GPU, install one; in Docker, add --gpus all)"
             ) from None
-        raise Unavailable(f"no CUDA device answers ({error}); check CUDA_VISIBLE_DEVICES") from None
+        raise _missing(f"no CUDA device answers ({error}); check CUDA_VISIBLE_DEVICES") from None
     raise Unavailable("there is no CUDA device; check nvidia-smi and CUDA_VISIBLE_DEVICES")
 
 
@@ -73,26 +80,38 @@ class Device:
             facts["sharedMemPerMultiprocessor"],
         )
         if self.architecture < _OLDEST_ARCHITECTURE:
-            raise Unavailable(f"{self.name} is sm_{self.architecture}; use a V100 or a later GPU")
+            raise UnusableGpu(f"{self.name} is sm_{self.architecture}; use a V100 or a later GPU")
         self._module = cupy.RawModule(code=joined_source(), options=OPTIONS)
         self._kernels: dict[str, Any] = {}
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        """Select this device, which CuPy keeps track of for each thread."""
+        """Select this device for the calling thread, for good.
+
+        Going back to the earlier device, as `with` does, would open GPU 0.
+        """
         cuda = self._cupy.cuda
         failures = (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError)
         try:
-            with self._handle:
-                yield
+            self._handle.use()
+            yield
         except failures as error:
             raise RunError(f"{self.name} failed: {error}; run `gpu-rods check`") from error
 
     def compile(self) -> None:
+        failures = (self._cupy.cuda.compiler.CompileException, RuntimeError, ImportError, OSError)
         try:
-            self._module.compile()
-        except (self._cupy.cuda.compiler.CompileException, RuntimeError, ImportError) as error:
-            raise Unavailable(f"CuPy cannot compile the kernels ({error}); {_INSTALL}") from error
+            try:
+                self._module.compile()
+            except OSError:  # the cache or the temporary folder is full; CuPy reads this each time
+                os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
+                self._module.compile()
+        except failures as error:
+            if getattr(error, "status", 0) == _UNSUPPORTED_PTX or "UNSUPPORTED_PTX" in str(error):
+                raise UnusableGpu(
+                    f"the NVIDIA driver is too old ({error}); install a newer driver"
+                ) from error
+            raise UnusableGpu(f"CuPy cannot compile the kernels ({error}); {_INSTALL}") from error
 
     def launch(self, name: str, blocks: int, threads: int, shared: int, *arguments: Any) -> None:
         if name not in self._kernels:

@@ -1,0 +1,187 @@
+"""A table file as rows of data, and the lines above them."""
+
+import math
+import re
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.errors import InputError, shortened
+from ..limits import MAX_DIGITS, MAX_TABLE_LINE
+from ..text import read_text
+from .fields import DELIMITERS, count_numbers, leading_blanks, number, split
+
+# A spreadsheet's #DIV/0! or #N/A is a broken value, not a comment.
+_HASH = r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])"
+_COMMENT_LINE = re.compile(rf'\s*"?(?:{_HASH}|%|//|!|\(\*)')
+_BEFORE_COMMENT = re.compile(rf'(?:"[^"]*+"|(?!{_HASH}).)*+')
+_NO_VALUE = re.compile(r"n/?a|null|none|indeterminate|missing\W*|\W+|#.*", re.IGNORECASE)
+_LIKE_A_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_BLANK_OR_RULE = re.compile(r'[ \t,;|"]*+|[ |:+]*+[-=]{3}[-= |:+]*+')
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_SAMPLE, _MOST_HEADINGS = 200, 60
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    is_comment: bool = False
+
+
+@dataclass
+class Sheet:
+    path: Path
+    delimiter: str
+    headings: list[Line]  # from the top
+    lines: list[Line]
+    rows: list[list[str]]
+    width: int
+    margin: int  # the empty columns on the left, which the rows no longer have
+
+    def error(self, line: Line, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {line.number}: {problem}")
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] if place < len(row) else "" for row in self.rows]
+
+    def is_text(self, place: int) -> bool:
+        return all(number(field) is None for field in self.column(place))
+
+    def counts_rows(self, place: int = 0) -> bool:
+        """Whether the column is 0, 1, 2, ... or 1, 2, 3, ..., or that from the end."""
+        column = self.column(place)
+        counts = [[str(k + start) for k in range(len(column))] for start in (0, 1)]
+        return column in counts or column[::-1] in counts
+
+    def has_row_names(self) -> bool:
+        """Text in the first column, or quotes in it alone, as R writes them."""
+        quoted = (re.fullmatch(r'\s*"[^"]*"[^"]+', line.text) for line in self.lines)
+        return self.is_text(0) or all(quoted)
+
+    def drop_first_row(self) -> None:
+        self.headings.append(self.lines.pop(0))
+        self.rows.pop(0)
+
+    def numbers(self, places: Mapping[str, int], widest: int) -> dict[str, Floats]:
+        """A row may be up to `widest` long, or lack its last notes, if there are notes."""
+        least = self.width
+        while least - 1 > max(places.values()) and self.is_text(least - 1):
+            least -= 1
+        for line, row in zip(self.lines, self.rows, strict=True):
+            if not least <= len(row) <= widest:
+                raise bad_row(self.path, line, row, self.width)
+        texts = {name: self.column(place) for name, place in places.items()}
+        self._check_separators(list(texts.values()))
+        return {name: self._parse(column) for name, column in texts.items()}
+
+    def _parse(self, column: list[str]) -> Floats:
+        try:
+            if max(map(len, column)) > MAX_DIGITS or "_" in "".join(column):
+                raise ValueError
+            values = np.array(list(map(float, column)))
+        except ValueError:
+            values = np.array(list(map(number, column)), dtype=float)
+        for k in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise bad_row(self.path, self.lines[k], [column[k]], self.width)
+        return values
+
+    def _check_separators(self, columns: list[list[str]]) -> None:
+        if not any("," in "".join(column) for column in columns):
+            return
+        for line, fields in zip(self.lines, zip(*columns, strict=True), strict=True):
+            if any("." in field for field in fields):
+                raise self.error(
+                    line,
+                    "the table mixes decimal points and commas; use one of them, with no "
+                    "thousands separator",
+                )
+        fields = tuple(field for column in columns for field in column)
+        commas = [field for field in fields if "," in field]
+        all_have_three_decimals = self.delimiter == ";" and len(commas) == len(fields)
+        if all(map(_THOUSANDS.fullmatch, commas)) and not all_have_three_decimals:
+            line = next(line for line in self.lines if commas[0] in line.text)
+            raise self.error(
+                line,
+                f"the comma in {commas[0]} could mark decimals or thousands; use decimal points, "
+                "with no thousands separator",
+            )
+
+
+def bad_row(path: Path, line: Line, fields: list[str], width: int) -> InputError:
+    wrong = [f for f in fields if (value := number(f)) is None or not math.isfinite(value)]
+    found = f"found {len(fields)} columns"
+    if wrong:
+        found = f"{shortened(wrong[0])!r} is not a finite number"
+        found += f" of at most {MAX_DIGITS:,} digits, the limit" * (len(wrong[0]) > MAX_DIGITS)
+    return InputError(
+        f"{path}, line {line.number}: {found}; give {width} numbers, or start the line with #"
+    )
+
+
+def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
+    everything = list(_lines(path))
+    lines = [line for line in everything if not line.is_comment]
+    sample = lines[:_SAMPLE] + lines[-_SAMPLE:]
+    delimiter = max(DELIMITERS, key=lambda d: sum(_share(split(line.text, d)) for line in sample))
+    typical = [row for line in sample if count_numbers(row := split(line.text, delimiter)) > 1]
+    if not typical:
+        raise InputError(
+            f"{path} has no row of two or more numbers; give the columns {', '.join(required)}"
+        )
+    numbers, width = (max(statistics.multimode(map(f, typical))) for f in (count_numbers, len))
+    rows = [split(line.text, delimiter) for line in lines]
+    first = next(
+        k
+        for k, row in enumerate(rows)
+        if count_numbers(row) >= (2 if len(row) == width and delimiter != " " else numbers)
+    )
+    for k in range(first):
+        if _is_mistyped_data(rows[k], width, may_be_title=k < first - 1 or delimiter == " "):
+            raise bad_row(path, lines[k], rows[k], width)
+
+    headings = [line for line in everything if line.number < lines[first].number]
+    margin = min(map(leading_blanks, rows[first:]))
+    rows = [row[margin:] for row in rows[first:]]
+    return Sheet(
+        path, delimiter, headings[-_MOST_HEADINGS:], lines[first:], rows, width - margin, margin
+    )
+
+
+def _lines(path: Path) -> Iterator[Line]:
+    text = read_text(path)
+    if re.search(r"^\s*\{+\s*[-+.\d\"]", text[:100_000], re.MULTILINE):  # Mathematica's lists
+        text = re.sub(r"\}[ \t]*,[ \t]*\{", "\n", text)
+        text = re.sub(r"\{|\}+[ \t]*[,;]?", "", text)
+    for line_number, line in enumerate(text.split("\n"), start=1):
+        if len(line) > MAX_TABLE_LINE:
+            raise InputError(
+                f"{path}, line {line_number}: is longer than the limit of {MAX_TABLE_LINE:,} "
+                "characters; give one row on each line, with a column for each quantity"
+            )
+        if line[:1].isdigit() and "#" not in line:
+            yield Line(line_number, line)
+        elif opening := _COMMENT_LINE.match(line):
+            yield Line(line_number, line[opening.end() :].lstrip("#%/!").removesuffix("*)"), True)
+        elif not _BLANK_OR_RULE.fullmatch(content := _BEFORE_COMMENT.findall(line)[0]):
+            yield Line(line_number, content)
+
+
+def _share(fields: list[str]) -> float:
+    numbers = count_numbers(fields)
+    return numbers / sum(map(bool, fields)) if numbers > 1 else 0
+
+
+def _is_mistyped_data(fields: list[str], width: int, may_be_title: bool) -> bool:
+    """Tell a broken first row from a title, so that it is never skipped in silence."""
+    if not fields or len(fields) > width:
+        return False
+    rest_are_numbers = len(fields) == width and count_numbers(fields[1:]) == width - 1
+    if rest_are_numbers and (not may_be_title or _NO_VALUE.fullmatch(fields[0])):
+        return True
+    all_like_numbers = all(_LIKE_A_NUMBER.match(f) or _NO_VALUE.fullmatch(f) for f in fields)
+    return number(fields[0]) is not None or (all_like_numbers and count_numbers(fields) > 0)

@@ -1,0 +1,82 @@
+"""Exact totals, and the sizes by which a finite gas may stray from its hydrodynamics."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, Floats
+from .._config import Config
+from .._config.schema import extent
+from .._gas.components import COMPONENT, Shape, velocity_range
+from .._gas.counts import count_law
+from .._gas.sources import sources_of
+from ._distribution import mixed_moments
+
+# A Gaussian's share of any sum lies within about this many widths.
+_BULK_WIDTHS = 2.5
+
+
+class Scales:
+    """Charges are numbered as the fields are: number, momentum, energy."""
+
+    def __init__(self, config: Config) -> None:
+        self.config, sources = config, sources_of(config)
+        laws = [count_law(config, source) for source in sources]
+        counts = np.array([law.mean for law in laws])
+        variances = np.array([law.variance for law in laws])
+        self.rods, self.count_deviation = float(counts.sum()), math.sqrt(variances.sum())
+        moments = np.array([mixed_moments(s.components, np.inf, 5) for s in sources]).reshape(-1, 5)
+        means, squares = moments[:, :3] * [1, 1, 0.5], moments[:, ::2] * [1, 1, 0.25]
+        self.totals: Floats = counts @ means
+        self.total_variances: Floats = (
+            counts @ np.maximum(squares - means**2, 0) + variances @ means**2
+        )
+        self._components: Array = np.concatenate(
+            [np.zeros(0, COMPONENT), *(s.components for s in sources)]
+        )
+        self._components["weight"] *= np.repeat(counts, [len(s.components) for s in sources])
+        self.packing = config.rod_length * max(region.peak_density for region in config.region)
+
+    @cached_property
+    def typical(self) -> Floats:
+        """One rod's charges."""
+        energy = self.totals[2] / self.rods if self.rods else 0.0
+        return np.array([1, math.sqrt(2 * energy), energy])
+
+    @property
+    def has_beams(self) -> bool:
+        """Whether a finite share of the rods has exactly one velocity."""
+        return bool((self._components["shape"] == Shape.POINT).any())
+
+    def largest(self, realizations: int) -> Floats:
+        """The charges of a fast rod. A kind too rare to be seen at all counts for less."""
+        speeds = np.abs(velocity_range(self._components, _BULK_WIDTHS)).max(axis=0, initial=0)
+        order = np.argsort(-speeds)
+        seen = np.minimum(np.cumsum(self._components["weight"][order]) * realizations / 16, 1)
+        charges = np.stack([speeds**0, speeds, speeds**2 / 2])[:, order]
+        return (charges * seen).max(axis=1, initial=0)
+
+    def has_rare_fast_rods(self, realizations: int) -> bool:
+        return bool(self.largest(realizations)[2] > 30 * self.typical[2])
+
+    def laps(self, time: float) -> float:
+        """How often a typical free point has crossed the box or ring."""
+        if self.config.boundary == "line":
+            return 0.0
+        return float(self.typical[1]) * time / self.free_length
+
+    @property
+    def free_length(self) -> float:
+        start, stop = extent(self.config)
+        return max(stop - start - self.config.rod_length * self.rods, 1e-12 * (stop - start))
+
+    def blur(self, time: float) -> float:
+        """How far the realizations shift against each other.
+
+        A ring as a whole drifts at a speed of its own, and the free length varies with the count.
+        """
+        drifting = self.count_deviation + math.sqrt(self.rods) * (self.config.boundary == "ring")
+        return self.config.rod_length * math.hypot(
+            math.sqrt(self.rods), 1, drifting * self.laps(time)
+        )
