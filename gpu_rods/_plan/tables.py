@@ -53,10 +53,12 @@ def _fill_components(rows: Array, source: Source, shapes: dict[tuple[Shape, floa
     rows["base"], rows["span"] = source.base, source.span
     rows["offset"], rows["scale"] = source.components["offset"], source.components["scale"]
     rows["threshold"], rows["alias"] = alias_table(source.components["weight"])
-    rows["first_segment"] = [
-        SEGMENTS_PER_SHAPE * shapes.setdefault((Shape(shape), cutoff), len(shapes))
-        for shape, cutoff in source.components[["shape", "cutoff"]].tolist()
-    ]
+    kinds = source.components[["shape", "cutoff"]].tolist()
+    firsts = {
+        kind: SEGMENTS_PER_SHAPE * shapes.setdefault((Shape(kind[0]), kind[1]), len(shapes))
+        for kind in dict.fromkeys(kinds)
+    }
+    rows["first_segment"] = [firsts[kind] for kind in kinds]
 
 
 def alias_table(weights: Floats) -> tuple[list[int], list[int]]:

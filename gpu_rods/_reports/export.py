@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 from xarray import DataArray, Dataset
 
 from .._base.arrays import Array
@@ -23,7 +24,7 @@ FORMATS = (".csv", ".nc")
 _ROWS_AT_ONCE = 2**16
 _LARGEST_NETCDF_VARIABLE = 2**31 - 4
 # As Python prints them, which tells an export from one that was edited or saved again.
-_FLOAT = rb"(?:-?(?:\d+\.\d*[1-9]|\d+\.0|\d(?:\.\d+)?e[-+]\d+|inf))?"
+_FLOAT = rb"(?:-?(?:\d++(?:\.(?:0(?!\d)|\d++(?<!0))(?:e[-+]\d++)?+|e[-+]\d++)|inf))?+"
 _LABEL = rb'(?:"(?:[^"]|"")*+"|[^,"\r\n#]++)'
 
 
@@ -77,11 +78,13 @@ def _write_csv(columns: dict[str, DataArray], path: Path) -> None:
 
 
 def _printed(values: Array) -> list[str]:
-    """Printing is the slow part, and counts repeat a lot."""
-    distinct, places = np.unique(values.astype(float).view(np.int64), return_inverse=True)
-    texts = np.array(list(map(repr, distinct.view(float).tolist())), object)
-    texts[np.isnan(distinct.view(float))] = ""
-    return texts[places].tolist()
+    """As `repr` prints them. pydantic's printer is far quicker, and differs only in exponents."""
+    values = values.astype(float)
+    texts = to_json(values.tolist()).decode()[1:-1].split(",")
+    plain = (values == 0) | ((np.abs(values) >= 1e-4) & (np.abs(values) < 1e15))
+    for k, value in zip(np.flatnonzero(~plain).tolist(), values[~plain].tolist(), strict=True):
+        texts[k] = "" if value != value else repr(value)
+    return texts
 
 
 def _quoted(label: object) -> str:

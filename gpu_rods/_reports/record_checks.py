@@ -103,7 +103,9 @@ def record_checks(run: Dataset, predicted: Dataset, scales: Scales) -> Iterator[
     if "transfer_cumulant" in predicted:
         arrays = (run.transfer_cumulant, run.transfer_cumulant_sem, predicted.transfer_cumulant)
         first, second = ([a.sel(order=k, drop=True) for a in arrays] for k in (1, 2))
-        yield mean_check("transfer mean", run, first[0], first[1], first[2], charges * (slip + laps))
+        yield mean_check(
+            "transfer mean", run, first[0], first[1], first[2], charges * (slip + laps)
+        )
         yield covariance_check("transfer variance", run, scales, tuple(second), second[2], charges)
     if "transfer_by_velocity" in predicted and config.velocity_cells:
         step = (slip + laps) / config.velocity_cells.width

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from .._base.arrays import Words
 from .._config import load_config
@@ -30,11 +31,13 @@ def write_checkpoints(
     words = result.tally.words.astype("<u8", copy=False)
     chunks = encode(words, ["word"], [min(len(words), _CHUNK_WORDS)], {})
     metadata = json.loads(chunks.pop(METADATA))
+    config = result.config.to_dict()
+    config_text = json.dumps(config, sort_keys=True)  # slow, if it holds long tables
     for generation in generations:
         slot = SLOTS[generation % 2]
         marker: Marker = {
             "generation": generation,
-            "config": result.config.to_dict(),
+            "config": config,
             "done": result.tally.spans,
             "wanted": result.wanted,
             "shard": result.shard and asdict(result.shard),
@@ -43,14 +46,13 @@ def write_checkpoints(
             "momentum_scale": result.plan.momentum_scale,
             "energy_scale": result.plan.energy_scale,
         }
-        marker["sha256"] = _checksum(marker, words)
+        marker["sha256"] = _checksum(marker, config_text, words)
         # The marker commits the checkpoint: the old one goes first, and the new one comes last.
-        location.files.put(f"{slot}/{METADATA}", json.dumps(metadata).encode())
+        location.files.put(f"{slot}/{METADATA}", to_json(metadata))
         for key, data in chunks.items():
             location.files.put(f"{slot}/{key}", data)
         committing()
-        committed = json.dumps(metadata | {"attributes": marker})
-        location.files.put(f"{slot}/{METADATA}", committed.encode())
+        location.files.put(f"{slot}/{METADATA}", to_json(metadata | {"attributes": marker}))
         yield generation
 
 
@@ -58,7 +60,8 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     """Return None if the slot does not hold what its marker promises."""
     keys = [METADATA, *(f"c/{name}" for name in location.entries(f"{slot}/c") if name.isdigit())]
     words = decode({key: data for key in keys if (data := location.read(f"{slot}/{key}"))})
-    if words is None or _checksum(marker, words) != marker.get("sha256"):
+    config_text = json.dumps(marker.get("config"), sort_keys=True)
+    if words is None or _checksum(marker, config_text, words) != marker.get("sha256"):
         return None
     config = load_config(marker["config"])
     plan = make_plan(config)
@@ -68,8 +71,9 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     return Result(config, plan, tally, wanted, shard, marker["backend"])
 
 
-def _checksum(marker: Marker, words: Words) -> str:
+def _checksum(marker: Marker, config_text: str, words: Words) -> str:
     described = {key: value for key, value in marker.items() if key != "sha256"}
-    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    text = json.dumps(described | {"config": None}, sort_keys=True)
+    digest = hashlib.sha256(text.replace('"config": null', f'"config": {config_text}', 1).encode())
     digest.update(np.ascontiguousarray(words, "<u8").data)
     return digest.hexdigest()

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from .._base.errors import InputError, RunError, reason
 from .._base.paths import user_path
 from .bucket import Bucket
@@ -66,7 +68,7 @@ class Location:
         if members:
             inline = {"kind": "inline", "must_understand": False, "metadata": members}
             group["consolidated_metadata"] = inline
-        self.files.put(f"{node}/{METADATA}".lstrip("/"), json.dumps(group).encode())
+        self.files.put(f"{node}/{METADATA}".lstrip("/"), to_json(group))
 
     def remove_array(self, node: str) -> None:
         """Delete the array's own files one by one, and leave anything else in its folder."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.variables import Variable
+from .._base.variables import FIELDS, Variable
 from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
 from .._gas.counts import count_law
@@ -164,9 +164,10 @@ def _exactly(config: Config) -> Iterator[tuple[float, Approximation]]:
         raise TooSlow
     is_hurried = estimated_seconds(config, law) > 0.6 * seconds_left()
     tolerances = tolerances_for(config, _HURRIED_COARSENESS if is_hurried else 1)
-    for time in config.times:
-        found = integrate(config, law, time, tolerances)
-        yield time, Approximation(found, 0 * found + is_hurried * tolerances[:, None] / 2)
+    for time, tolerance in zip(config.times, tolerances, strict=True):
+        found = integrate(config, law, time, tolerance)
+        error = tolerance * np.where(np.arange(len(found)) < len(FIELDS), is_hurried / 2, 2)
+        yield time, Approximation(found, 0 * found + error[:, None])
 
 
 def _without_error(cumulative: Floats) -> Approximation:

@@ -48,13 +48,16 @@ def integrate(config: Config, law: RankLaw, time: float, tolerances: Floats) -> 
 
 
 def tolerances_for(config: Config, coarseness: float) -> Floats:
+    """Shaped (time, channel)."""
     contents = np.abs(np.diff(euler_cumulative(config)))
     # A window that the rods never reach still gets a finite demand.
-    fullest = np.maximum(contents[..., 1:-1].max(axis=(0, 2)), 1e-4 * contents.max(axis=(0, 2)))
-    fullest[1] = math.sqrt(2 * fullest[0] * fullest[2])
-    fullest[len(FIELDS) :] = max(fullest[len(FIELDS) :].max(initial=0), 1e-3 * fullest[0])
+    fullest = np.maximum(contents[..., 1:-1].max(axis=2), 1e-4 * contents.max(axis=2)).T
+    fullest[1] = np.sqrt(2 * fullest[0] * fullest[2])
+    fullest[len(FIELDS) :] = np.maximum(
+        fullest[len(FIELDS) :].max(axis=0, initial=0), 1e-3 * fullest[0]
+    )
     shares = np.where(np.arange(len(fullest)) < len(FIELDS), _TOLERANCE, _PHASE_TOLERANCE)
-    return fullest * np.maximum(shares, coarseness * _TOLERANCE)
+    return fullest.T * np.maximum(shares, coarseness * _TOLERANCE)
 
 
 class _Integral:

@@ -1,6 +1,9 @@
 """How the backend meets a device: its regimes, its memory, and its failures."""
 
+import errno
+import os
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -14,7 +17,7 @@ from gpu_rods._backends.reference import ReferenceBackend
 
 from ..backends.cases import exactly
 from ..configs import RECORDS, plan_of, wall
-from ..emulation.cupy import CUDARuntimeError
+from ..emulation.cupy import CUDARuntimeError, RawModule
 
 
 def opened(config):
@@ -115,3 +118,32 @@ def test_check_covers_every_regime_and_can_fail(emulated_gpu, cli, monkeypatch):
     monkeypatch.setattr(CudaBackend, "sums", lambda backend, *_: backend.plan.empty_sums())
     done = cli("check")
     assert done.status == 1 and "DIFFERENT on cuda" in done.out and "same bits on cpu" in done.out
+
+
+def test_another_device_leaves_the_first_and_the_caller_s_thread_alone(emulated_gpu):
+    emulated_gpu.cuda.runtime.getDeviceCount = lambda: 2
+    gpu_rods.run(wall(), device=1)
+    assert set(emulated_gpu.selected.values()) == {1}
+    assert threading.current_thread() not in emulated_gpu.selected
+
+
+def test_a_full_kernel_cache_is_no_failure(emulated_gpu, monkeypatch):
+    monkeypatch.setenv("CUPY_CACHE_IN_MEMORY", "0")
+    compile_ = RawModule.compile
+
+    def with_a_full_cache(module):
+        if os.environ["CUPY_CACHE_IN_MEMORY"] != "1":
+            raise OSError(errno.EDQUOT, "Disk quota exceeded")
+        return compile_(module)
+
+    monkeypatch.setattr(RawModule, "compile", with_a_full_cache)
+    assert gpu_rods.run(wall()).attrs["backend"] == "cuda"
+
+
+def test_an_idle_gpu_is_reported_even_when_quiet(emulated_gpu, cli, monkeypatch):
+    def refuse(_):
+        raise CUDARuntimeError(222)
+
+    monkeypatch.setattr(RawModule, "compile", refuse)
+    done = cli("run", "doyon-spohn-2", "--quiet")
+    assert done.status == 0 and "warning" in done.err and "install a newer driver" in done.err

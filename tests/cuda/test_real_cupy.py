@@ -78,6 +78,12 @@ def test_the_offline_options_are_those_that_cupy_adds():
     assert all(f"'{option}'" in source for option in offline._CUPY_OPTIONS)
 
 
+def test_cupy_asks_at_each_compilation_whether_to_keep_its_cache_in_memory():
+    assert "CUPY_CACHE_IN_MEMORY" in inspect.getsource(
+        cupy.cuda.compiler._compile_module_with_cache
+    )
+
+
 def test_an_unwritable_cache_does_not_break_a_run(tmp_path):
     environment = os.environ | {"CUPY_CACHE_DIR": f"{os.devnull}/cache"}
     command = [sys.executable, "-m", "gpu_rods", "run", "doyon-spohn-2"]

@@ -3,14 +3,16 @@ import pytest
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._reports.compare import Verdict, compare
+from gpu_rods._reports.compare import compare
+from gpu_rods._reports.findings import Verdict
 from gpu_rods._reports.predictions import Predictions
 from gpu_rods._reports.verdicts import report
 
-from ..configs import RECORDS, discrete, grid, region, wall
+from ..configs import RECORDS, discrete, grid, maxwell, region, wall
+from .random_configs import denser, hotter, random_config
 
 FEW = Config.load(wall(ensemble="canonical", realizations=100_000, cells=grid(-16, 16, 0.25)))
-MANY = Config.load(wall(4000, realizations=2000, times=[0.7]))
+MANY = Config.load(wall(4000, realizations=2000, times=[0.7], boundary="ring"))
 
 
 def verdicts(run, predictions, theory):
@@ -19,7 +21,7 @@ def verdicts(run, predictions, theory):
 
 @pytest.fixture(scope="module")
 def few():
-    return Predictions(FEW)
+    return Predictions(FEW, slow=True)
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +41,7 @@ def test_a_finite_size_departure_is_no_error(few):
 def test_nearly_empty_cells_raise_no_false_alarm(few, realizations):
     for seed in range(25):
         run = gpu_rods.run(FEW, realizations=realizations, seed=seed)
-        assert verdicts(run, few, "exact_mean") == {Verdict.AGREES}
+        assert verdicts(run, few, "exact_mean") <= {Verdict.AGREES, Verdict.NOT_TESTED}
 
 
 def test_rods_where_none_belong_are_noticed(few):
@@ -60,12 +62,6 @@ def test_without_an_exact_mean_the_size_of_a_departure_decides(many):
     wrong = gpu_rods.run(Config.load(MANY, rod_length=0.9 * MANY.rod_length))
     assert Verdict.DISAGREES in verdicts(wrong, many, "euler")
 
-    box = Config.load(
-        wall(boundary="box", realizations=100_000, region=[region(-5, 5, 3, discrete(-1, 1))])
-    )
-    assert Verdict.FINITE_SIZE in (found := verdicts(gpu_rods.run(box), Predictions(box), "euler"))
-    assert Verdict.DISAGREES not in found
-
 
 def test_the_command_covers_every_observable(cli):
     gpu_rods.run(
@@ -77,3 +73,55 @@ def test_the_command_covers_every_observable(cli):
         assert word in done.out
     gpu_rods.run(wall(realizations=1), "b.zarr")
     assert "too few for error bars" in cli("compare", "b.zarr").err
+
+
+def judged(run, config):
+    predictions = Predictions(Config.load(config))
+    return report(compare(run, predictions), predictions)
+
+
+def test_realizations_that_drift_out_of_phase_in_a_box_are_no_error():
+    beams = [region(0, 5, 6, discrete(-1, 1)), region(5, 10, 2, discrete(-1, 1))]
+    config = wall(rod_length=0.1, boundary="box", times=[100], cells=grid(0, 10, 0.5), region=beams)
+    text = judged(gpu_rods.run(config, realizations=20_000), config)
+    assert "agrees with the exact mean" in text and "Euler is a finite-size effect" in text
+
+
+def test_rare_fast_rods_are_named_and_not_held_against_the_run():
+    hot = {"kind": "mixture", "parts": [maxwell(), maxwell(1e4)], "weights": [1, 1e-3]}
+    config = wall(times=[0], realizations=1000, region=[region(-5, 5, 3, hot)], rod_length=0.1)
+    text = judged(gpu_rods.run(config), config)
+    assert "DISAGREES" not in text and "rare fast rods" in text and "not tested: " in text
+
+
+@pytest.mark.parametrize("boundary", ["line", "box", "ring"])
+@pytest.mark.parametrize("change", [denser, hotter])
+def test_ten_percent_is_caught_in_a_few_rods(boundary, change):
+    config = wall(20, 0.2, boundary=boundary, realizations=5000, times=[1], ensemble="canonical")
+    assert "DISAGREES" in judged(gpu_rods.run(change(config, 1.1)), config)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"),
+    [("tracer_mean", -1), ("tracer_variance", 3), ("transfer_cumulant", -1), ("correlation", 4)],
+)
+def test_a_wrong_fluctuation_is_rejected(name, factor):
+    config = wall(2000, 0.2, **RECORDS, ensemble="canonical", realizations=500, times=[0.7])
+    run = gpu_rods.run(config | {"velocity_cells": None})
+    text = judged(run.assign({name: factor * run[name]}), config | {"velocity_cells": None})
+    assert "DISAGREES with the linear theory," in text
+
+
+def test_a_slow_theory_is_skipped_until_it_is_asked_for(cli, monkeypatch):
+    monkeypatch.setattr("gpu_rods._reports.predictions._SECONDS_IN_ALL", 1e-6)
+    gpu_rods.run(wall(ensemble="canonical", times=[0.1], cells=grid(-8, 8, 2)), "a.zarr")
+    done = cli("compare", "a.zarr")
+    assert "euler was skipped" in done.out and "--slow" in done.out and "computing" in done.err
+    assert "skipped" not in cli("compare", "a.zarr", "--slow").out
+
+
+@pytest.mark.parametrize("seed", range(0, 240, 20))
+def test_no_correct_run_is_accused(seed):
+    """`scripts/bench verdicts` tries all 240."""
+    config = random_config(seed)
+    assert "DISAGREES" not in judged(gpu_rods.run(config), config)

@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 from matplotlib.figure import Figure
 
 import gpu_rods
@@ -77,3 +80,20 @@ def test_reproduce_writes_the_paper_s_panels(cli, tmp_path, drawn):
     assert [len(figure.axes) for figure in drawn[::2]] == [6, 4, 4, 4, 4, 4]
     measured, root_law = (line.get_xydata() for line in drawn[-1].axes[-1].lines[:2])
     np.testing.assert_allclose(measured[2:, 1], np.interp(measured[2:, 0], *root_law.T), rtol=0.1)
+
+
+def test_the_csv_has_the_bytes_that_pandas_writes(cli, tmp_path):
+    run = gpu_rods.run(EVERYTHING | {"realizations": 2}, "a.zarr")
+    cli("export", "a.zarr")
+    for name in ("transfer_cumulant", "correlation", "transfer_histogram"):
+        table = run[[name, f"{name}_sem"]].to_dataframe(dim_order=run[name].dims)
+        assert (tmp_path / f"a-{name}.csv").read_text() == table.to_csv(lineterminator="\n")
+
+
+def test_netcdf_holds_the_whole_result(cli):
+    run = gpu_rods.run(EVERYTHING | {"seed": 2**64 - 1}, "a.zarr")
+    assert cli("export", "a.zarr", "-o", "a.nc").out == "a.nc\n"
+    with xarray.open_dataset("a.nc") as found:
+        xarray.testing.assert_equal(found, run)
+        assert json.loads(found.attrs["config"]) == run.attrs["config"]
+        assert (found.attrs["complete"], found.attrs["seeds"]) == (1, f"[{2**64 - 1}]")

@@ -1,3 +1,4 @@
+import signal
 import sys
 import threading
 import time
@@ -7,11 +8,11 @@ import pytest
 from distributed import Client
 
 import gpu_rods
-from gpu_rods import InputError
-from gpu_rods._running import cluster
+from gpu_rods import InputError, RunError
+from gpu_rods._running import cluster, worker_backends
 from gpu_rods._store import Location, read_result
 
-from ..commands import assert_same_bits, write_config
+from ..commands import assert_same_bits, start, write_config
 from ..configs import MODES, wall
 from ..servers import free_port, serving
 
@@ -25,12 +26,14 @@ def dask(tmp_path):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
-        stack.enter_context(serving("dask", "scheduler", "--port", port, *LOOPBACK, port=port))
+        scheduler = stack.enter_context(
+            serving("dask", "scheduler", "--port", port, *LOOPBACK, port=port)
+        )
         worker = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK)
         workers = [stack.enter_context(serving(*worker, cwd=tmp_path)) for _ in range(2)]
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=90)
-        yield address, client, workers
+        yield address, client, [*workers, scheduler]
 
 
 def test_a_worker_dies_and_the_bits_are_the_same(dask, cli, tmp_path, monkeypatch):
@@ -92,3 +95,39 @@ def test_a_missing_scheduler_or_library_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[cluster\]"):
         gpu_rods.run(wall(), scheduler=address)
+
+
+def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog):
+    _, client, _ = dask
+
+    def break_backend():
+        def fail(*_):
+            raise RunError("a faulty GPU")
+
+        cluster.open_backend = fail
+
+    first, second = client.nthreads()
+    client.run(break_backend, workers=[first])
+    config = wall(realizations=50_000)
+    assert_same_bits(gpu_rods.run(config, scheduler=client), gpu_rods.run(config))
+    assert f"{first} is left out: a faulty GPU" in caplog.text
+    assert not any(client.run(lambda: len(worker_backends._runs)).values())
+    client.run(break_backend, workers=[second])
+    with pytest.raises(RunError, match="a faulty GPU"):
+        gpu_rods.run(config, scheduler=client)
+
+
+def test_a_frozen_scheduler_does_not_block_a_signal(dask, tmp_path):
+    address, _, (*_, scheduler) = dask
+    path = write_config(tmp_path / "a.toml", wall(realizations=10**12))
+    process = start("run", path, "--scheduler", address, "--checkpoint-every", "1h", cwd=tmp_path)
+    try:
+        next(line for line in process.stderr if "left" in line)
+        scheduler.send_signal(signal.SIGSTOP)
+        time.sleep(1.5)  # the client counts its workers every second
+        process.terminate()
+        assert process.wait(120) == 3
+    finally:
+        process.kill()
+        scheduler.send_signal(signal.SIGCONT)
+    assert gpu_rods.open_result(tmp_path / "a.zarr").attrs["realizations"] > 0

@@ -104,7 +104,7 @@ def test_a_failure_at_every_write(tmp_path, earlier):
                 assert "No space left on device" in str(error)
             else:
                 break
-        if write or earlier:
+        if write > 1 or earlier:  # the claim and the label come first
             assert gpu_rods.open_result(path).attrs["realizations"] in (earlier, 40)
         assert_same_bits(gpu_rods.run(CONFIG, path, resume=True), expected)
         assert_same_bits(gpu_rods.open_result(path), expected)
@@ -114,7 +114,7 @@ def test_a_failure_at_every_write(tmp_path, earlier):
 def test_a_full_disk_says_what_is_safe(cli, tmp_path, monkeypatch):
     write_config(tmp_path / "a.toml", CONFIG)
     cli("run", "a.toml", "--realizations", 15)
-    FailingDisk(monkeypatch, 1, tears=False)
+    FailingDisk(monkeypatch, 3, tears=False)
     done = cli("run", "a.toml", "--resume")
     assert done.status == 1
     assert "No space left on device. The last good one holds 15 realizations" in done.err

@@ -8,6 +8,9 @@ import xarray
 
 import gpu_rods
 from gpu_rods import InputError, RunError
+from gpu_rods._backends.reference import ReferenceBackend
+from gpu_rods._store import Location, Writer
+from gpu_rods._store.result import Result
 
 from ..commands import assert_same_bits, snapshot
 from ..configs import MODES, grid, maxwell, region, wall
@@ -72,8 +75,11 @@ DAMAGE = {
 def test_a_damaged_checkpoint_falls_back_on_the_one_before(tmp_path, caplog, kind):
     path, (name, damage), config = tmp_path / "a.zarr", DAMAGE[kind], wall()
     gpu_rods.run(config, path, realizations=10)
-    stopped = gpu_rods.run(config, path, "reference", realizations=10**9, resume=True, max_time=0.3)
-    assert stopped.attrs["realizations"] > 10
+    stopped = Result.empty(gpu_rods.Config.load(config))
+    with Writer.open(Location(path), stopped, overwrite=False, resume=True) as writer:
+        stopped.tally.add(ReferenceBackend(stopped.plan).tally(10, 15))
+        writer.checkpoint()
+    assert gpu_rods.open_result(path).attrs["realizations"] == 15
     damage(path / "tally" / "1" / name)
     assert gpu_rods.open_result(path).attrs["realizations"] == 10
     assert "is damaged; using the last good one, with 10" in caplog.text

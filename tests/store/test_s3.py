@@ -6,24 +6,34 @@ import pytest
 import s3fs
 
 import gpu_rods
-from gpu_rods import InputError
+from gpu_rods import InputError, RunError
+from gpu_rods._store import Location, Writer
+from gpu_rods._store.result import Result
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import wall
 from ..servers import free_port, serving
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("s3")]
+
+
+@pytest.fixture(scope="module")
+def port():
+    with serving("moto.server", "-H", "127.0.0.1", "-p", port := free_port(), port=port):
+        yield port
 
 
 @pytest.fixture
-def bucket(monkeypatch):
-    port = free_port()
+def bucket(monkeypatch, port):
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
     s3fs.S3FileSystem.clear_instance_cache()
-    with serving("moto.server", "-H", "127.0.0.1", "-p", port, port=port):
-        files = s3fs.S3FileSystem(endpoint_url=os.environ["AWS_ENDPOINT_URL"])
-        files.mkdir("rods")
-        yield files
+    files = s3fs.S3FileSystem(endpoint_url=os.environ["AWS_ENDPOINT_URL"])
+    files.mkdir("rods")
+    yield files
+    files.invalidate_cache()
+    for key in files.find("rods"):
+        files.rm_file(key)
+    files.rmdir("rods")
 
 
 def realizations_in(url):
@@ -58,3 +68,23 @@ def test_a_run_is_interrupted_and_resumed(bucket, cli, tmp_path):
     assert_same_bits(gpu_rods.open_result(url), gpu_rods.run("doyon-spohn-2"))
     missing = cli("run", "doyon-spohn-2", "-o", "s3://absent/a.zarr")
     assert missing.status == 2 and "s3://absent/a.zarr" in missing.err
+
+
+@pytest.mark.parametrize("name", ["run[1].zarr", "run?.zarr", "*", "run1", "a::b#c"])
+def test_only_literal_keys_are_touched(bucket, name):
+    gpu_rods.run(wall(times=[0]), "s3://rods/run1.zarr")
+    before = bucket.cat("rods/run1.zarr", recursive=True)
+    gpu_rods.run(wall(times=[0], seed=1), f"s3://rods/{name}")
+    other = gpu_rods.run(wall(times=[1]), f"s3://rods/{name}", overwrite=True)
+    bucket.invalidate_cache()
+    assert bucket.cat("rods/run1.zarr", recursive=True) == before
+    assert_same_bits(gpu_rods.open_result(f"s3://rods/{name}"), other)
+
+
+def test_a_second_writer_is_noticed_at_the_next_checkpoint(bucket):
+    url, first = "s3://rods/a.zarr", Result.empty(gpu_rods.Config.load(wall()))
+    with Writer.open(Location(url), first, overwrite=False, resume=False) as writer:
+        second = gpu_rods.run(wall(), url, resume=True)
+        with pytest.raises(RunError, match="another run is writing"):
+            writer.checkpoint()
+    assert_same_bits(gpu_rods.open_result(url), second)

@@ -6,6 +6,7 @@ import pytest
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods.theory import NotApplicable, euler, exact_mean
+from gpu_rods.theory._normal_ranks import normal_mean
 
 from ..configs import MIXTURE, PHASE, TABLE, bump, discrete, grid, maxwell, region, wall
 from ..statistics import agrees, field_scores
@@ -54,6 +55,12 @@ STATES = {
     "jammed": {"rod_length": 0.3, "times": [0.7]},
     "many canonical rods": wall(1500, ensemble="canonical", times=[0.7]),
     "ideal box": {"rod_length": 0, "boundary": "box", "times": [0.7, 9], **PHASE},
+    "box": {"boundary": "box", "times": [0, 0.7, 30], "cells": grid(-5, 5, 0.5)},
+    "box out of phase": wall(10, boundary="box", times=[40], cells=grid(-5, 5, 0.5), **PHASE)
+    | {"region": [region(-5, 0, 1.3, discrete(-1, 1)), region(1, 5, 0.6, discrete(0.3))]},
+    "box in equilibrium": {"boundary": "box", "region": [region(-5, 5, 2)], "times": [1e6]},
+    "drifting box": {"boundary": "box", "region": [region(-5, 5, 2, maxwell(drift=1))]},
+    "start of a ring": {"boundary": "ring", "times": [0]},
     "uniform ring": {"boundary": "ring", "region": [region(-1, 1, 2, maxwell(drift=1))], **PHASE},
 }
 
@@ -80,9 +87,12 @@ def test_it_has_the_variables_and_coordinates_of_a_run():
 @pytest.mark.parametrize(
     ("config", "reason"),
     [
-        ("doyon-spohn-1", "too costly"),
-        (wall(10**8, ensemble="canonical"), "too costly"),
-        (wall(boundary="box"), "not this box"),
+        (wall(region=[region(k, k + 1, 1) for k in range(40)], rod_length=0.5), "too costly"),
+        (
+            wall(3000, boundary="box", times=[300])
+            | {"region": [region(-5, 0, 400, discrete(-1, 1)), region(0, 5, 200, discrete(1))]},
+            "out of phase",
+        ),
         (wall(boundary="ring"), "not this ring"),
         (wall(region=[region(1e13, 1e13 + 5, 1)], cells=grid(1e13, 1e13 + 5, 1)), "float64"),
     ],
@@ -90,3 +100,33 @@ def test_it_has_the_variables_and_coordinates_of_a_run():
 def test_it_says_why_it_does_not_apply(config, reason):
     with pytest.raises(NotApplicable, match=reason):
         exact_mean(Config.load(config))
+
+
+@pytest.mark.parametrize("preset", ["doyon-spohn-1", "doyon-spohn-2"])
+def test_the_paper_s_large_cases_take_a_normal_law_that_improves_on_euler(preset):
+    run, predicted = gpu_rods.run(preset, realizations=30_000), exact_mean(preset)
+    assert predicted.attrs["rank_law"] == "normal" and 0 < predicted.attrs["error"] < 0.01
+    assert case_3().attrs["rank_law"] == "exact"
+    assert all(agrees(field_scores(run, predicted, field)) for field in FIELDS)
+    assert not agrees(field_scores(run, euler(preset)))
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        wall(400, ensemble="canonical", cells=grid(-8, 8, 0.05)),
+        wall(400, 0.9, ensemble="canonical", boundary="box"),
+        wall(300, ensemble="poisson", region=[region(-4, 3, 40, discrete(-1, 0.5))]),
+        wall(150, region=[region(-4, 3, 20, discrete(-1, 1))]),
+        wall(12, boundary="box"),
+    ],
+)
+def test_the_normal_law_keeps_within_its_stated_error(config):
+    config = Config.load(config, times=[0, 0.05, 1.5])
+    exact = exact_mean(config)
+    assert exact.attrs["rank_law"] == "exact"
+    for time in config.times:
+        cumulative, error = normal_mean(config, time)
+        expected = np.array([exact[field].sel(time=time) for field in FIELDS]) * config.cells.width
+        missed = np.abs(np.diff(cumulative[:, 1:-1]) - expected)
+        assert (missed <= error[:, 1:-2] + error[:, 2:-1]).all() and missed.max() > 0

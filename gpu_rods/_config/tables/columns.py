@@ -68,7 +68,11 @@ class _Search:
                 beyond = labels[sheet.width :]
                 if missing < 0 and (line.is_comment or sheet.delimiter == " "):
                     continue
-                if any(quantity(label, self.names) for label in beyond):
+                if lost := [label for label in beyond if quantity(label, self.names)]:
+                    if all(quantity(label, self.names) for label in labels):
+                        raise sheet.error(
+                            line, f"the column {lost[0]!r} is empty; fill or remove it"
+                        )
                     continue
                 if labels and (missing <= 0 or has_index):
                     yield line, [""] * missing + labels

@@ -50,11 +50,13 @@ class Sheet:
         return [row[place] if place < len(row) else "" for row in self.rows]
 
     def is_text(self, place: int) -> bool:
-        return all(number(field) is None for field in self.column(place))
+        return all(place >= len(row) or number(row[place]) is None for row in self.rows)
 
     def counts_rows(self, place: int = 0) -> bool:
         """Whether the column is 0, 1, 2, ... or 1, 2, 3, ..., or that from the end."""
         column = self.column(place)
+        if not column[0].isdigit():
+            return False
         counts = [[str(k + start) for k in range(len(column))] for start in (0, 1)]
         return column in counts or column[::-1] in counts
 
@@ -145,8 +147,8 @@ def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
             raise bad_row(path, lines[k], rows[k], width)
 
     headings = [line for line in everything if line.number < lines[first].number]
-    margin = min(map(leading_blanks, rows[first:]))
-    rows = [row[margin:] for row in rows[first:]]
+    margin = leading_blanks(rows[first]) and min(map(leading_blanks, rows[first:]))
+    rows = [row[margin:] for row in rows[first:]] if margin else rows[first:]
     return Sheet(
         path, delimiter, headings[-_MOST_HEADINGS:], lines[first:], rows, width - margin, margin
     )
@@ -163,7 +165,7 @@ def _lines(path: Path) -> Iterator[Line]:
                 f"{path}, line {line_number}: is longer than the limit of {MAX_TABLE_LINE:,} "
                 "characters; give one row on each line, with a column for each quantity"
             )
-        if line[:1].isdigit() and "#" not in line:
+        if line.lstrip(" -+.")[:1].isdigit() and "#" not in line:
             yield Line(line_number, line)
         elif opening := _COMMENT_LINE.match(line):
             yield Line(line_number, line[opening.end() :].lstrip("#%/!").removesuffix("*)"), True)
