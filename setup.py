@@ -12,7 +12,10 @@ FLAGS += ["-fno-strict-aliasing", "-fvisibility=hidden", "-pthread", "-Wno-psabi
 
 INSTRUCTION_SETS = {"portable": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = INSTRUCTION_SETS["avx2"] + [
+        f"-mavx512{part}" for part in ("f", "vl", "dq", "bw")
+    ]
 
 
 class BuildInTurn(build_ext):

@@ -13,16 +13,35 @@ from ._base.version import __version__ as __version__
 if _typing.TYPE_CHECKING:
     from . import theory
     from ._api.evolve import evolve
-    from ._api.running import open_result, run
-    from ._config import Config
+    from ._api.jackknife import jackknife
+    from ._api.reports import compare, export, plot
+    from ._api.running import merge, open_result, run
+    from ._api.sampling import sample
+    from ._observables import Config
 
-__all__ = ["Config", "InputError", "RunError", "evolve", "open_result", "run", "theory"]
+__all__ = [
+    "Config",
+    "InputError",
+    "RunError",
+    "compare",
+    "evolve",
+    "export",
+    "jackknife",
+    "merge",
+    "open_result",
+    "plot",
+    "run",
+    "sample",
+    "theory",
+]
 
 _HOMES = {
-    "Config": "._config",
+    "Config": "._observables",
     "evolve": "._api.evolve",
-    "open_result": "._api.running",
-    "run": "._api.running",
+    "jackknife": "._api.jackknife",
+    "sample": "._api.sampling",
+    **dict.fromkeys(("compare", "export", "plot"), "._api.reports"),
+    **dict.fromkeys(("merge", "open_result", "run"), "._api.running"),
 }
 
 _protect_cupy_import()

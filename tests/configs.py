@@ -3,7 +3,10 @@
 import numpy as np
 
 from gpu_rods import Config
+from gpu_rods._backends.pilot import run_pilot
+from gpu_rods._observables import observables_of
 from gpu_rods._plan import make_plan
+from gpu_rods._probes import Sums
 
 
 def maxwell(temperature=1.0, **keys):
@@ -45,7 +48,12 @@ def wall(rods=24, packing=0.5, **changes):
 
 
 def plan_of(config):
-    return make_plan(Config.load(config))
+    return make_plan(Config.load(config), pilots=run_pilot)
+
+
+def estimates(plan, tally):
+    config, sums = plan.requests.setup, Sums(plan.requests, plan.pilots, tally)
+    return {k: v for one in observables_of(config) for k, v in one.estimate(config, sums).items()}
 
 
 UNIFORM = {"kind": "uniform", "low": -1, "high": 2}

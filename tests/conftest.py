@@ -71,11 +71,15 @@ class Engine:
         return open_backend(plan, self.name, threads, None)
 
 
-@pytest.fixture(params=["reference", "cpu", "cpu-portable", "cuda-emulated", "cuda-device"])
+@pytest.fixture(
+    params=["reference", "cpu", "cpu-avx2", "cpu-portable", "cuda-emulated", "cuda-device"]
+)
 def engine(request, monkeypatch):
     """Every backend in turn. GPU_RODS_REQUIRE_GPU=1 makes a missing GPU a failure."""
-    if request.param == "cpu-portable":
-        monkeypatch.setattr(cpu, "best_instruction_set", lambda: "portable")
+    if request.param.startswith("cpu-"):
+        if (name := request.param.removeprefix("cpu-")) not in cpu.instruction_sets()[:-1]:
+            pytest.skip(f"{name} is missing here, or is tested as cpu")
+        monkeypatch.setattr(cpu, "best_instruction_set", lambda: name)
     elif request.param == "cuda-emulated":
         request.getfixturevalue("emulated_gpu")
     elif request.param == "cuda-device":

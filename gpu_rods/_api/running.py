@@ -1,14 +1,17 @@
 """The public functions that run a config and open its result."""
 
 import signal
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._config import ConfigSource, load_config
+from .._observables import ConfigSource, load_config
 from .._running.display import progress_bar
-from .._running.options import Hardware, Options, parse_duration, parse_shard
+from .._running.functions import Functions
+from .._running.options import Options
 from .._running.runner import run_config
 from .._running.stopping import Stopper
 from .._store import Location, Output, read_result
+from .._store.merging import merge_stores
 
 if TYPE_CHECKING:
     import xarray
@@ -20,6 +23,7 @@ def run(
     backend: str = "auto",
     threads: int | None = None,
     *,
+    observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
     device: int | None = None,
@@ -37,24 +41,19 @@ def run(
     s3:// URL, the run streams to a Zarr store. The keywords are the flags of `gpu-rods run`;
     times are seconds or text such as "30m", and `scheduler` is a Dask address or Client.
 
+    `observables` maps names to functions of a batch of rods, each of which returns an array shaped
+    (realization, ...). The result then has NAME, NAME_sem and NAME_variance, shaped (time, ...).
+
     A run that meets `max_time` returns what it has, with `attrs["complete"]` false. SIGINT and
     SIGTERM write a checkpoint, and then take their usual course.
 
     >>> run("doyon-spohn-2", realizations=10).density.dims
     ('time', 'x')
     """
-    options = Options(
-        Hardware(backend, threads, device),
-        overwrite=overwrite,
-        resume=resume,
-        max_time=parse_duration("max_time", max_time),
-        checkpoint_every=parse_duration("checkpoint_every", checkpoint_every),
-        shard=parse_shard(shard),
-        scheduler=scheduler,
-    )
+    options = Options.of(locals())
     resolved = load_config(config, realizations=realizations, seed=seed)
     with Stopper() as stopper, progress_bar(progress) as watch:
-        outcome = run_config(resolved, output, options, stopper, watch)
+        outcome = run_config(resolved, output, options, stopper, watch, observables)
     if stopper.signal:
         signal.raise_signal(stopper.signal)
     return outcome.result.to_dataset()
@@ -63,3 +62,10 @@ def run(
 def open_result(path: Output) -> "xarray.Dataset":
     """Return a store's latest whole checkpoint, in memory; the run may still be going."""
     return read_result(Location(path)).to_dataset()
+
+
+def merge(
+    stores: Sequence[Output], output: Output | None = None, *, overwrite: bool = False
+) -> "xarray.Dataset":
+    """Add up shards, or runs that differ only in their seed. An `output` stores the sum."""
+    return merge_stores(stores, output, overwrite=overwrite).to_dataset()

@@ -1,9 +1,14 @@
 """What every backend offers: a range of realizations in, a Tally out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Protocol
 
-from .._base.arrays import Words
+import numpy as np
+
+from .._base.arrays import Integers, Words
 from .._plan import Plan
+from .._probes.states import States
 from .._sums.spans import Span
 from .._sums.tally import Tally
 
@@ -20,6 +25,17 @@ class UnusableGpu(Unavailable):
     """There is a GPU, so its user will want to know that it is idle."""
 
 
+class HostSums(Protocol):
+    """Sums that Python code makes of the rods themselves."""
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """The ranges to take at once, and the least width of their arrays."""
+
+    def add(self, first: int, states: States, least_width: int) -> None: ...
+
+    def move_into(self, sums: Words) -> None: ...
+
+
 class Backend(ABC):
     name: str
     description: str
@@ -28,17 +44,29 @@ class Backend(ABC):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.cancelled = False
+        self._records = np.zeros((0, 0, 0), np.int64)
 
-    def tally(self, start: int, stop: int) -> Tally:
+    def tally(self, start: int, stop: int, host: HostSums | None = None) -> Tally:
         """Simulate the realizations from `start` up to, but not including, `stop`."""
         plan = self.plan
-        seed = plan.seed_high << 32 | plan.seed_low
         if stop - start <= plan.batch_limit:
-            return Tally(plan.layout, self.sums(start, stop), [Span(seed, start, stop)])
+            sums = self.sums(start, stop) if host is None else self._with_host(start, stop, host)
+            return Tally(plan.layout, sums, [Span(plan.seed, start, stop)])
         total = Tally.empty(plan.layout)
         for first in range(start, stop, plan.batch_limit):
-            total.add(self.tally(first, min(first + plan.batch_limit, stop)))
+            total.add(self.tally(first, min(first + plan.batch_limit, stop), host))
         return total
+
+    def sums(self, start: int, stop: int) -> Words:
+        """Return the sums of at most `plan.batch_limit` realizations, in `plan.layout`."""
+        self.simulate(start, stop)
+        return self.collect()
+
+    def states(self, start: int, stop: int, least_width: int = 0) -> States:
+        """The rods themselves, if the plan asks for them. They are valid until the next call."""
+        states = self._simulate_states(start, stop, least_width)
+        self.collect()
+        return states
 
     def cancel(self) -> None:
         """From another thread: make `tally` raise Cancelled soon."""
@@ -49,5 +77,27 @@ class Backend(ABC):
             raise Cancelled
 
     @abstractmethod
-    def sums(self, start: int, stop: int) -> Words:
-        """Return the sums of at most `plan.batch_limit` realizations, in `plan.layout`."""
+    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+        """Add to the backend's own sums, and fill `records` (realization, row, slot) if given."""
+
+    @abstractmethod
+    def collect(self) -> Words:
+        """Return those sums, and start them afresh."""
+
+    def _simulate_states(self, start: int, stop: int, least_width: int) -> States:
+        plan = self.plan
+        if len(self._records) < stop - start:
+            self._records = np.zeros((stop - start, *plan.record_shape), np.int64)
+        records = self._records[: stop - start]
+        self.simulate(start, stop, records)
+        own = records[..., plan.probes.state_slot :]
+        return States(plan.requests.setup, own, plan.capacity, least_width)
+
+    def _with_host(self, start: int, stop: int, host: HostSums) -> Words:
+        try:
+            for first, end, least_width in host.blocks(start, stop):
+                host.add(first, self._simulate_states(first, end, least_width), least_width)
+        finally:
+            sums = self.collect()
+            host.move_into(sums)
+        return sums

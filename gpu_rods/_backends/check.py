@@ -9,14 +9,15 @@ import numpy as np
 
 from .._base.errors import InputError, RunError
 from .._base.version import __version__
-from .._config import load_config
 from .._memory import gigabytes
+from .._observables import OBSERVABLES, load_config
 from .._plan import Plan, make_plan
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
 from .cuda.device import Device, device_count
 from .cuda.offline import compile_for
+from .pilot import run_pilot
 from .reference import ReferenceBackend
 
 Line = tuple[str, bool]
@@ -27,13 +28,8 @@ _PHASE = {"velocity_cells": {"start": -2, "stop": 2, "width": 0.5}}
 _VARIANTS: dict[str, dict[str, Any]] = {
     "line": {},
     "box": _PHASE | {"boundary": "box"},
-    "ring with all observables": _PHASE
-    | {
-        "boundary": "ring",
-        "transfer": {"positions": [0]},
-        "tracers": {"velocities": [1]},
-        "correlations": {"cells": {"start": -5, "stop": 5, "width": 5}, "modes": [1]},
-    },
+    "ring with all observables": {"boundary": "ring"}
+    | {o.key: o.trial for o in OBSERVABLES if o.trial},
 }
 
 
@@ -102,4 +98,4 @@ def _plan(rods: int, changes: dict[str, Any]) -> Plan:
             {"start": 0, "stop": 5, "density": density / 2, "velocity": mixture},
         ],
     }
-    return make_plan(load_config(config | changes))
+    return make_plan(load_config(config | changes), pilots=run_pilot)

@@ -2,18 +2,19 @@
 
 import ctypes
 import importlib.util
+import math
 import weakref
 from functools import cache
 
 from .._base.allowance import core_limits
-from .._base.arrays import Words
+from .._base.arrays import Integers, Words
 from .._base.errors import RunError
+from .._base.structs import c_struct
 from .._memory import memory_limit, require_memory
 from .._plan import Plan
-from .._plan.plan import PLAN
 from .base import Backend, Cancelled, Unavailable
 
-_BYTES_PER_ROD = 64
+_BYTES_PER_ROD, _BYTES_PER_FEATURE = 80, 5120
 _DONE, _CANCELLED = 0, 1
 _REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
 
@@ -27,20 +28,24 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
         library = ctypes.CDLL(spec.origin)
     except OSError as error:
         raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
-    if library.rods_plan_size() != PLAN.itemsize:
+    if library.rods_plan_size() != c_struct("Plan").itemsize:
         raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
     pointer, count = ctypes.c_void_p, ctypes.c_uint64
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
-    library.rods_run.argtypes = [pointer, count, count, pointer, pointer]
+    library.rods_run.argtypes = [pointer, count, count, pointer]
+    library.rods_collect.argtypes = [pointer, pointer, pointer]
     library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
     return library
 
 
+def instruction_sets() -> list[str]:
+    """Those that were built and that this processor has, the best last."""
+    names = ("portable", "avx2", "avx512")[: 1 + load_library("portable").rods_cpu_level()]
+    return [name for name in names if importlib.util.find_spec(f"{__package__}.lib_{name}")]
+
+
 def best_instruction_set() -> str:
-    has_avx2 = load_library("portable").rods_cpu_has_avx2()
-    return (
-        "avx2" if has_avx2 and importlib.util.find_spec(f"{__package__}.lib_avx2") else "portable"
-    )
+    return instruction_sets()[-1]
 
 
 def usable_cores() -> int:
@@ -66,15 +71,17 @@ class CpuBackend(Backend):
         super().cancel()
         self._library.rods_cancel(self._engine)
 
-    def sums(self, start: int, stop: int) -> Words:
-        sums = self.plan.empty_sums()
-        status = self._library.rods_run(
-            self._engine, start, stop, sums.ctypes.data, self._opens_sum.ctypes.data
-        )
+    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+        address = None if records is None else records.ctypes.data
+        status = self._library.rods_run(self._engine, start, stop, address)
         if status == _CANCELLED:
             raise Cancelled
         if status != _DONE:
             raise RunError("out of memory; use fewer --threads, or close other programs")
+
+    def collect(self) -> Words:
+        sums = self.plan.empty_sums()
+        self._library.rods_collect(self._engine, sums.ctypes.data, self._opens_sum.ctypes.data)
         return sums
 
 
@@ -82,6 +89,7 @@ def _threads_that_fit(plan: Plan, threads: int | None) -> int:
     """Use every core unless memory runs out first. An explicit count is met or refused."""
     shared = plan.layout.footprint()
     each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
+    each += 8 * math.prod(plan.record_shape) + _BYTES_PER_FEATURE * plan.reductions.feature_count
     if threads is None:
         threads = max(1, min(usable_cores(), int((memory_limit() - sum(shared.values())) // each)))
     advice = "use fewer --threads, or lower density" if threads > 1 else "lower density"

@@ -1,7 +1,7 @@
 """The commands that set a result beside the theory."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -11,23 +11,7 @@ from .console import say
 from .simulate import Backend, Threads
 from .stores import StoreName
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
-    from .._reports.predictions import Predictions
-
-
 Slow = Annotated[bool, Option("--slow", help="Also compute theories that take minutes.")]
-
-
-def _open(store: str, slow: bool) -> tuple["Dataset", "Predictions"]:
-    from .._reports.predictions import Predictions
-    from .._store import Location, read_result
-
-    result = read_result(Location(store))
-    if result.missing:
-        log.info("%s is incomplete, with %s", store, result.progress_text())
-    return result.to_dataset(), Predictions(result.config, slow=slow)
 
 
 def _target(output: Path | None, store: str, suffix: str) -> Path:
@@ -38,11 +22,9 @@ def _target(output: Path | None, store: str, suffix: str) -> Path:
 
 def compare(store: StoreName, slow: Slow = False) -> None:
     """Test a run against each theory that applies, and give a verdict."""
-    from .._reports.compare import compare
-    from .._reports.verdicts import report
+    from .._api.reports import compare
 
-    run, predictions = _open(store, slow)
-    say(report(compare(run, predictions), predictions))
+    say(compare(store, slow=slow).text)
 
 
 def plot(
@@ -52,21 +34,19 @@ def plot(
     ] = None,
     kind: Annotated[
         list[str] | None,
-        Option(help="Only profiles, collapse, phase, transfer, tracers, correlations or modes."),
+        Option(help="Only this row: profiles, collapse, spacetime, or another observable's."),
     ] = None,
     slow: Slow = False,
 ) -> None:
     """Draw everything that a run measured, with error bars and theory."""
-    from .._reports.files import require_ours, require_suffix, require_writable
-    from .._reports.plot import plot
-    from .._reports.style import FORMATS, is_our_figure
+    from .._api.reports import plot
+    from .._reports.files import require_ours
+    from .._reports.style import is_our_figure
 
     path = _target(output, store, ".png")
-    require_suffix(path, FORMATS)
-    require_writable(path)
     if output is None:
         require_ours(path, is_our_figure)
-    plot(*_open(store, slow), path, kind or [])
+    plot(store, path, kind=kind, slow=slow)
     say(path)
 
 
@@ -78,13 +58,10 @@ def export(
     theory: Annotated[bool, Option("--theory", help="Add columns of theory.")] = False,
 ) -> None:
     """Write netCDF, or tidy CSV: the fields to FILE.csv, and the rest to FILE-NAME.csv."""
-    from .._reports.export import FORMATS, export
-    from .._reports.files import require_suffix
+    from .._api.reports import export_to
 
     path = _target(output, store, ".csv")
-    require_suffix(path, FORMATS)
-    run, predictions = _open(store, slow=True)
-    for written in export(run, path, predictions if theory else None, is_typed=bool(output)):
+    for written in export_to(store, path, theory=theory, is_typed=bool(output)):
         say(written)
 
 

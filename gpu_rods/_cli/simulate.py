@@ -35,6 +35,12 @@ def run(
     ] = None,
     realizations: Annotated[Text, Option(metavar="N", help="Instead of the config's.")] = None,
     seed: Annotated[Text, Option(metavar="S", help="Instead of the config's.")] = None,
+    observe: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE.py:FUNCTION", help="Also average this function of the rods. Repeatable."
+        ),
+    ] = None,
     overwrite: Overwrite = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     backend: Backend = "auto",
@@ -60,29 +66,24 @@ def run(
     ] = None,
 ) -> None:
     """Simulate a config or preset, and stream the averages to a Zarr store."""
+    given = dict(locals())
     if quiet:
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
-        from .._config import load_config
+        from .._observables import load_config
         from .._running.display import progress_bar
-        from .._running.options import Hardware, Options, parse_duration, parse_shard
+        from .._running.functions import load_functions
+        from .._running.options import Options
         from .._running.runner import run_config
 
-        options = Options(
-            Hardware(backend, threads, device),
-            overwrite=overwrite,
-            resume=resume,
-            max_time=parse_duration("--max-time", max_time),
-            checkpoint_every=parse_duration("--checkpoint-every", checkpoint_every),
-            shard=parse_shard(shard),
-            scheduler=scheduler,
-        )
+        options = Options.of(given, as_flags=True)
         resolved = load_config(config, realizations=realizations, seed=seed)
         if output is None:
             part = f"-shard-{options.shard.index}" if options.shard else ""
             output = f"{Path(config).stem}{part}.zarr"
+        functions = load_functions(observe or [])
         with progress_bar(not quiet) as watch:
-            outcome = run_config(resolved, output, options, stopper, watch)
+            outcome = run_config(resolved, output, options, stopper, watch, functions)
     if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
         signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:

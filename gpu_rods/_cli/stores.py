@@ -27,10 +27,12 @@ def info(store: StoreName) -> None:
         )
     for label, text in facts:
         say(f"{label:<14}{text}")
-    for name, (dims, values) in result.variables().items():
-        if dims != (name,) and not name.endswith("_sem"):
+    variables = result.variables()
+    for name, (dims, values) in variables.items():
+        if dims != (name,) and not (name.endswith("_sem") and name[:-4] in variables):
             sizes = ", ".join(f"{dim}: {n}" for dim, n in zip(dims, values.shape, strict=True))
-            print(f"{'variable':<14}{name}({sizes}), with {name}_sem")
+            error = f", with {name}_sem" * (f"{name}_sem" in variables)
+            say(f"{'variable':<14}{name}({sizes}){error}")
 
 
 def _facts(result: "Result") -> list[tuple[str, str]]:

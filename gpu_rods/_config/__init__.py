@@ -1,6 +1,5 @@
 """What the user wrote, validated once, with every table read in."""
 
-from .loading import ConfigSource, load_config
-from .schema import Config
+from .schema import Setup
 
-__all__ = ["Config", "ConfigSource", "load_config"]
+__all__ = ["Setup"]

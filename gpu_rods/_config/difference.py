@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from .schema import Config
+from .schema import Setup
 
 _MOST_SHOWN = 4
 
 
-def difference(first: Config, second: Config, ignoring: Collection[str]) -> str:
+def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
     """Return "key is A, not B" for each key that differs; empty if none does."""
     one, other = (
         {k: v for k, v in c.to_dict().items() if k not in ignoring} for c in (first, second)

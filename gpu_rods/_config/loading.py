@@ -1,11 +1,11 @@
-"""Turn a path, a preset's name or a dict into a Config."""
+"""Turn a path, a preset's name or a dict into a validated config."""
 
 import os
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -14,21 +14,22 @@ from .._base.paths import user_path
 from .limits import check_data, check_toml
 from .messages import explain
 from .presets import preset_names, preset_text
-from .schema import Config
+from .schema import Setup
 from .text import read_text
 
-ConfigSource = Config | Mapping[str, Any] | str | os.PathLike[str]
+ConfigSource = Setup | Mapping[str, Any] | str | os.PathLike[str]
+Schema = TypeVar("Schema", bound=Setup)
 
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
-def load_config(source: ConfigSource, **changes: Any) -> Config:
+def load(schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any]) -> Schema:
     """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
     folder = Path()
     changes = {key: value for key, value in changes.items() if value is not None}
-    if isinstance(source, Config):
-        if not changes:
-            return source
+    if isinstance(source, schema) and not changes:
+        return source
+    if isinstance(source, Setup):
         data = source.to_dict()
     elif isinstance(source, Mapping):
         data = dict(source)
@@ -40,9 +41,9 @@ def load_config(source: ConfigSource, **changes: Any) -> Config:
     data |= changes
     check_data(data)
     try:
-        return Config.model_validate(data, context={"folder": folder})
+        return schema.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(explain(error)) from None
+        raise InputError(explain(error, schema)) from None
 
 
 def _config_text(path: Path) -> str:

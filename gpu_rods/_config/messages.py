@@ -1,28 +1,16 @@
 """Reword validation failures so that each names its key and the cure."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
 from .._base.errors import Lines, shortened, suggestion
-from .observables import Correlations, Tracers, Transfer
-from .regions import Profile, Region
-from .schema import Config, TimeRange
-from .values import Cells, Section
+from .schema import TimeRange
+from .values import Section
 from .velocity import KINDS
 
 _MOST_SHOWN = 8
-_SECTIONS: dict[str, type[Section]] = KINDS | {
-    "cells": Cells,
-    "velocity_cells": Cells,
-    "times": TimeRange,
-    "region": Region,
-    "profile": Profile,
-    "transfer": Transfer,
-    "tracers": Tracers,
-    "correlations": Correlations,
-}
 _CURES = {
     "greater_than": "make it greater than {gt}",
     "greater_than_equal": "make it {ge} or more",
@@ -43,22 +31,22 @@ _CURES = {
 }
 
 
-def explain(error: ValidationError) -> str:
+def explain(error: ValidationError, schema: type[Section]) -> str:
     details = error.errors()
     # A list whose only entry is bad is also reported as too short, which would mislead.
     details = [d for d in details if d["type"] != "too_short" or not len(d["input"])] or details
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
-    lines = [_line(detail) for detail in details[:_MOST_SHOWN]]
+    lines = [_line(detail, schema) for detail in details[:_MOST_SHOWN]]
     if len(details) > _MOST_SHOWN:
         lines.append(f"and {len(details) - _MOST_SHOWN} more")
     return Lines.of(*lines)
 
 
-def _line(detail: Any) -> str:
+def _line(detail: Any, schema: type[Section]) -> str:
     place, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
     key = _key(place)
     if kind == "extra_forbidden":
-        return f"{key}: unknown key; {_nearest_key(place)}"
+        return f"{key}: unknown key; {_nearest_key(place, schema)}"
     if kind == "missing":
         return f"{key}: this key is missing; add it (`gpu-rods init` prints an example)"
     if kind == "union_tag_not_found":
@@ -81,9 +69,24 @@ def _key(place: Sequence[str | int]) -> str:
     )
 
 
-def _nearest_key(place: Sequence[str | int]) -> str:
+def _nearest_key(place: Sequence[str | int], schema: type[Section]) -> str:
     *parents, word = (part for part in place if isinstance(part, str))
-    section = _SECTIONS[parents[-1]] if parents else Config
-    if parents and word in Config.model_fields:
+    if parents and word in schema.model_fields:
         return "it belongs at the top of the file, above the first [section]"
+    section = schema
+    for name in parents:
+        field = section.model_fields.get(name)
+        inside = _sections_in(field.annotation if field else None)
+        section = (KINDS | {"times": TimeRange}).get(name) or next(inside, section)
     return suggestion(word, [*section.model_fields, *["file"] * (parents[-1:] == ["table"])])
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if (
+        get_origin(annotation) is None
+        and isinstance(annotation, type)
+        and issubclass(annotation, Section)
+    ):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _sections_in(part)

@@ -1,4 +1,4 @@
-"""The whole config, and the rules that tie its sections together."""
+"""What every config holds, and the rules that tie it together."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from .observables import Correlations, Tracers, Transfer
 from .regions import Region
 from .values import (
     MAX_REALIZATIONS,
@@ -38,12 +37,8 @@ class TimeRange(Section):
         return tidy(self.start + self.step * np.arange(round(steps) + 1), self.step).tolist()
 
 
-class Config(Section):
-    """A validated, immutable run description, with the keys of the TOML file as attributes.
-
-    `Config(rod_length=..., ...)` takes those keys, and `Config.load` takes a file, a preset's
-    name or a dict. `to_dict` gives everything needed to run it again.
-    """
+class Setup(Section):
+    """The gas, the times and the cells. A Config adds a section for each observable."""
 
     rod_length: NonNegative
     realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)]
@@ -54,16 +49,6 @@ class Config(Section):
     cells: Cells
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
     velocity_cells: Cells | None = None
-    transfer: Transfer | None = None
-    tracers: Tracers | None = None
-    correlations: Correlations | None = None
-
-    @classmethod
-    def load(cls, source: Any, **changes: Any) -> "Config":
-        """Read a path, preset name, dict or Config, replacing the top-level keys in `changes`."""
-        from .loading import load_config
-
-        return load_config(source, **changes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the config as plain data, with defaults filled in and tables inline."""
@@ -95,27 +80,21 @@ class Config(Section):
     def _check_together(self) -> Self:
         _check_packing(self)
         _check_boundary(self)
-        _check_correlations(self)
         return self
 
 
-def extent(config: Config) -> tuple[float, float]:
+def extent(config: Setup) -> tuple[float, float]:
     """The ends of a box or ring."""
     return config.region[0].start, config.region[-1].stop
 
 
-def is_uniform_ring(config: Config) -> bool:
+def is_uniform_ring(config: Setup) -> bool:
     """Whether the state is translation invariant: one uniform region that fills a ring."""
     single = len(config.region) == 1 and config.region[0].profile is None
     return config.boundary == "ring" and single
 
 
-def origin_times(config: Config) -> tuple[float, ...]:
-    """The second times of the unequal-time correlations."""
-    return (config.correlations and config.correlations.origins) or config.times[:1]
-
-
-def _check_packing(config: Config) -> None:
+def _check_packing(config: Setup) -> None:
     a = config.rod_length
     for region in config.region:
         if a * region.peak_density >= 1:
@@ -126,39 +105,9 @@ def _check_packing(config: Config) -> None:
             )
 
 
-def _check_boundary(config: Config) -> None:
-    if config.boundary == "line":
-        return
-    if config.ensemble == "poisson":
+def _check_boundary(config: Setup) -> None:
+    if config.boundary != "line" and config.ensemble == "poisson":
         raise ValueError(
             f"ensemble: the poisson gas has no fixed length, so it cannot fill a {config.boundary};"
             ' use "grand-canonical" or "canonical", or boundary = "line"'
-        )
-    start, stop = extent(config)
-    # No centre comes within half a rod of a wall.
-    margin = config.rod_length / 2 if config.boundary == "box" else 0.0
-    for position in config.transfer.positions if config.transfer else ():
-        inside = start + margin < position < stop - margin
-        if not inside and not (config.boundary == "ring" and position in (start, stop)):
-            raise ValueError(
-                f"transfer.positions: no rod passes {position:g} in this {config.boundary}; "
-                f"choose points between {start + margin:g} and {stop - margin:g}"
-            )
-    if config.tracers and not start <= config.tracers.position <= stop:
-        raise ValueError(
-            f"tracers.position: {config.tracers.position:g} is outside the {config.boundary}; "
-            f"choose a point from {start:g} to {stop:g}"
-        )
-
-
-def _check_correlations(config: Config) -> None:
-    if config.correlations is None:
-        return
-    for origin in origin_times(config):
-        if origin not in config.times:
-            raise ValueError(f"correlations.origins: {origin:g} is not in times; add it there")
-    if config.correlations.modes and (config.boundary != "ring" or not config.velocity_cells):
-        raise ValueError(
-            'correlations.modes: Fourier modes need boundary = "ring" and [velocity_cells]; '
-            "add them, or give cells instead of modes"
         )

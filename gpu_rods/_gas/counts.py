@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Integers
 from .._base.errors import InputError
-from .._config import Config
+from .._config import Setup
 from .._config.schema import is_uniform_ring
 from . import portable
 from .sources import Source
@@ -43,7 +43,7 @@ class CountLaw:
         return math.fsum(np.square(self.counts - self.mean) * self.probabilities)
 
 
-def count_law(config: Config, source: Source) -> CountLaw:
+def count_law(config: Setup, source: Source) -> CountLaw:
     a, length, rods = config.rod_length, source.length, source.rods
     if config.ensemble == "canonical":
         if round(rods) * a > length * (1 + 1e-15):

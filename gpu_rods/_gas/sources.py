@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
-from .._config import Config
+from .._config import Setup
 from .._config.regions import Profile, Region
 from .._config.values import MAX_RODS
 from .components import COMPONENT, NO_CUTOFF, Shape, components_of
@@ -36,7 +36,7 @@ class Source:
     span: Floats
 
 
-def sources_of(config: Config) -> list[Source]:
+def sources_of(config: Setup) -> list[Source]:
     """Return the sources that hold rods, from left to right."""
     sources = []
     for region in config.region:
@@ -63,7 +63,7 @@ def mean_free_starts(sources: list[Source], rod_length: float, poisson: bool) ->
     return starts
 
 
-def _source(config: Config, region: Region, start: float, stop: float) -> Source | None:
+def _source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
     if region.profile is not None:
         return _profile_source(config, region.profile, start, stop)
     if not region.density or region.velocity is None:
@@ -75,7 +75,7 @@ def _source(config: Config, region: Region, start: float, stop: float) -> Source
     )
 
 
-def _profile_source(config: Config, profile: Profile, start: float, stop: float) -> Source | None:
+def _profile_source(config: Setup, profile: Profile, start: float, stop: float) -> Source | None:
     x = np.array(profile.x)
     drifts = profile.drift or [0.0] * len(x)
     columns = np.array([profile.density, profile.temperature, drifts])

@@ -1,86 +1,132 @@
 """Config → Plan."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, log
-from .._config import Config
-from .._config.schema import extent, is_uniform_ring
+from .._base.structs import c_struct
+from .._config.schema import extent
 from .._config.values import EDGE_NUDGE
 from .._gas.components import velocity_range
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of
 from .._memory import require_memory
-from .._sums.tally import Layout, Section
-from .plan import SNAPSHOT, Boundary, Plan
+from .._observables import Config, Observable, observables_of
+from .._probes.products import Pilot, Products
+from .._probes.requests import Bounds, Requests
+from .._sums.tally import Layout, Section, Tally
+from .plan import Boundary, Part, Plan
 from .quantiles import NORMAL_REACH
-from .records import make_records, record_sections
+from .records import probe_tables, record_sections, record_shape, reduction_tables
 from .tables import sampling_tables
 
 # With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
 _USUAL_BITS, _FINE_BITS = 26, 30
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
+# A product of two rounded squares has up to 100 bits, and their sum two words.
+_MOST_PRODUCTS = 2**26
 
 
-def make_plan(config: Config) -> Plan:
+def make_plan(
+    config: Config,
+    further: Sequence[Observable] = (),
+    pilots: Mapping[str, Pilot] | Callable[[Plan], Tally] | None = None,
+) -> Plan:
+    """`further` observables are not in the config, such as users' functions.
+
+    Products need `pilots`: stored ones, or a function that runs a plan for a few realizations.
+    Without any, the plan sums the right covariances, but their errors are crude.
+    """
     sources = sources_of(config)
     laws = [count_law(config, source) for source in sources]
-    capacity = sum(law.most for law in laws)
-    mean_rods = math.fsum(law.mean for law in laws)
-    top_speed, weight_bits = _resolution(sources)
-    laps = _most_laps(config, capacity, top_speed)
-    cells, velocity_cells = config.cells, config.velocity_cells
-    start, stop = extent(config)
+    requests = Requests(config, _bounds(sources, sum(law.most for law in laws)))
+    for observable in (*observables_of(config), *further):
+        observable.request(config, requests)
+    fastest = max([requests.bounds.speed, *(abs(ghost[0]) for ghost in requests.ghosts)])
+    batch_limit = _batch_limit(requests, _most_laps(config, requests.bounds.rods, fastest))
+    layout = _layout(requests)
+    first_row, row_size = record_shape(requests)
+    record = (len(config.times) + first_row) * row_size
+    advice = "use fewer times, or fewer rods for functions and samples"
+    require_memory(layout.footprint() | {advice: 24 * record})
+    if record >= 2**31:
+        raise InputError(f"times: one realization would yield over 2^31 numbers; {advice}")
 
-    times, velocities = len(config.times), velocity_cells.count if velocity_cells else 0
-    layout = Layout(
-        # number, momentum, energy, and their squares; the end cells take the rods outside
-        Section("fields", (times, cells.count + 2), (1, 1, 1, 1, 2, 2)),
-        Section("phase", (times, cells.count, velocities), (1, 1)),
-        *record_sections(config, capacity, top_speed),
-    )
-    require_memory(layout.footprint())
-    largest_sum = (capacity + 1) * 2**weight_bits * (2 * laps + 2 if config.transfer else 1)
-    if largest_sum > _SUM_LIMIT:
-        raise InputError(
-            f"times: rods go round up to {laps:.3g} times, more than the sums of [transfer] "
-            "can hold; shorten times, or use fewer rods"
-        )
-    records = make_records(config, layout)
-    largest_sum = max(largest_sum, capacity**2, records.largest_displacement(capacity, laps))
-    snapshots = _snapshots(config, sources, laws, exact_ranks=records.row_size > 0)
-    return Plan(
-        seed_low=config.seed % 2**32,
-        seed_high=config.seed >> 32,
+    cells, (start, stop) = config.cells, extent(config)
+    snapshots = _snapshots(config, sources, laws, exact_ranks=row_size > 0)
+    space = Part(
+        "Space",
         rod_length=config.rod_length / cells.width,
-        boundary=Boundary[config.boundary.upper()],
         start=(start - cells.start) / cells.width,
         length=(stop - start) / cells.width,
-        rotates=is_uniform_ring(config),
-        poisson=config.ensemble == "poisson",
-        left_sources=sum(source.start < 0 for source in sources),
-        **sampling_tables(config, sources, laws),
-        snapshots=snapshots[1:],
-        initial_low=snapshots["low"][0],
-        initial_high=snapshots["high"][0],
-        cells=cells.count,
-        velocity_cells=velocities,
-        velocity_scale=1 / velocity_cells.width if velocity_cells else 0.0,
-        velocity_shift=EDGE_NUDGE - velocity_cells.start / velocity_cells.width
-        if velocity_cells
-        else 0.0,
-        momentum_scale=_scale(top_speed, weight_bits),
-        energy_scale=_scale(top_speed * top_speed / 2, weight_bits),
-        weight_bits=weight_bits,
-        records=records,
-        layout=layout,
-        capacity=capacity,
-        mean_rods=mean_rods,
-        batch_limit=max(1, _SUM_LIMIT // largest_sum),
+        boundary=Boundary[config.boundary.upper()],
     )
+    schedule = Part("Schedule", snapshots=snapshots[1:], initial=snapshots[0])
+    parts = (space, sampling_tables(config, sources, laws), schedule, _binning(requests, layout))
+    mean_rods, probes = math.fsum(law.mean for law in laws), probe_tables(requests)
+
+    def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
+        reductions = reduction_tables(requests, layout, pilots)
+        return Plan(*parts, probes, reductions, layout, mean_rods, batch_limit, requests, pilots)
+
+    products = [item for item in requests.reductions.values() if isinstance(item, Products)]
+    if not products or pilots is None:
+        pilots = {item.name: item.blind_pilot(requests.bounds.rods) for item in products}
+    elif callable(pilots):
+        trial = replace(
+            requests, reductions={p.powers.name: p.powers for p in products}, host_sections=[]
+        )
+        tally = pilots(plan_for(trial, _layout(trial), {}))
+        pilots = {item.name: item.pilot_from(tally, requests.bounds.rods) for item in products}
+    return plan_for(requests, layout, pilots)
+
+
+def _layout(requests: Requests) -> Layout:
+    setup = requests.setup
+    times, cells = len(setup.times), setup.cells.count
+    columns = setup.velocity_cells.count if setup.velocity_cells else 0
+    # Number, momentum, energy, and their squares. The end cells take the rods outside.
+    fields = Section(
+        "fields", (times, cells + 2), (1, 1, 1, 1, 2, 2), "use fewer times, or wider cells"
+    )
+    phase = Section("phase", (times, cells, columns), (1, 1), f"{fields.advice} or velocity_cells")
+    return Layout(fields, phase, *record_sections(requests))
+
+
+def _batch_limit(requests: Requests, laps: int) -> int:
+    if (largest := requests.largest_value(laps)) > _SUM_LIMIT:
+        raise InputError(
+            f"times: rods go round up to {laps:.3g} times, more than the sums of what passes a "
+            "point can hold; shorten times, or use fewer rods"
+        )
+    limit = max(1, _SUM_LIMIT // max(largest, requests.bounds.rods**2))
+    has_products = any(isinstance(item, Products) for item in requests.reductions.values())
+    return min(limit, _MOST_PRODUCTS) if has_products else limit
+
+
+def _binning(requests: Requests, layout: Layout) -> Part:
+    columns, bounds = requests.setup.velocity_cells, requests.bounds
+    return Part(
+        "Binning",
+        momentum_scale=bounds.momentum_scale,
+        energy_scale=bounds.energy_scale,
+        velocity_scale=1 / columns.width if columns else 0.0,
+        velocity_shift=EDGE_NUDGE - columns.start / columns.width if columns else 0.0,
+        phase_offset=layout.offset("phase"),
+        weight_bits=bounds.weight_bits,
+        cells=requests.setup.cells.count,
+        velocity_cells=columns.count if columns else 0,
+    )
+
+
+def _bounds(sources: list[Source], capacity: int) -> Bounds:
+    speed, bits = _resolution(sources)
+    return Bounds(capacity, speed, bits, _scale(speed, bits), _scale(speed * speed / 2, bits))
 
 
 def _scale(largest: float, bits: int) -> float:
@@ -105,9 +151,8 @@ def _resolution(sources: list[Source]) -> tuple[float, int]:
 
 
 def _most_laps(config: Config, capacity: int, top_speed: float) -> int:
-    """Bound how often a free point or tracer crosses the box or ring."""
-    probes = config.tracers.velocities if config.tracers else ()
-    reach = max([top_speed, *map(abs, probes)]) * config.times[-1]
+    """Bound how often a free point or ghost crosses the box or ring."""
+    reach = top_speed * config.times[-1]
     start, stop = extent(config)
     farthest = max(abs(start - config.cells.start), abs(stop - config.cells.start))
     if farthest + reach > 1e15 * config.cells.width:
@@ -152,7 +197,7 @@ def _snapshots(
         low = np.maximum(low, cells.start - a * before - blur - cells.width)
         high = np.minimum(high, cells.stop + cells.width)
 
-    snapshots = np.zeros(len(times), SNAPSHOT)
+    snapshots = np.zeros(len(times), c_struct("Snapshot"))
     snapshots["time"] = times / cells.width
     low, high = (
         (np.nan_to_num(end, False, 0, 0, 0) - cells.start) / cells.width for end in (low, high)

@@ -1,188 +1,135 @@
-"""The plan of transfers, tracers and correlations.
+"""Requests → the tables of probes and reductions.
 
-A realization first fills a record of integers: one row for t = 0 and one for each snapshot.
-Two tables then say which powers and products of the record's entries go into the Tally.
+A realization first fills a record of integers, with a row for each time. The reductions' tables
+then say which powers and products of the record's entries go into the Tally.
 """
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
-from .._config import Config
-from .._config.observables import CHARGES
-from .._config.schema import extent, origin_times
+from .._base.structs import c_struct, constants
+from .._probes import Requests, Values
+from .._probes.products import Pilot, Products
+from .._probes.reductions import Histogram, Powers
 from .._sums.tally import Layout, Section
+from .plan import Part
 
-# Every row opens with the slots that kernels/physics/plan.h names: zero, one, and three that
-# locate the tracers' start.
-ONE_SLOT, HEADER_SLOTS = 1, 5
-MODE_SCALE = 2.0**26
-# A displacement in a box is recorded to about this many bits of the box's length.
-_BOX_BITS = 40
-POWER_SUM = np.dtype(
-    [("offset", "i8"), ("histogram", "i8"), ("value", "i4"), ("start", "i4"), ("order", "i4")],
-    align=True,
-)
+_GUIDES_PER_EDGE = 4
+_PANEL = 8  # the features of a matrix start at a multiple of this
 
 
-@dataclass(frozen=True)
-class Records:
-    positions: Floats
-    histogram_bins: int
-    tracers: Floats
-    tracer_start: float
-    tracer_jump: int  # one rod length, in the units of a recorded displacement
-    tracer_scale: float  # those units per cell width; used in a box only
-    sites: int  # the cells of [correlations]
-    site_start: float
-    site_scale: float
-    site_charges: int  # bit k is set if charge k is wanted
-    modes: Floats
-
-    transfer_slot: int  # (position, charge)
-    resolved_slot: int  # (position, velocity cell)
-    tracer_slot: int
-    site_slot: int  # (charge, site)
-    mode_slot: int  # (mode, velocity cell, real or imaginary)
-    row_size: int  # 0 if no record is needed
-
-    power_sums: Array
-    products: Array  # four entries of the record for each product
-
-    def largest_displacement(self, capacity: int, laps: int) -> int:
-        if not len(self.tracers):
-            return 0
-        return 2 ** (_BOX_BITS + 2) if self.tracer_scale else 2 * capacity * (laps + 1)
+def record_sections(requests: Requests) -> list[Section]:
+    times, sections = len(requests.setup.times), []
+    for item in requests.reductions.values():
+        sections += item.sections() if isinstance(item, Products) else [item.section(times)]
+    return sections + requests.host_sections
 
 
-def features(sites: int, parts: int) -> Integers:
-    """Pairs of channels whose products give a covariance and its error; -1 stands for 1.
-
-    A site has one channel, or two if it is complex. The order is: the constant, each channel,
-    and then each site's products of two channels.
-    """
-    channels = np.arange(sites * parts)
-    first, second = (channels[::parts, None] + k for k in np.triu_indices(parts))
-    left = np.concatenate([[-1], channels, first.ravel()])
-    right = np.concatenate([np.full(1 + len(channels), -1), second.ravel()])
-    return np.stack([left, right], axis=1)
+def record_shape(requests: Requests) -> tuple[int, int]:
+    """The row of the first time, and the size of a row."""
+    states = (constants()["STATE_SLOTS"] + 3 * requests.bounds.rods) * requests.wants_states
+    passes = any(bins.counts_passages for bins in requests.bins)
+    needs_start = bool(passes or requests.ghosts or states) and requests.setup.times[0] > 0
+    is_used = states or requests.slots > constants()["HEADER_SLOTS"]
+    return int(needs_start), requests.slots + states if is_used else 0
 
 
-def record_sections(config: Config, capacity: int, top_speed: float) -> list[Section]:
-    times = len(config.times)
-    positions, velocities, tracers, sites, modes = _sizes(config)
-    partners = 1 + len(origin_times(config))
-    site_features = 1 + 2 * sites if sites else 0
-    mode_features = 1 + 5 * velocities
-    return [
-        # The error of the k-th cumulant needs the powers up to 2k.
-        Section("transfer", (times, positions, 3), tuple(range(1, 9))),
-        Section("resolved", (times, positions, velocities), (1, 2)),
-        Section(
-            "histogram", (times, positions, _histogram_bins(config, capacity, top_speed)), (1,)
-        ),
-        Section("tracer", (times, tracers), (1, 2, 3, 4)),
-        Section("site_products", (times, partners, 1, site_features, site_features), (4,)),
-        Section("mode_products", (times, partners, modes, mode_features, mode_features), (4,)),
-    ]
-
-
-def make_records(config: Config, layout: Layout) -> Records:
-    positions, velocities, tracers, sites, modes = _sizes(config)
-    sizes = [HEADER_SLOTS, 3 * positions, positions * velocities, tracers, sites]
-    *slots, row_size = np.cumsum([*sizes, 2 * modes * velocities]).tolist()
-    transfer_slot, resolved_slot, tracer_slot, site_slot, mode_slot = slots
-    rows = row_size * np.arange(1, len(config.times) + 1)
-    partners = np.column_stack(
-        [rows, *(np.full_like(rows, rows[config.times.index(t)]) for t in origin_times(config))]
-    )
-    power_sums = [
-        _power_sums(layout, "transfer", rows, transfer_slot),
-        _power_sums(layout, "resolved", rows, resolved_slot),
-        _power_sums(layout, "tracer", rows, tracer_slot),
-    ]
-    bins = layout["histogram"].shape[-1]
-    numbers = power_sums[0][::3]
-    numbers["histogram"] = layout.offset("histogram") + bins * np.arange(len(numbers))
-    products = [np.zeros((0, 4), np.int32)]
-    if sites:
-        products.append(_products(partners, np.array([site_slot]), features(sites, 1)))
-    if modes:
-        blocks = mode_slot + 2 * velocities * np.arange(modes)
-        products.append(_products(partners, blocks, features(velocities, 2)))
-
-    cells, wanted = config.cells, config.correlations
-    grid = wanted.cells if wanted else None
-    jump, scale = _tracer_units(config)
-    points = np.array(config.transfer.positions if config.transfer else [])
-    return Records(
-        positions=(points - cells.start) / cells.width,
-        histogram_bins=bins,
-        tracers=np.array(config.tracers.velocities if config.tracers else []),
-        tracer_start=(config.tracers.position - cells.start) / cells.width if config.tracers else 0,
-        tracer_jump=jump,
-        tracer_scale=scale,
-        sites=grid.count if grid else 0,
-        site_start=(grid.start - cells.start) / cells.width if grid else 0.0,
-        site_scale=cells.width / grid.width if grid else 0.0,
-        site_charges=sum(1 << CHARGES.index(charge) for charge in wanted.charges) if wanted else 0,
-        modes=np.array(wanted.modes if wanted else [], dtype=float),
-        transfer_slot=transfer_slot,
-        resolved_slot=resolved_slot,
-        tracer_slot=tracer_slot,
-        site_slot=site_slot,
-        mode_slot=mode_slot,
-        row_size=row_size if row_size > HEADER_SLOTS else 0,
-        power_sums=np.concatenate(power_sums, dtype=POWER_SUM),
-        products=np.concatenate(products),
+def probe_tables(requests: Requests) -> Part:
+    bins = np.zeros(len(requests.bins), c_struct("BinProbe"))
+    edges, guides = [np.zeros(0)], [np.zeros(0, np.int32)]
+    for probe, wanted in zip(bins, requests.bins, strict=True):
+        probe["first_edge"], probe["first_guide"] = (sum(map(len, t)) for t in (edges, guides))
+        probe["edges"], probe["slot"] = len(wanted.edges), wanted.slot
+        probe["by_velocity"], probe["counts_passages"] = wanted.by_velocity, wanted.counts_passages
+        edges.append(np.append(wanted.edges, np.inf))
+        guides.append(_guides(probe, wanted.edges))
+    (first_row, row_size), (jump, scale) = record_shape(requests), requests.ghost_units
+    return Part(
+        "Probes",
+        bins=bins,
+        edges=np.concatenate(edges),
+        guides=np.concatenate(guides),
+        anchors=np.array(requests.anchors, c_struct("Anchor")),
+        ghosts=np.array(requests.ghosts, c_struct("Ghost")),
+        waves=np.array(requests.waves, c_struct("WaveProbe")),
+        ghost_scale=scale,
+        ghost_jump=jump,
+        summed_slots=requests.slots if row_size else 0,
+        state_slot=requests.slots * requests.wants_states,
+        row_size=row_size,
+        first_row=first_row,
     )
 
 
-def _sizes(config: Config) -> tuple[int, int, int, int, int]:
-    wanted = config.correlations
-    return (
-        len(config.transfer.positions) if config.transfer else 0,
-        config.velocity_cells.count if config.velocity_cells else 0,
-        len(config.tracers.velocities) if config.tracers else 0,
-        wanted.cells.count * len(wanted.charges) if wanted and wanted.cells else 0,
-        len(wanted.modes) if wanted else 0,
+def _guides(probe: np.void, edges: Floats) -> Array:
+    """For each of some equal steps, and for both sides of them, the edges in earlier steps."""
+    count, span = _GUIDES_PER_EDGE * len(edges), edges[-1] - edges[0]
+    probe["guides"], probe["guide_start"] = count, edges[0]
+    probe["guide_scale"] = scale = (count - 1) / span if span > 1e-100 else 1.0
+    steps = np.floor(np.clip((edges - edges[0]) * scale, -1, count))
+    return np.searchsorted(steps, np.arange(-1, count + 2)).astype(np.int32)
+
+
+def reduction_tables(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Part:
+    first_row, row_size = record_shape(requests)
+    rows = row_size * (first_row + np.arange(len(requests.setup.times)))
+    power_sums, features = [np.zeros(0, c_struct("PowerSum"))], [np.zeros(0, c_struct("Feature"))]
+    matrices = []
+    for item in requests.reductions.values():
+        power_sums.append(
+            _power_sums(item.powers if isinstance(item, Products) else item, layout, rows)
+        )
+        for kind in ("values", "errors") if isinstance(item, Products) else ():
+            assert isinstance(item, Products)
+            first = sum(map(len, features))
+            table = _features(item, kind, pilots[item.name], rows)
+            features.append(table.ravel())
+            firsts = first + np.arange(table.size).reshape(table.shape)[..., 0]
+            offset = layout.offset(f"{item.name}_{kind}")
+            matrices += [
+                (offset + 2 * start, firsts[later, block], firsts[earlier, block], item.size(kind))
+                for (later, earlier, block), start in item.starts(kind).items()
+            ]
+    return Part(
+        "Reductions",
+        power_sums=np.concatenate(power_sums, dtype=c_struct("PowerSum")),
+        features=np.concatenate(features, dtype=c_struct("Feature")),
+        matrices=np.array(matrices, c_struct("Matrix")),
+        words=layout.words,
     )
 
 
-def _histogram_bins(config: Config, capacity: int, top_speed: float) -> int:
-    """The number is tallied modulo this power of two, which spans 8 deviations on each side."""
-    start, stop = extent(config)
-    turns = top_speed * config.times[-1] / (stop - start) if config.boundary == "ring" else 0
-    return 1 << math.ceil(32 + 16 * math.sqrt(capacity) * (1 + turns)).bit_length()
+def _entries(values: Values, rows: Integers) -> tuple[Integers, Integers]:
+    """Where each value is in the record, and what is subtracted from it: (time, ...)."""
+    value = np.add.outer(rows, values.slots)
+    start = values.slots if values.since_start else constants()["ZERO_SLOT"]
+    return value, np.broadcast_to(start, value.shape)
 
 
-def _tracer_units(config: Config) -> tuple[int, float]:
-    """Beyond v t, a tracer moves by whole rod lengths, except where walls reflect it."""
-    a, (start, stop) = config.rod_length, extent(config)
-    if config.boundary != "box":
-        return 1, 0.0
-    scale = 2**_BOX_BITS / (stop - start)
-    jump = round(a * scale)
-    return jump, (jump / a if jump else scale) * config.cells.width
+def _power_sums(item: Powers | Histogram, layout: Layout, rows: Integers) -> Array:
+    value, start = _entries(item.values, rows)
+    table = np.zeros(value.size, c_struct("PowerSum"))
+    table["value"], table["start"] = value.ravel(), start.ravel()
+    words_each = layout[item.name].words // max(value.size, 1)
+    table["offset"] = layout.offset(item.name) + words_each * np.arange(value.size)
+    table["order"], table["bins"] = (item.order, 0) if isinstance(item, Powers) else (0, item.bins)
+    return table
 
 
-def _power_sums(layout: Layout, name: str, rows: Integers, slot: int) -> Array:
-    section = layout[name]
-    slots = slot + np.arange(math.prod(section.shape[1:]))
-    entries = np.zeros(section.size, POWER_SUM)
-    entries["value"] = (rows[:, None] + slots).ravel()
-    entries["start"] = np.tile(slots, len(rows))
-    entries["order"] = len(section.widths)
-    entries["offset"] = layout.offset(name) + sum(section.widths) * np.arange(section.size)
-    entries["histogram"] = -1
-    return entries
-
-
-def _products(partners: Integers, blocks: Integers, pairs: Integers) -> Array:
-    """List the factors of feature × feature, for each (time, partner, block)."""
-    starts = (partners[..., None] + blocks)[..., None, None]
-    entries = np.where(pairs < 0, ONE_SLOT, starts + pairs).astype(np.int32)
-    left, right = np.broadcast_arrays(entries[:, :1, :, :, None], entries[:, :, :, None, :])
-    return np.concatenate([left, right], axis=-1).reshape(-1, 4)
+def _features(item: Products, kind: str, pilot: Pilot, rows: Integers) -> Array:
+    """Shaped (time, block, feature). The padding is zero."""
+    factors = np.zeros(pilot.means.shape, c_struct("Factor"))
+    factors["value"], factors["start"] = _entries(item.values, rows)
+    factors["centre"] = pilot.means
+    parts = item.part_pairs if kind == "errors" else [(k, k) for k in range(pilot.means.shape[3])]
+    features = np.zeros((*factors.shape[:-1], len(parts)), c_struct("Feature"))
+    features["first"], features["second"] = (
+        factors[..., list(k)] for k in zip(*parts, strict=True)
+    )
+    features["scale"] = pilot.scales[..., None] * (kind == "errors")
+    size = item.size(kind)
+    table = np.zeros((*factors.shape[:2], -(-size // _PANEL) * _PANEL), features.dtype)
+    table[..., :size] = features.reshape(*factors.shape[:2], size)
+    return table

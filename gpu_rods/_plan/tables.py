@@ -3,23 +3,22 @@
 import numpy as np
 
 from .._base.arrays import Array, Floats
-from .._config import Config
+from .._base.structs import c_struct
+from .._config import Setup
+from .._config.schema import is_uniform_ring
 from .._gas.components import Shape
 from .._gas.counts import CountLaw
 from .._gas.sources import Source, mean_free_starts
-from .plan import COMPONENT, SOURCE
+from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
 
 
-def sampling_tables(
-    config: Config, sources: list[Source], laws: list[CountLaw]
-) -> dict[str, Array]:
-    """Return the plan's `sources`, `thresholds`, `components` and `segments`."""
+def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) -> Part:
     poisson = config.ensemble == "poisson"
     free_starts = mean_free_starts(sources, config.rod_length, poisson)
-    rows = np.zeros(len(sources), SOURCE)
+    rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
-    components = np.zeros(sum(len(source.components) for source in sources), COMPONENT)
+    components = np.zeros(sum(len(source.components) for source in sources), c_struct("Component"))
     shapes: dict[tuple[Shape, float], int] = {}
     first_threshold = first_component = 0
     for k, (source, law) in enumerate(zip(sources, laws, strict=True)):
@@ -41,12 +40,19 @@ def sampling_tables(
         first_threshold += len(thresholds[-1])
         first_component += count
     segments = [np.zeros((0, 4)), *(quantile_segments(*shape) for shape in shapes)]
-    return {
-        "sources": rows,
-        "thresholds": np.concatenate(thresholds),
-        "components": components,
-        "segments": np.concatenate(segments),
-    }
+    return Part(
+        "Sampling",
+        sources=rows,
+        thresholds=np.concatenate(thresholds),  # the sources' cumulative count probabilities
+        components=components,
+        segments=np.concatenate(segments),  # cubic pieces of the inverse CDFs
+        seed_low=config.seed % 2**32,
+        seed_high=config.seed >> 32,
+        left_sources=sum(source.start < 0 for source in sources),
+        rotates=is_uniform_ring(config),
+        poisson=poisson,
+        capacity=sum(law.most for law in laws),
+    )
 
 
 def _fill_components(rows: Array, source: Source, shapes: dict[tuple[Shape, float], int]) -> None:

@@ -3,13 +3,12 @@
 from xarray import Dataset
 
 from .._base.errors import InputError
-from ..theory._scales import Scales
-from .field_checks import judge_fields, judge_totals
-from .findings import Finding
+from .._observables import observables_of
+from .._observables.judging.findings import Finding
 from .predictions import Predictions
-from .record_checks import judge, record_checks
 
 LEAST_REALIZATIONS = 5
+_ORDER = ("conservation", "exact_mean", "euler", "navier_stokes", "fluctuations")
 
 
 def compare(run: Dataset, predictions: Predictions) -> list[Finding]:
@@ -18,12 +17,13 @@ def compare(run: Dataset, predictions: Predictions) -> list[Finding]:
             f"the run has {count} realizations, too few for error bars; "
             f"run at least {LEAST_REALIZATIONS}"
         )
-    config, scales = predictions.config, Scales(predictions.config)
-    predictions.get("exact_mean")  # the theories that can show the most get their time first
-    of_records = []
-    has_records = config.transfer or config.tracers or config.correlations
-    if has_records and (predicted := predictions.get("fluctuations")) is not None:
-        of_records = [
-            f for check in record_checks(run, predicted, scales) for f in judge(check, count)
-        ]
-    return [*judge_totals(run, scales), *judge_fields(run, predictions, scales), *of_records]
+    observables = observables_of(predictions.config)
+    for observable in observables:  # the theories that can show the most get their time first
+        for name in observable.theories[:1]:
+            predictions.get(name)
+    findings = [
+        found for observable in observables for found in observable.findings(run, predictions)
+    ]
+    return sorted(
+        findings, key=lambda f: _ORDER.index(f.theory) if f.theory in _ORDER else len(_ORDER)
+    )

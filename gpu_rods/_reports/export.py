@@ -17,8 +17,9 @@ from xarray import DataArray, Dataset
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.variables import FIELDS
+from .._observables.judging.theories import LABELS
 from .files import replacing, require_ours, require_writable
-from .predictions import LABELS, Predictions
+from .predictions import Predictions
 
 FORMATS = (".csv", ".nc")
 _ROWS_AT_ONCE = 2**16
@@ -32,23 +33,32 @@ def export(
     run: Dataset, path: Path, predictions: Predictions | None, *, is_typed: bool = True
 ) -> Iterator[Path]:
     """Write the fields to `path`, and in CSV each other variable beside it. Yield the files."""
-    names = [str(name) for name in run.data_vars if f"{name}_sem" in run]
+    companions = {key for name in run.data_vars for key in _keys(run, str(name))[1:]}
+    names = [str(name) for name in run.data_vars if name not in companions]
     if path.suffix.lower() == ".nc":
         require_writable(path)
         _write_netcdf(run.assign(_columns(run, names, predictions)), path)
         yield path
         return
-    tables = {path: list(FIELDS)}
-    tables |= {
-        path.with_name(f"{path.stem}-{n}{path.suffix}"): [n] for n in names if n not in FIELDS
-    }
+    fields = [name for name in FIELDS if name in run] or names[:1]
+    tables = {path: fields}
+    tables |= {path.parent / f"{path.stem}-{n}{path.suffix}": [n] for n in names if n not in fields}
     for target, members in tables.items():
+        if target.parent != path.parent:
+            raise InputError(f"the variable {members[0]!r} cannot name a file; rename it")
         require_writable(target)
         if target != path or not is_typed:
-            require_ours(target, partial(_is_an_export, run[members[0]].dims, members))
+            keys = [key for name in members for key in _keys(run, name)]
+            require_ours(target, partial(_is_an_export, run[members[0]].dims, keys))
     for target, members in tables.items():
         _write_csv(_columns(run, members, predictions), target)
         yield target
+
+
+def _keys(run: Dataset, name: str) -> list[str]:
+    """A variable and those that go with it. A variance with an error of its own stands apart."""
+    keys = (name, f"{name}_sem", f"{name}_variance")
+    return [key for key in keys if key in run and (key == name or f"{key}_sem" not in run)]
 
 
 def _columns(run: Dataset, names: list[str], theory: Predictions | None) -> dict[str, DataArray]:
@@ -56,7 +66,7 @@ def _columns(run: Dataset, names: list[str], theory: Predictions | None) -> dict
     columns: dict[str, DataArray] = {}
     appended: dict[str, DataArray] = {}
     for name in names:
-        columns |= {key: run[key] for key in (name, f"{name}_sem")}
+        columns |= {key: run[key] for key in _keys(run, name)}
         for rank, (label, predicted) in enumerate(theory.ranked(name) if theory else ()):
             values = predicted[name].reindex_like(run[name]).transpose(*run[name].dims)
             (appended if rank else columns)[f"{name}_{label}"] = values
@@ -101,7 +111,7 @@ def _is_an_export(dims: tuple[Any, ...], names: list[str], path: Path) -> bool:
     with path.open("rb") as file:
         header = file.readline(10_000).decode(errors="replace").removesuffix("\n").split(",")
         theories = {f"{name}_{theory}" for name in names for theory in LABELS}
-        expected = [*dims, *(name + end for name in names for end in ("", "_sem"))]
+        expected = [*dims, *names]
         if [label for label in header if label not in theories] != expected:
             return False
         row = b",".join([_LABEL] * len(dims) + [_FLOAT] * (len(header) - len(dims)))

@@ -2,23 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 
 from xarray import Dataset
 
 from .. import theory
 from .._base.errors import log
-from .._base.variables import FIELDS
-from .._config import Config
+from .._observables import Config, observables_of
 from ..theory._effort import TooSlow, seconds_left, within
 from ..theory._exact import LARGEST_ERROR, is_accurate, mean_with_errors
+from ..theory._scales import Scales
 
-FIELD_THEORIES = ("exact_mean", "navier_stokes", "euler")
-LABELS = {
-    "exact_mean": "exact mean",
-    "navier_stokes": "Navier–Stokes",
-    "euler": "Euler",
-    "fluctuations": "linear theory",
-}
 # The nominal seconds that each may take, and all of them together, unless `slow` is asked for.
 _SECONDS = {"exact_mean": 5.5, "navier_stokes": 1.5, "euler": 2.0, "fluctuations": 3.0}
 _SECONDS_IN_ALL = 7.5
@@ -33,6 +28,16 @@ class Predictions:
         self._found: dict[str, Dataset | None] = {}
         self._is_slow, self._seconds_left = slow, _SECONDS_IN_ALL
 
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales(self.config)
+
+    @cached_property
+    def wall(self) -> theory.DomainWall | None:
+        with suppress(theory.NotApplicable):
+            return theory.DomainWall.from_config(self.config)
+        return None
+
     def get(self, name: str) -> Dataset | None:
         """None if the theory is not to be had. The exact mean may be NaN at some times."""
         if name not in self._found:
@@ -42,8 +47,8 @@ class Predictions:
 
     def ranked(self, variable: str) -> Iterator[tuple[str, Dataset]]:
         """The theories that predict `variable` throughout, the most exact first."""
-        is_field = variable in (*FIELDS, "outside", "phase_density")
-        for name in ("exact_mean", "euler") if is_field else ("fluctuations",):
+        owners = [o for o in observables_of(self.config) if variable in o.long_names]
+        for name in owners[0].theories if owners else ():
             found = self.get(name)
             if (
                 found is not None

@@ -11,10 +11,8 @@ from scipy.special import ndtr
 from xarray import Dataset
 
 from .. import theory
-from .._config import Config
-from .files import require_ours, require_writable
-from .predictions import LABELS
-from .style import (
+from .._observables import Config
+from .._observables.drawing import (
     BLUE,
     GREEN,
     ORANGE,
@@ -22,11 +20,12 @@ from .style import (
     SYMBOLS,
     THEORY,
     colours,
-    figure,
-    is_our_figure,
     points,
     zero_line,
 )
+from .._observables.judging.theories import LABELS
+from .files import require_ours, require_writable
+from .style import figure, is_our_figure
 
 Run = Callable[[Config], Dataset]
 

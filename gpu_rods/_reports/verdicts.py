@@ -2,10 +2,13 @@
 
 from itertools import groupby
 
+from xarray import Dataset
+
 from .._base.errors import Lines
-from ..theory._scales import Scales
-from .findings import Finding, Verdict
-from .predictions import LABELS, Predictions
+from .._observables.judging.findings import Finding, Verdict
+from .._observables.judging.theories import LABELS
+from .predictions import Predictions
+from .results import observables_in
 
 _NAMES = LABELS | {
     "conservation": "the conserved totals",
@@ -14,7 +17,7 @@ _NAMES = LABELS | {
 }
 
 
-def report(findings: list[Finding], predictions: Predictions) -> str:
+def report(findings: list[Finding], predictions: Predictions, run: Dataset | None = None) -> str:
     lines = []
     width = max((len(finding.variable) for finding in findings), default=0) + 2
     for theory, rows in groupby(findings, lambda finding: finding.theory):
@@ -26,6 +29,12 @@ def report(findings: list[Finding], predictions: Predictions) -> str:
         lines += [_row(finding, width) for finding in sorted(rows, key=lambda row: row.time)]
         lines.append("")
     lines += _remarks(findings, predictions)
+    for observable in observables_in(run, predictions.config) if run is not None else ():
+        if not observable.theories:
+            name = next(
+                (k for k in observable.long_names if run is not None and k in run.data_vars), ""
+            )
+            lines.append(f"{name} was not tested, since no theory predicts it")
     return Lines.of(*lines, f"verdict: {' '.join(_conclusions(findings))}")
 
 
@@ -53,7 +62,7 @@ def _remarks(findings: list[Finding], predictions: Predictions) -> list[str]:
             "exact_mean took the law of the ranks as normal; the tests allow for its error of up "
             f"to {100 * exact.attrs['error']:.2g} % of the peak density"
         )
-    if Scales(predictions.config).has_rare_fast_rods(predictions.config.realizations):
+    if predictions.scales.has_rare_fast_rods(predictions.config.realizations):
         lines.append(
             "rare fast rods make the scatter of momentum and energy unreliable, so their error "
             "bars were widened; more realizations would tell more"
@@ -106,5 +115,5 @@ def _conclusions(findings: list[Finding]) -> list[str]:
 
 
 def _listed(theories: list[str]) -> str:
-    *others, last = (_NAMES[name] for name in theories)
+    *others, last = (_NAMES.get(name, name) for name in theories)
     return f"{', '.join(others)} and {last}" if others else last

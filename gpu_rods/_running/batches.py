@@ -4,6 +4,7 @@ from collections import deque
 
 from .._plan import Plan
 from .._sums.spans import Span, size_of
+from .functions import block_size
 
 _FIRST_ROD_SNAPSHOTS = 200_000
 _MOST_GROWTH = 16
@@ -16,13 +17,15 @@ class Batches:
         self._todo = deque(todo)
         self._seconds = seconds + _SECONDS_PER_WORD * plan.layout.words
         self._size = _FIRST_ROD_SNAPSHOTS / (plan.rod_snapshots + plan.layout.words / 100)
+        self._block = block_size(plan) if plan.probes.state_slot else 1
         self.remaining = size_of(todo)
 
     def take(self, multiple: int = 1, at_most: int | None = None) -> Span:
         """`multiple` keeps all of a backend's threads busy to the end of the batch."""
         size = int(min(self._size, at_most or self._size))
         span = self._todo.popleft()
-        batch = span._replace(stop=min(span.stop, span.start + max(size // multiple, 1) * multiple))
+        stop = span.start + max(size // multiple, 1) * multiple
+        batch = span._replace(stop=min(span.stop, stop + -stop % self._block))
         if batch.stop < span.stop:
             self._todo.appendleft(span._replace(start=batch.stop))
         self.remaining -= batch.size

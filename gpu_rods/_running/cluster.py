@@ -13,12 +13,14 @@ from typing import Any
 from .._backends import open_backend
 from .._base.errors import InputError, RunError, log, reason
 from .._base.version import __version__
+from .._observables.own.calling import FunctionError
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
 from .batches import Batches
 from .executor import TICK, Executor
+from .functions import Functions, tallies_of
 from .options import Hardware
 
 _TASKS_PER_THREAD = 2  # one runs while the next waits
@@ -34,9 +36,11 @@ class ClusterExecutor(Executor):
     batch_seconds = 1.0
     patience = 2.0 * _RELEASE_SECONDS  # a frozen scheduler never answers
 
-    def __init__(self, plan: Plan, hardware: Hardware, scheduler: Any) -> None:
+    def __init__(
+        self, plan: Plan, hardware: Hardware, functions: Functions | None, scheduler: Any
+    ) -> None:
         super().__init__()
-        self._job = (__version__, uuid.uuid4().hex, plan, hardware)
+        self._job = (__version__, uuid.uuid4().hex, plan, hardware, functions)
         self._scheduler = scheduler
         self._client: Any = None
         self._backends: set[str] = set()
@@ -46,6 +50,7 @@ class ClusterExecutor(Executor):
         self._failures: Counter[str] = Counter()
         self._broken: dict[str, Exception] = {}
         self._losses = 0
+        self._failure: FunctionError | None = None
         self.name, self.description = "none", "Dask"
 
     def set_up(self) -> None:
@@ -53,6 +58,13 @@ class ClusterExecutor(Executor):
             import distributed
         except ImportError:
             raise InputError("scheduler: Dask is missing; install the extra [cluster]") from None
+        try:
+            distributed.protocol.pickle.dumps(self._job)
+        except Exception as error:
+            raise InputError(
+                f"observables: a function cannot be sent to the Dask workers ({reason(error)}); "
+                "keep open files and locks out of it"
+            ) from error
         address = self._scheduler
         try:
             self._client = (
@@ -78,6 +90,8 @@ class ClusterExecutor(Executor):
             for future in [future for future in self._running if future.done()]:
                 if future in self._running and (tally := self._collect(future, batches)):
                     yield tally
+                if self._failure:
+                    raise self._failure
 
     def tear_down(self) -> None:
         if self._client is None:
@@ -119,7 +133,7 @@ class ClusterExecutor(Executor):
     def _collect(self, future: Any, batches: Batches) -> Tally | None:
         span, worker = self._running.pop(future)
         try:
-            tally, seconds, backend = future.result(timeout=_CONNECT_SECONDS)
+            tally, seconds, backend, self._failure = future.result(timeout=_CONNECT_SECONDS)
         except Exception as error:
             future.release()
             batches.put_back(span)
@@ -171,8 +185,13 @@ class ClusterExecutor(Executor):
 
 
 def _tally_on_worker(
-    version: str, token: str, plan: Plan, hardware: Hardware, span: Span
-) -> tuple[Tally, float, str]:
+    version: str,
+    token: str,
+    plan: Plan,
+    hardware: Hardware,
+    functions: Functions | None,
+    span: Span,
+) -> tuple[Tally | None, float, str, FunctionError | None]:
     if version != __version__:
         raise InputError(
             f"scheduler: a worker has gpu-rods {__version__} and the client {version}; "
@@ -181,5 +200,10 @@ def _tally_on_worker(
     # Dask already runs a task on each core.
     opener = partial(open_backend, plan, hardware.backend, hardware.threads or 1, hardware.device)
     with worker_backends.borrowed(token, opener) as backend:
-        started = time.perf_counter()
-        return backend.tally(span.start, span.stop), time.perf_counter() - started, backend.name
+        started, tally, failure = time.perf_counter(), None, None
+        try:
+            for found in tallies_of(backend, span, functions):
+                tally = found
+        except FunctionError as error:  # no other worker would do better
+            failure = error
+        return tally, time.perf_counter() - started, backend.name, failure

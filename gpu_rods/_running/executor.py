@@ -74,7 +74,7 @@ class Executor(ABC):
         try:
             self.set_up()
             self._tell(None)
-            if batches := self._orders.get():
+            while batches := self._orders.get():
                 for tally in self.work(batches):
                     self._tell(tally)
                 self._tell(None)

@@ -1,7 +1,10 @@
 """Run batches on this machine."""
 
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import TypeVar
 
 from .._backends import open_backend
 from .._backends.base import Backend
@@ -9,17 +12,20 @@ from .._plan import Plan
 from .._sums.tally import Tally
 from .batches import Batches
 from .executor import Executor
+from .functions import Functions, tallies_of
 from .options import Hardware
 
 # Threads idle for half a realization at the end of each batch, so these get longer batches.
 _MANY_ROD_SNAPSHOTS = 10**6
 
+Outcome = TypeVar("Outcome")
+
 
 class LocalExecutor(Executor):
-    def __init__(self, plan: Plan, hardware: Hardware) -> None:
+    def __init__(self, plan: Plan, hardware: Hardware, functions: Functions | None) -> None:
         super().__init__()
         self.batch_seconds = 1.0 if plan.rod_snapshots > _MANY_ROD_SNAPSHOTS else 0.25
-        self._plan, self._hardware = plan, hardware
+        self._plan, self._hardware, self._functions = plan, hardware, functions
         self._backend: Backend | None = None
 
     def set_up(self) -> None:
@@ -32,9 +38,9 @@ class LocalExecutor(Executor):
     def work(self, batches: Batches) -> Iterator[Tally]:
         while self._backend and batches.remaining and not self.closing.is_set():
             span, started = batches.take(self._backend.width), time.perf_counter()
-            tally = self._backend.tally(span.start, span.stop)
-            batches.note(span.size, time.perf_counter() - started)
-            yield tally
+            for tally in tallies_of(self._backend, span, self._functions):
+                batches.note(span.size, time.perf_counter() - started)
+                yield tally
 
     def tear_down(self) -> None:
         self._backend = None
@@ -43,3 +49,19 @@ class LocalExecutor(Executor):
         super().interrupt()
         if backend := self._backend:
             backend.cancel()
+
+
+def on_own_thread(plan: Plan, hardware: Hardware, job: Callable[[Backend], Outcome]) -> Outcome:
+    """Choosing a GPU lasts as long as the thread does, so it must not be the caller's."""
+    done: Future[Outcome] = Future()
+
+    def work() -> None:
+        try:
+            done.set_result(
+                job(open_backend(plan, hardware.backend, hardware.threads, hardware.device))
+            )
+        except BaseException as error:
+            done.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return done.result()

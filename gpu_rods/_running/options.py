@@ -3,7 +3,8 @@
 import math
 import numbers
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 from .._base.errors import InputError, shortened, suggestion
@@ -40,12 +41,24 @@ class Hardware:
 @dataclass(frozen=True)
 class Options:
     hardware: Hardware
-    overwrite: bool = False
-    resume: bool = False
-    max_time: float | None = None
-    checkpoint_every: float | None = None
-    shard: Shard | None = None
-    scheduler: Any = None
+    overwrite: bool
+    resume: bool
+    max_time: float | None
+    checkpoint_every: float | None
+    shard: Shard | None
+    scheduler: Any
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], as_flags: bool = False) -> "Options":
+        """From the arguments of `gpu_rods.run` or of the command, which have the same names."""
+        values: dict[str, Any] = {field.name: given.get(field.name) for field in fields(cls)}
+        values["hardware"] = Hardware(*(given[field.name] for field in fields(Hardware)))
+        for name in ("max_time", "checkpoint_every"):
+            values[name] = parse_duration(
+                f"--{name.replace('_', '-')}" if as_flags else name, values[name]
+            )
+        values["shard"] = parse_shard(values["shard"])
+        return cls(**values)
 
 
 def parse_duration(name: str, value: str | float | None) -> float | None:

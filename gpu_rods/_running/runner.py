@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from .._base.errors import InputError, log
-from .._config import Config
+from .._observables import Config
+from .._plan import Plan
 from .._store import Location, Output, Writer
-from .._store.result import Result
+from .._store.result import Result, Shard
 from .batches import Batches
 from .cluster import ClusterExecutor
 from .executor import Executor
+from .functions import Functions, examine
 from .local import LocalExecutor
 from .options import Options
 from .saving import Saver
@@ -39,10 +41,12 @@ def run_config(
     output: Output | None,
     options: Options,
     stopper: Stopper,
-    watch: Watcher = lambda _: None,
+    watch: Watcher,
+    functions: Functions | None,
 ) -> Outcome:
     """Nothing is written until the config, the output and the backend have all been accepted."""
-    result = Result.empty(config, options.shard)
+    first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
+    result = Result.empty(config, options.shard, examine(config, functions, first))
     location = None if output is None else Location(output)
     if location:
         Writer.check(location, overwrite=options.overwrite, resume=options.resume)
@@ -51,27 +55,21 @@ def run_config(
     stopper.max_time = options.max_time
 
     with ExitStack() as stack:
-        executor: Executor
-        if options.scheduler is None:
-            executor = LocalExecutor(result.plan, options.hardware)
-        else:
-            executor = ClusterExecutor(result.plan, options.hardware, options.scheduler)
-        stack.callback(executor.close)
-        executor.start()
+        executor = stack.enter_context(started(result.plan, options, functions))
         writer = None
         if location:
             writer = stack.enter_context(
                 Writer.open(location, result, overwrite=options.overwrite, resume=options.resume)
             )
-        before, started = result.tally.realizations, time.perf_counter()
+        before, began = result.tally.realizations, time.perf_counter()
         saver = Saver(writer, options.checkpoint_every)
         try:
-            _advance(result, executor, saver, stopper, watch)
+            advance(result, executor, saver, stopper, watch)
         except BaseException:
             if not stopper.is_impatient:
                 saver.rescue()
             raise
-        seconds = time.perf_counter() - started
+        seconds = time.perf_counter() - began
         executor.interrupt()
         saver.finish()
 
@@ -84,7 +82,19 @@ def run_config(
     return Outcome(result, executor.description, result.tally.realizations - before, seconds)
 
 
-def _advance(
+@contextmanager
+def started(plan: Plan, options: Options, functions: Functions | None) -> Iterator[Executor]:
+    executor: Executor
+    if options.scheduler is None:
+        executor = LocalExecutor(plan, options.hardware, functions)
+    else:
+        executor = ClusterExecutor(plan, options.hardware, functions, options.scheduler)
+    with closing(executor):
+        executor.start()
+        yield executor
+
+
+def advance(
     result: Result, executor: Executor, saver: Saver, stopper: Stopper, watch: Watcher
 ) -> None:
     seconds = min(executor.batch_seconds, max(saver.interval, _SHORTEST_BATCH_SECONDS))

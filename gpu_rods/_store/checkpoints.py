@@ -10,10 +10,12 @@ import numpy as np
 from pydantic_core import to_json
 
 from .._base.arrays import Words
-from .._config import load_config
+from .._observables import load_config
+from .._observables.own import described, from_description
 from .._plan import make_plan
+from .._probes.products import Pilot
 from .._sums.spans import Span
-from .._sums.tally import Tally
+from .._sums.tally import Layout, Section, Tally
 from .encoding import METADATA, decode, encode
 from .location import TALLY, Location
 from .result import Result, Shard
@@ -33,6 +35,10 @@ def write_checkpoints(
     metadata = json.loads(chunks.pop(METADATA))
     config = result.config.to_dict()
     config_text = json.dumps(config, sort_keys=True)  # slow, if it holds long tables
+    pilots = {
+        name: {"realizations": count, "means": means.tolist(), "scales": scales.tolist()}
+        for name, (count, means, scales) in result.plan.pilots.items()
+    }
     for generation in generations:
         slot = SLOTS[generation % 2]
         marker: Marker = {
@@ -42,9 +48,14 @@ def write_checkpoints(
             "wanted": result.wanted,
             "shard": result.shard and asdict(result.shard),
             "backend": result.backend,
-            "layout": [asdict(section) for section in result.tally.layout],
-            "momentum_scale": result.plan.momentum_scale,
-            "energy_scale": result.plan.energy_scale,
+            "format_version": result.format_version,
+            "functions": described(result.functions),
+            "pilots": pilots,
+            "layout": [
+                {"name": s.name, "shape": s.shape, "widths": s.widths} for s in result.tally.layout
+            ],
+            "momentum_scale": result.plan.binning.momentum_scale,
+            "energy_scale": result.plan.binning.energy_scale,
         }
         marker["sha256"] = _checksum(marker, config_text, words)
         # The marker commits the checkpoint: the old one goes first, and the new one comes last.
@@ -64,11 +75,17 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     if words is None or _checksum(marker, config_text, words) != marker.get("sha256"):
         return None
     config = load_config(marker["config"])
-    plan = make_plan(config)
+    functions = from_description(marker.get("functions"))
+    pilots = {
+        name: Pilot(known["realizations"], np.array(known["means"]), np.array(known["scales"]))
+        for name, known in marker.get("pilots", {}).items()
+    }
+    plan = make_plan(config, functions, pilots or None)
     done, wanted = ([Span(*span) for span in marker[key]] for key in ("done", "wanted"))
     shard = marker["shard"] and Shard(**marker["shard"])
-    tally = Tally(plan.layout.widened(), words, done)
-    return Result(config, plan, tally, wanted, shard, marker["backend"])
+    sections = (Section(s["name"], tuple(s["shape"]), tuple(s["widths"])) for s in marker["layout"])
+    tally, version = Tally(Layout(*sections), words, done), marker.get("format_version", 1)
+    return Result(config, plan, tally, wanted, shard, marker["backend"], functions, version)
 
 
 def _checksum(marker: Marker, config_text: str, words: Words) -> str:

@@ -1,31 +1,49 @@
-"""Add the tallies of several stores into a new one."""
+"""Add the tallies of several stores ."""
 
+import os
 from collections.abc import Sequence
 
-from .._base.errors import InputError, log
-from .._config import load_config
-from .._config.difference import difference
+from .._base.errors import InputError, RunError, log
+from .._observables import load_config
 from .._sums.spans import OverlapError, Span, size_of, without
 from .location import Location, Output
 from .reading import read_result
 from .result import Result, Shard
-from .writing import Writer
+from .writing import Unsaved, Writer
 
 _MOST_LISTED = 12
 
 
-def merge_stores(inputs: Sequence[Output], output: Output, *, overwrite: bool) -> Result:
-    target, sources = Location(output), [Location(name) for name in inputs]
+def merge_stores(inputs: Sequence[Output], output: Output | None, *, overwrite: bool) -> Result:
+    sources = locations_of(inputs)
+    if output is None:
+        return add_up(sources)
+    target = Location(output)
     if any((source.path or source.name) == (target.path or target.name) for source in sources):
         raise InputError(f"{target} is also an input; merge into a new output")
     Writer.check(target, overwrite=overwrite, resume=None)
+    merged = add_up(sources)
+    with Writer.open(target, merged, overwrite=overwrite, resume=False) as writer:
+        try:
+            writer.checkpoint(final=True)
+        except Unsaved as error:
+            raise RunError(f"{error}; make room, and merge again with --overwrite") from error
+    return merged
 
+
+def locations_of(stores: Sequence[Output]) -> list[Location]:
+    if isinstance(stores, str | os.PathLike):
+        raise InputError(f"stores: {stores} is one name; give a list of them")
+    return [Location(name) for name in stores]
+
+
+def add_up(sources: Sequence[Location]) -> Result:
     merged: Result | None = None
     covered: list[tuple[Location, list[Span]]] = []
     totals: dict[int, int] = {}  # the realizations asked of each seed
     shardings: dict[int, set[tuple[int, int]]] = {}
     for source in sources:
-        part = read_result(source)
+        part = read_result(source).in_current_format()
         for seed, _, stop in part.wanted:
             asked = part.config.realizations if part.shard else stop
             totals[seed] = max(totals.get(seed, 0), asked)
@@ -42,8 +60,6 @@ def merge_stores(inputs: Sequence[Output], output: Output, *, overwrite: bool) -
     merged.config = load_config(merged.config, seed=seed, realizations=totals[seed])
     merged.wanted = [Span(seed, 0, total) for seed, total in sorted(totals.items())]
     merged.shard = None
-    with Writer.open(target, merged, overwrite=overwrite, resume=False) as writer:
-        writer.checkpoint(final=True)
     for seed in sorted(totals):
         _report_missing(merged, seed, shardings[seed])
     return merged
@@ -52,7 +68,7 @@ def merge_stores(inputs: Sequence[Output], output: Output, *, overwrite: bool) -
 def _add(
     merged: Result, part: Result, source: Location, covered: list[tuple[Location, list[Span]]]
 ) -> None:
-    if changed := difference(part.config, merged.config, ignoring=["realizations", "seed"]):
+    if changed := part.difference_from(merged, ignoring=["realizations", "seed"]):
         raise InputError(
             f"{source} has other physics than {covered[0][0]}: {changed}. "
             "Merge only runs that differ in shard, realizations or seed"

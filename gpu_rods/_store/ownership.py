@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._base.errors import InputError, RunError, log, reason
-from .._base.variables import describes
+from .._observables.naming import describes
 from .location import CLAIM, LOCK, TALLY, Location
 from .synced import make_folder
 

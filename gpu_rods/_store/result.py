@@ -1,21 +1,28 @@
 """A run as far as it has come: its config, its tally, and what remains to be done."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from .._base.variables import Variables, describes, to_dataset
+from .._backends.pilot import run_pilot
+from .._base.variables import Variables
 from .._base.version import __version__
-from .._config import Config
-from .._estimates import estimate
+from .._config.difference import difference
+from .._observables import Config, Observable, observables_of
+from .._observables.naming import grid_coordinates, long_name, to_dataset
+from .._observables.own import Own, described
+from .._observables.own.fingerprint import difference as code_difference
 from .._plan import Plan, make_plan
+from .._probes import Sums
 from .._sums import wide
 from .._sums.spans import Span, size_of, without
 from .._sums.tally import Tally
+from .format_1 import Format1Sums, migrated
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRODUCER = "gpu-rods"
 
 
@@ -40,12 +47,16 @@ class Result:
     wanted: list[Span]
     shard: Shard | None = None
     backend: str = "none"  # the latest to add to the tally
+    functions: tuple[Own, ...] = ()
+    format_version: int = FORMAT_VERSION
 
     @classmethod
-    def empty(cls, config: Config, shard: Shard | None = None) -> "Result":
-        plan = make_plan(config)
+    def empty(
+        cls, config: Config, shard: Shard | None = None, functions: tuple[Own, ...] = ()
+    ) -> "Result":
+        plan = make_plan(config, functions, run_pilot)
         wanted = (shard or Shard(0, 1)).span(config)
-        return cls(config, plan, Tally.empty(plan.layout), [wanted], shard)
+        return cls(config, plan, Tally.empty(plan.layout), [wanted], shard, functions=functions)
 
     @property
     def missing(self) -> list[Span]:
@@ -66,7 +77,7 @@ class Result:
     def attributes(self) -> dict[str, Any]:
         attributes = {
             "producer": PRODUCER,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "version": __version__,
             "realizations": self.tally.realizations,
             "complete": not self.missing,
@@ -74,14 +85,45 @@ class Result:
             "seeds": self.seeds,
             "config": self.config.to_dict(),
         }
+        attributes |= {"functions": described(self.functions)} if self.functions else {}
         return attributes | ({"shard": str(self.shard)} if self.shard else {})
 
     def may_write(self, name: str) -> bool:
         """Whether a run could have a variable of this name."""
-        return describes(name, None)
+        return long_name(name, self.functions) is not None
 
     def variables(self) -> Variables:
-        return estimate(self.config, self.plan, self.tally)
+        reader = Format1Sums if self.format_version == 1 else Sums
+        sums, variables = (
+            reader(self.plan.requests, self.plan.pilots, self.tally),
+            grid_coordinates(self.config),
+        )
+        observables: list[Observable] = [*observables_of(self.config), *self.functions]
+        for observable in observables:
+            variables |= observable.estimate(self.config, sums)
+        return variables
+
+    def in_current_format(self) -> "Result":
+        if self.format_version == FORMAT_VERSION:
+            return self
+        plan = make_plan(self.config, pilots=run_pilot)
+        return replace(
+            self, plan=plan, tally=migrated(self.tally, plan), format_version=FORMAT_VERSION
+        )
+
+    def difference_from(self, other: "Result", ignoring: Collection[str]) -> str:
+        """Say why the two tallies cannot be added; empty if they can."""
+        found = [difference(self.config, other.config, ignoring)]
+        mine, theirs = ({own.name: own for own in result.functions} for result in (self, other))
+        for name in sorted(mine.keys() | theirs.keys()):
+            if name not in mine or name not in theirs:
+                found.append(f"the function {name!r} is {'new' if name in mine else 'missing'}")
+            elif changed := code_difference(mine[name].fingerprint, theirs[name].fingerprint):
+                found.append(f"the function {name!r} is not the same: {changed}")
+            elif mine[name].shape != theirs[name].shape:
+                shapes = f"{mine[name].shape}, not {theirs[name].shape}"
+                found.append(f"the function {name!r} has the shape {shapes}")
+        return "; ".join(filter(None, found))
 
     def to_dataset(self) -> "xarray.Dataset":
-        return to_dataset(self.variables(), self.attributes())
+        return to_dataset(self.variables(), self.attributes(), self.functions)

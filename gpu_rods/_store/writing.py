@@ -10,8 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, RunError, reason
-from .._base.variables import long_name
-from .._config.difference import difference
+from .._observables.naming import long_name
 from .._sums.spans import without
 from .checkpoints import SLOTS, write_checkpoints
 from .encoding import METADATA, encode
@@ -129,9 +128,9 @@ class Writer:
         stored, self._generation = read_latest(location)
         if len(stored.seeds) > 1:
             raise InputError(f"{location} pools several seeds; run a new seed and merge it in")
-        if changed := difference(result.config, stored.config, ignoring=["realizations"]):
+        if changed := result.difference_from(stored, ignoring=["realizations"]):
             raise InputError(
-                f"the config differs from that in {location}: {changed}. "
+                f"the run differs from that in {location}: {changed}. "
                 "Undo the change, or choose another output"
             )
         if result.shard != stored.shard:
@@ -147,7 +146,7 @@ class Writer:
                 f"realizations: {location} already reaches {stored.tally.spans[-1].stop:,}; "
                 "ask for at least that many"
             )
-        result.tally, result.backend = stored.tally, stored.backend
+        result.tally, result.backend = stored.in_current_format().tally, stored.backend
         self._saved = stored.tally.realizations
         theirs = survey(location)[1]
         refuse_to_replace(location, [name for name in theirs if result.may_write(name)])
@@ -161,7 +160,7 @@ class Writer:
         if location.attributes(TALLY) != label:
             location.write_group(TALLY, label)
         root = location.attributes() or {}
-        if root.get("complete") or root.get("producer") != PRODUCER:
+        if root.get("complete") or not label.items() <= root.items():
             consolidated = (location.metadata() or {}).get("consolidated_metadata") or {}
             listed = consolidated.get("metadata", {})
             members = {
@@ -177,7 +176,12 @@ class Writer:
         for name, (dims, values) in self._result.variables().items():
             if name in self._coordinates and np.array_equal(self._coordinates[name], values):
                 continue
-            files = encode(values, dims, _chunks(values.shape), {"long_name": long_name(name)})
+            files = encode(
+                values,
+                dims,
+                _chunks(values.shape),
+                {"long_name": long_name(name, self._result.functions)},
+            )
             if (metadata := json.loads(files[METADATA])) == self._members.get(name):
                 del files[METADATA]
             for key, data in files.items():

@@ -3,25 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from .._base.arrays import Array, Words
 from . import wide
-from .spans import Span, join, size_of
+from .spans import Span, join, size_of, without
 
-_ADVICE = {
-    "fields": "use fewer times, or wider cells",
-    "phase": "use fewer times, or wider cells or velocity_cells",
-    "transfer": "use fewer times or transfer.positions",
-    "resolved": "use fewer times or transfer.positions, or wider velocity_cells",
-    "histogram": "use fewer transfer.positions, or fewer and shorter times",
-    "tracer": "use fewer times or tracers.velocities",
-    "site_products": "use fewer times, or fewer correlations.cells, charges or origins",
-    "mode_products": "use fewer times or correlations.modes, or wider velocity_cells",
-}
 # One batch's sums, the tally, a checkpoint of it, and the estimates on their way out.
 _BYTES_PER_WORD = 64
+_WORDS_AT_ONCE = 2**16  # they stay in the cache through the steps of an addition
 
 
 @dataclass(frozen=True)
@@ -31,6 +23,7 @@ class Section:
     name: str
     shape: tuple[int, ...]
     widths: tuple[int, ...]
+    advice: str = ""  # how to make it smaller
 
     @property
     def size(self) -> int:
@@ -46,7 +39,8 @@ class Layout:
 
     def __init__(self, *sections: Section) -> None:
         self._sections = {section.name: section for section in sections}
-        self.words = sum(section.words for section in sections)
+        *offsets, self.words = accumulate((section.words for section in sections), initial=0)
+        self._offsets = dict(zip(self._sections, offsets, strict=True))
 
     def __iter__(self) -> Iterator[Section]:
         return iter(self._sections.values())
@@ -55,12 +49,16 @@ class Layout:
         return self._sections[name]
 
     def offset(self, name: str) -> int:
-        return sum(section.words for section in list(self)[: list(self._sections).index(name)])
+        return self._offsets[name]
+
+    def entries(self, words: Array, name: str) -> Array:
+        section, start = self[name], self.offset(name)
+        return words[start : start + section.words].reshape(section.size, sum(section.widths))
 
     def sums(self, words: Array, name: str) -> list[Array]:
         """Views of one section's sums, each shaped (*shape, width)."""
-        section, start = self[name], self.offset(name)
-        block = words[start : start + section.words].reshape(*section.shape, sum(section.widths))
+        section = self[name]
+        block = self.entries(words, name).reshape(*section.shape, sum(section.widths))
         return np.split(block, np.cumsum(section.widths)[:-1], axis=-1)
 
     def opens_sum(self) -> Array:
@@ -77,7 +75,10 @@ class Layout:
 
     def footprint(self) -> dict[str, float]:
         """The memory that a run needs for each section, keyed by the way to need less."""
-        return {_ADVICE[section.name]: section.words * _BYTES_PER_WORD for section in self}
+        needs: dict[str, float] = {}
+        for section in self:
+            needs[section.advice] = needs.get(section.advice, 0) + section.words * _BYTES_PER_WORD
+        return needs
 
 
 @dataclass
@@ -101,9 +102,20 @@ class Tally:
 
     def add(self, other: "Tally") -> None:
         self.spans = join([*self.spans, *other.spans])
+        self._add_words(other, subtract=False)
+
+    def without(self, part: "Tally") -> "Tally":
+        rest = Tally(self.layout, self.words.copy(), without(self.spans, part.spans))
+        rest._add_words(part, subtract=True)
+        return rest
+
+    def _add_words(self, other: "Tally", subtract: bool) -> None:
         for section in self.layout:
-            if section.size:
-                for mine, theirs in zip(
-                    self.sums(section.name), other.sums(section.name), strict=True
-                ):
-                    wide.add_into(mine, theirs)
+            mine, theirs = (
+                tally.layout.entries(tally.words, section.name) for tally in (self, other)
+            )
+            step = max(1, _WORDS_AT_ONCE // mine.shape[1])
+            places = [np.cumsum([0, *tally.layout[section.name].widths]) for tally in (self, other)]
+            for rows in (slice(first, first + step) for first in range(0, section.size, step)):
+                for own, their in zip(*map(pairwise, places), strict=True):
+                    wide.add_into(mine[rows, slice(*own)], theirs[rows, slice(*their)], subtract)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
-from .._config import Config
 from .._config.schema import extent
 from .._gas.components import velocity_range
 from .._gas.counts import CountLaw
 from .._gas.sources import Source, mean_free_starts
+from .._observables import Config
 from ._free_gas import with_mirror_images
 from ._streaming import NO_EDGES, is_gaussian, slabs_below
 

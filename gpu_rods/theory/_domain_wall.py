@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from .._base.arrays import Floats
-from .._config import ConfigSource, load_config
+from .._observables import ConfigSource, load_config
 from ._distribution import mixed_density, mixed_moments
 from ._equilibrium import Equilibrium, state_of
 from ._output import NotApplicable

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from .._base.arrays import Array, Floats
-from .._config import Config, ConfigSource, load_config
 from .._config.regions import Region
 from .._gas.components import components_of
+from .._observables import Config, ConfigSource, load_config
 from ._distribution import mixed_moments
 from ._output import NotApplicable
 from ._velocity_grid import VelocityGrid

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.arrays import Floats
-from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
 from .._gas.components import components_of, velocity_range
 from .._memory import require_memory
+from .._observables import Config, ConfigSource, load_config
 from ._distribution import mixed_moments
 from ._free_gas import FreeGas
 from ._output import NotApplicable, channel_count, dataset, field_variables, velocity_edges

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.variables import FIELDS, Variable
-from .._config import Config, ConfigSource, load_config
 from .._config.schema import is_uniform_ring
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
 from .._memory import require_memory
+from .._observables import Config, ConfigSource, load_config
 from ._arrangements import likely_combinations
 from ._effort import TooSlow, seconds_left, within
 from ._euler import euler_cumulative, evolving_times

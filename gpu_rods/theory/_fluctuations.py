@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._base.arrays import Floats
-from .._base.variables import Variable, Variables, coordinates
-from .._config import Config, ConfigSource, load_config
-from .._config.observables import CHARGES
-from .._config.schema import extent, is_uniform_ring, origin_times
+from .._base.variables import CHARGES, Variable, Variables, coordinates
+from .._config.schema import extent, is_uniform_ring
+from .._observables import Config, ConfigSource, load_config
+from .._observables.correlations import origin_times
 from ._equilibrium import Equilibrium
 from ._free_gas import FreeGas
 from ._linear import BINS, Fluctuations, Observables, Probe
@@ -135,7 +135,7 @@ def _correlations(config: Config, theory: Fluctuations) -> Variables:
     wanted = config.correlations
     if wanted is None or (cells := wanted.cells) is None:
         return {}
-    charges = [k for k, charge in enumerate(CHARGES) if charge in wanted.charges]
+    charges = wanted.charge_indices
     edges, origins = np.clip(cells.edges, *theory.gas.ends), origin_times(config)
     found = {
         t: theory.linearise(partial(_charges_left_of, edges, t, charges)) for t in config.times

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from .._base.arrays import Array, Floats, Integers
-from .._config import Config
 from .._config.schema import extent
 from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import Source, mean_free_starts, sources_of
+from .._observables import Config
 from ._output import NotApplicable
 from ._streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
 

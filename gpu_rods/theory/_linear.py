@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array, Floats
-from .._config import Config
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
+from .._observables import Config
 from ._effort import spend
 from ._free_gas import FreeGas, mean_counts
 from ._slabs import grid_for, numbers_below

@@ -10,8 +10,8 @@ from scipy.interpolate import PchipInterpolator
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.variables import Variable
-from .._config import Config, ConfigSource, load_config
 from .._memory import require_memory
+from .._observables import Config, ConfigSource, load_config
 from ._distribution import mixed_moments
 from ._effort import require, seconds_left
 from ._euler import cumulative_at, euler_cumulative, evolving_times

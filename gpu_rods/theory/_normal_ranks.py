@@ -12,9 +12,9 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from .._base.arrays import Floats
-from .._config import Config
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of
+from .._observables import Config
 from ._arrangements import Arrangements
 from ._effort import spend
 from ._output import NotApplicable, velocity_edges
@@ -128,7 +128,7 @@ def _with_counts(
 
 
 def _grid(config: Config, gas: Arrangements, time: float) -> tuple[Floats, Floats, Floats]:
-    """Points between which all charges are nearly linear, and (source, channel, point) left of them."""
+    """Points between which the charges are near linear, and (source, channel, point) left."""
     edges, counts = velocity_edges(config), gas.counts[0]
 
     def shares_at(y: Floats) -> Floats:

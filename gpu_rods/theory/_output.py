@@ -6,9 +6,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import InputError
-from .._base.variables import FIELDS, Variable, Variables, grid_coordinates, to_dataset
-from .._config import Config
+from .._base.variables import FIELDS, Variable, Variables
 from .._config.values import EDGE_NUDGE
+from .._observables import Config
+from .._observables.naming import grid_coordinates, to_dataset
 
 if TYPE_CHECKING:
     import xarray

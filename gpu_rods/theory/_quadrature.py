@@ -8,7 +8,7 @@ from scipy.fft import irfft
 
 from .._base.arrays import Floats, Integers
 from .._base.variables import FIELDS
-from .._config import Config
+from .._observables import Config
 from ._effort import spend
 from ._euler import euler_cumulative
 from ._output import NotApplicable, channel_count, velocity_edges

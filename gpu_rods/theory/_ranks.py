@@ -13,9 +13,9 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .._base.arrays import Array, Floats, Integers
-from .._config import Config
 from .._gas.counts import CountLaw, count_law
 from .._gas.sources import Source, sources_of
+from .._observables import Config
 from ._arrangements import Arrangements, kinks, likely_counts
 from ._free_gas import FreeGas
 from ._output import channel_count, velocity_edges

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, Floats
-from .._config import Config
 from .._config.schema import extent
 from .._gas.components import COMPONENT, Shape, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
+from .._observables import Config
 from ._distribution import mixed_moments
+from ._euler import is_stationary
 
 # A Gaussian's share of any sum lies within about this many widths.
 _BULK_WIDTHS = 2.5
@@ -43,6 +44,10 @@ class Scales:
         """One rod's charges."""
         energy = self.totals[2] / self.rods if self.rods else 0.0
         return np.array([1, math.sqrt(2 * energy), energy])
+
+    @cached_property
+    def is_stationary(self) -> bool:
+        return is_stationary(self.config)
 
     @property
     def has_beams(self) -> bool:

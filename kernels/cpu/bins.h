@@ -13,50 +13,65 @@ class Bins {
   Bins(const Plan& plan, const Gas& gas, u64* sums)
       : cells(plan.cells + 3), phase(plan, gas, sums), plan_(plan), gas_(gas), sums_(sums) {}
 
+  // The rods of snapshot -1 are binned for the probes alone.
   void begin(i32 snapshot) {
-    fields_ = sums_ + field_offset(plan_, snapshot, 0);
-    if (plan_.velocity_cells) phase.begin(snapshot);
+    fields_ = snapshot < 0 ? nullptr : sums_ + field_offset(plan_, snapshot, 0);
+    with_phase = plan_.velocity_cells && snapshot >= 0;
+    if (with_phase) phase.begin(snapshot);
+    runs_ = 0;
   }
 
   // Puts `rod_of(k)` into `cell_of(k)`, for each k below `size` ≤ TILE.
   template <class RodOf, class CellOf>
   RODS_INLINE void put(i32 size, RodOf rod_of, CellOf cell_of) {
-    put_fields(size, rod_of, cell_of);
-    if (plan_.velocity_cells) phase.put(size, rod_of, cell_of);
+    put_fields(gas_.weights, size, rod_of, cell_of);
+    if (with_phase) phase.put(size, rod_of, cell_of);
   }
 
   template <class RodOf, class CellOf>
-  RODS_INLINE void put_fields(i32 size, RodOf rod_of, CellOf cell_of) {
+  RODS_INLINE void put_fields(const u64* weights, i32 size, RodOf rod_of, CellOf cell_of) {
     i64x4* const own = cells;
-    const u64* const weights = gas_.weights;
     scatter(
         size, [&](i64 k) { return own + cell_of(k); },
         [&](i64 k, i64x4* cell) { *cell += with_number(weights + rod_of(k)); });
   }
 
-  void drain_all() {
+  void drain_cells() {
     i64x4* const own = cells;
     u64* const fields = fields_;
-    for (i64 cell = 0, stop = plan_.cells + 2; cell < stop; ++cell)
-      if (own[cell][2]) drain(own + cell, fields + cell * FIELD_WORDS);
-    phase.drain();
+    const i64 stop = plan_.cells + 2;
+    if (!fields) return void(std::memset(own, 0, stop * sizeof(i64x4)));
+    for (i64 cell = 0; cell < stop; ++cell) {
+      add(own[cell], fields + cell * FIELD_WORDS);
+      own[cell] = in_vector_register(i64x4{});
+    }
+    if (with_phase) phase.drain();
   }
 
-  void put_centres() {
-    const i32 count = gas_.count;
-    for (i32 first = 0; first < count; first += TILE) {
-      const i32 size = find_cells(first);
-      put(size, [=](i64 k) { return first + k; }, [&](i64 k) { return tile_[k]; });
+  // With more cells than rods: takes the rods from left to right, so that each cell is one run.
+  void put_in_order(const i32* cell_of, const u64* weights, i32 count) {
+    for (i32 first = 0; fields_ && first < count; first += TILE) {
+      if (runs_ == 0) run_cells_[1] = cell_of[0], run_sums_[1] = i64x4{}, runs_ = 1;
+      i64 last = runs_;
+      i32 cell = run_cells_[last];
+      i64x4 sum = run_sums_[last];
+      for (i64 k = first, stop = least(first + TILE, count); k < stop; ++k) {
+        const i64 goes_on = -i64(cell_of[k] == cell);
+        last += 1 + goes_on;
+        run_sums_[last] = sum = (sum & goes_on) + with_number(weights + k);
+        run_cells_[last] = cell = cell_of[k];
+      }
+      // The last run may go on, and on a ring it may come round to the first.
+      for (i64 k = 2; k < last; ++k) add(run_sums_[k], fields_ + i64(run_cells_[k]) * FIELD_WORDS);
+      runs_ = i32(least<i64>(last, 2));
+      run_sums_[runs_] = sum, run_cells_[runs_] = cell;
     }
-    if (plan_.cells < 2 * i64(count)) return drain_all();
-    // Phase cells are at least as many, so they need no draining here.
-    // An empty cell adds nothing, so a cell may be drained once for each of its rods.
-    i64x4* const own = cells;
-    u64* const fields = fields_;
-    for (i32 first = 0; first < count; first += TILE)
-      scatter(
-          count <= TILE ? count : find_cells(first), [&](i64 k) { return i64(tile_[k]); },
-          [&](i64, i64 cell) { drain(own + cell, fields + cell * FIELD_WORDS); });
+  }
+
+  void drain_runs() {
+    if (runs_ == 2 && run_cells_[1] == run_cells_[2]) run_sums_[1] += run_sums_[runs_--];
+    for (i32 k = 1; k <= runs_; ++k) add(run_sums_[k], fields_ + i64(run_cells_[k]) * FIELD_WORDS);
+    if (with_phase) phase.drain();
   }
 
   static RODS_INLINE i32x4 cells_of(const Plan& plan, f64x4 centres) {
@@ -65,43 +80,34 @@ class Bins {
            1;
   }
 
-  // (momentum, energy, number, 0). The entry after the last cell takes rods that count nowhere.
+  // (number, momentum, energy, number). The entry after the last cell takes what counts nowhere.
   Buffer<i64x4> cells;
   PhaseBins phase;
+  bool with_phase = false;
 
  private:
-  static RODS_INLINE void drain(i64x4* cell, u64* total) {
-    const i64* own = reinterpret_cast<i64*>(cell);
-    const i64 momentum = own[0], energy = own[1], number = own[2];
-    *cell = i64x4{};
-    total[NUMBER] += number;
-    total[MOMENTUM] += momentum;
-    total[ENERGY] += energy;
-    total[NUMBER_SQUARED] += number * number;
-    add_square(total + MOMENTUM_SQUARED, momentum);
-    add_square(total + ENERGY_SQUARED, energy);
+  // An empty cell adds nothing, so no branch needs to tell it from the others.
+  static RODS_INLINE void add(i64x4 own, u64* total) {
+    if (__builtin_expect(any((own + (1ll << 31)) & -(1ll << 32)), 0)) return add_wide(own, total);
+    const i64x4 squares = narrow_product(own, own);
+    store(total, load<u64x4>(total) + u64x4(with_last_of(own, squares)));
+    const u64x4 before = load<u64x4>(total + MOMENTUM_SQUARED);
+    const u64x4 after = before + middle_apart(squares);
+    store(total + MOMENTUM_SQUARED, after + one_lane_up((before & ~after) >> 63));
   }
 
-  // The carry is added in a register, since adding it to memory is slow on Intel processors.
-  static RODS_INLINE void add_square(u64* total, i64 value) {
-    const u128 sum = load<u128>(total) + u128(__int128(value) * value);
-    total[0] = in_register(u64(sum));
-    total[1] = in_register(u64(sum >> 64));
-  }
-
-  // Fills the tile, and returns its size.
-  RODS_INLINE i32 find_cells(i32 first) {
-    const Plan plan = plan_;
-    const i32 size = least(TILE, gas_.count - first);
-    const double* const centres = gas_.centres + first;
-    for (i32 k = 0; k < size; k += 4) store(tile_ + k, cells_of(plan, load<f64x4>(centres + k)));
-    return size;
+  static __attribute__((noinline)) void add_wide(i64x4 own, u64* total) {
+    for (int k = NUMBER; k <= ENERGY; ++k) total[k] += own[k];
+    total[NUMBER_SQUARED] += own[NUMBER] * own[NUMBER];
+    add_to(total + MOMENTUM_SQUARED, square(own[MOMENTUM]));
+    add_to(total + ENERGY_SQUARED, square(own[ENERGY]));
   }
 
   const Plan& plan_;
   const Gas& gas_;
   u64 *const sums_, *fields_ = nullptr;
-  i32 tile_[TILE];
+  i64x4 run_sums_[TILE + 3];  // from 1
+  i32 run_cells_[TILE + 3], runs_ = 0;
 };
 
 }  // namespace rods

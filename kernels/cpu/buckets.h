@@ -14,12 +14,17 @@ class Buckets {
         groups_(plan, gas),
         keys_(plan.capacity),
         counts_(MOST_BUCKETS),
-        ends_(8 + MOST_BUCKETS),
-        firsts_(ends_ + 7) {}
+        storage_of_firsts_(8 + MOST_BUCKETS),
+        firsts_(storage_of_firsts_ + 7) {}
 
   i32 size() const { return buckets_; }
   const u16* keys() const { return keys_; }
   const i32* firsts() const { return firsts_; }
+
+  i32 bucket_of(double y) const { return i32(clamp((y - low_) * scale_, 0.0, buckets_ - 1.0)); }
+
+  // The free points of a bucket whose rods were all filed.
+  const double* filed(i32 bucket) const { return groups_.y + firsts_[bucket]; }
 
   void count(Positions positions, const Snapshot& snapshot, double wanted) {
     buckets_ = (i32(clamp(wanted, 16.0, double(MOST_BUCKETS))) + 15) / 16 * 16;
@@ -27,6 +32,7 @@ class Buckets {
     u16* const keys = keys_;
     std::memset(counts, 0, buckets_ * sizeof(i32));
     const double low = snapshot.low, scale = buckets_ / (snapshot.high - low);
+    low_ = low, scale_ = scale;
     const f64x4 last = splat(buckets_ - 1.0);
     const auto write_keys = [&](i64 rod) __attribute__((always_inline)) {
       const f64x4 first = positions.from(rod) - low, second = positions.from(rod + 4) - low;
@@ -45,7 +51,7 @@ class Buckets {
       count_from(rod - lead, 8);
     }
     count_from(rod - lead, rods - (rod - lead));
-    sum_counts();
+    running_sums(counts, firsts_ + 1, buckets_);
   }
 
   // Moves each `rod_of(k)` into its bucket's stretch of the sorted order, and reports its slot.
@@ -88,25 +94,13 @@ class Buckets {
  private:
   static constexpr i32 TILE = 256;
 
-  void sum_counts() {
-    const i32* const counts = counts_;
-    i32* const ends = firsts_ + 1;
-    i32x8 before = {};
-    for (i64 b = 0, buckets = buckets_; b < buckets; b += 16) {
-      const i32x8 first = running_sum(load<i32x8>(counts + b));
-      const i32x8 second = running_sum(load<i32x8>(counts + b + 8)) + last_lane(first);
-      store(ends + b, first + before);
-      store(ends + b + 8, second + before);
-      before += last_lane(second);
-    }
-  }
-
   const Gas& gas_;
   Groups groups_;
   Buffer<u16> keys_;
-  Buffer<i32> counts_, ends_;
-  i32* const firsts_;  // placed so that the stores of the ends are aligned
+  Buffer<i32> counts_, storage_of_firsts_;
+  i32* const firsts_;  // placed so that the stores from the second on are aligned
   i32 buckets_ = 0;
+  double low_ = 0.0, scale_ = 0.0;
 };
 
 }  // namespace rods

@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <new>
 
-#include "lanes.h"
+#include "registers.h"
 
 namespace rods {
 
@@ -21,7 +21,7 @@ template <class T>
 class Buffer {
  public:
   explicit Buffer(size_t size) {
-    const size_t stagger = next_stagger();
+    const size_t stagger = next_stagger() + PADDING * 8;
     bytes_ = stagger + (size + PADDING) * sizeof(T);
     memory_ = mmap(nullptr, bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory_ == MAP_FAILED) throw std::bad_alloc();

@@ -1,11 +1,11 @@
 // Tens of rods: rank by comparing all pairs in vector lanes.
 #pragma once
 
-#include "gas.h"
+#include "placer.h"
 
 namespace rods {
 
-constexpr i32 MOST_FEW = 96;
+constexpr i32 MOST_FEW = 64;
 
 // One snapshot, in separate steps. Each is a short chain of dependent instructions, so taking a
 // step for several snapshots before the next lets the processor overlap them.
@@ -39,10 +39,10 @@ class FewRods {
     return reinflate(plan, shift_, load<f64x4>(y_ + i), to_reals(load<i32x4>(ranks_ + i)));
   }
 
-  RODS_INLINE void write_centres(const Plan& plan, Gas& gas) const {
-    double* const centres = gas.centres;
-    for (i32 i = 0, lanes = lanes_for(gas.count); i < lanes; i += 4)
-      store(centres + i, centres_from(plan, i));
+  double shift() const { return shift_; }
+
+  RODS_INLINE Slice slice(const Gas& gas) const {
+    return {y_, ranks_, gas.weights, nullptr, gas.count, 0};
   }
 
  private:

@@ -17,8 +17,10 @@ struct Positions {
   double time;
 
   RODS_INLINE double at(i64 rod) const { return stream(y[rod], v[rod], time); }
-  RODS_INLINE f64x4 from(i64 rod) const {
-    return stream(load<f64x4>(y + rod), load<f64x4>(v + rod), time);
+
+  template <class Vector = f64x4>
+  RODS_INLINE Vector from(i64 rod) const {
+    return stream(load<Vector>(y + rod), load<Vector>(v + rod), time);
   }
 };
 
@@ -28,8 +30,12 @@ class Gas {
       : y(plan.capacity),
         v(plan.capacity),
         centres(plan.capacity),
-        weights(plan.capacity),
-        mirrored(plan.capacity),
+        initial_weights(plan.capacity),
+        weights(initial_weights),
+        velocities(v),
+        folded_(plan.capacity),
+        turned_weights_(plan.capacity),
+        turned_velocities_(plan.capacity),
         plan_(plan),
         all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)) {}
 
@@ -43,19 +49,24 @@ class Gas {
     }
     rotation = draw_rotation(plan_, realization);
     room = room_for(plan_, count);
-    if (plan_.boundary == BOX) std::memset(mirrored, 0, count);
   }
 
-  // In a box or ring, the result is valid until `centres` is written.
   RODS_INLINE Positions move_to(double time) {
     if (plan_.boundary == LINE) return {y, v, time};
-    fold_all(time);
-    return {centres, v, 0.0};
+    if (plan_.boundary == RING)
+      wrap_all(time);
+    else if (plan_.velocity_cells)
+      reflect_all<true>(time);
+    else
+      reflect_all<false>(time);
+    return {folded_, folded_, 0.0};
   }
 
   Buffer<double> y, v, centres;
-  Buffer<u64> weights;  // for the present direction
-  Buffer<u8> mirrored;
+  Buffer<u64> initial_weights;
+  // For the present direction. Only velocity cells need the velocities.
+  const u64* weights;
+  const double* velocities;
   i32 count = 0;
   double rotation = 0.0;
   Room room{};
@@ -63,10 +74,9 @@ class Gas {
 
  private:
   static constexpr i32 TILE = 128, COUNTED_AT_ONCE = 8;
-  static constexpr u64x4 BYTE_OF_LANE = {1, 1 << 8, 1 << 16, 1 << 24};
 
   struct Components {
-    f64x4 base, span, offset, scale;
+    f64xN base, span, offset, scale;
   };
 
   // Each search is a chain of loads, so those of neighbouring realizations are made together.
@@ -98,16 +108,16 @@ class Gas {
     const Component only = plan.components[source.first_component];
     const FreeInterval interval = free_interval(plan, firsts_, index);
     double *const y_out = y, *const v_out = v;
-    u64* const weights_out = weights;
+    u64* const weights_out = initial_weights;
 
-    Random<u64x4> random[TILE / 4];
-    u64x4 segments[TILE / 4];
-    f64x4 arguments[TILE / 4];
+    Random<u64xN> random[TILE / DOUBLES];
+    u64xN segments[TILE / DOUBLES];
+    f64xN arguments[TILE / DOUBLES];
     for (i32 first = firsts_[index], stop = firsts_[index + 1]; first < stop; first += TILE) {
-      const i32 vectors = (least(TILE, stop - first) + 3) / 4;
-      u64x4 rod = u64x4{0, 1, 2, 3} + first;
-      for (i32 k = 0; k < vectors; k += 2, rod += 8) {
-        const Random<WordPair> r = draw(plan, realization, ROD, WordPair{rod, rod + 4});
+      const i32 vectors = (least(TILE, stop - first) + DOUBLES - 1) / DOUBLES;
+      u64xN rod = lane_numbers<u64xN>() + first;
+      for (i32 k = 0; k < vectors; k += 2, rod += 2 * DOUBLES) {
+        const Random<WordPair> r = draw(plan, realization, ROD, WordPair{rod, rod + DOUBLES});
         random[k] = {r.w0.first, r.w1.first, r.w2.first, r.w3.first};
         random[k + 1] = {r.w0.second, r.w1.second, r.w2.second, r.w3.second};
       }
@@ -117,60 +127,76 @@ class Gas {
         arguments[k] = place.argument;
       }
       for (i32 k = 0; k < vectors; ++k) {
-        const Component* chosen[4];
-        const double* rows[4];
-        for (int lane = 0; lane < 4; ++lane) {
+        const double *rows[DOUBLES], *components[DOUBLES];
+        RODS_UNROLL
+        for (int lane = 0; lane < DOUBLES; ++lane) {
           const u32 word = u32(load<u64>(reinterpret_cast<u64*>(&random[k].w3) + lane));
-          chosen[lane] = MIXED ? &pick_component(plan, source, word) : &only;
-          const char* table =
-              reinterpret_cast<const char*>(plan.segments + chosen[lane]->first_segment);
+          const Component& chosen = MIXED ? pick_component(plan, source, word) : only;
+          const char* table = reinterpret_cast<const char*>(plan.segments + chosen.first_segment);
           rows[lane] =
               reinterpret_cast<const double*>(table + reinterpret_cast<u64*>(segments + k)[lane]);
+          components[lane] = &chosen.base;
         }
-        const f64x4 quantile =
-            evaluate(transposed(rows[0], rows[1], rows[2], rows[3]), arguments[k]);
-        FreePoints<f64x4, u64x4> points;
+        const f64xN quantile = evaluate(columns_of(rows), arguments[k]);
+        FreePoints<f64xN, u64xN> points;
         if constexpr (MIXED) {
-          const Cubics c =
-              transposed(&chosen[0]->base, &chosen[1]->base, &chosen[2]->base, &chosen[3]->base);
+          const Columns c = columns_of(components);
           points =
               free_points(plan, random[k], interval, Components{c.c0, c.c1, c.c2, c.c3}, quantile);
         } else {
           points = free_points(plan, random[k], interval, only, quantile);
         }
-        store(y_out + first + 4 * k, points.y);
-        store(v_out + first + 4 * k, points.v);
-        store(weights_out + first + 4 * k, points.weights);
+        store(y_out + first + DOUBLES * k, points.y);
+        store(v_out + first + DOUBLES * k, points.v);
+        store(weights_out + first + DOUBLES * k, points.weights);
       }
     }
   }
 
-  void fold_all(double time) {
-    const Plan plan = plan_;
+  void wrap_all(double time) {
+    Plan plan = plan_;
+    plan.boundary = RING;  // a constant now
     const Positions streamed = {y, v, time};
     const Room space = room;
-    const i32 rods = count;
-    double* const folded_y = centres;
-    u64* const signed_weights = weights;
-    u8* const was_mirrored = mirrored;
-    f64x4 windings{};  // exact: the plan keeps their sum below 2^53
-    for (i32 i = 0; i < rods; i += 4) {
-      const Folded<f64x4> folded = fold(plan, space, streamed.from(i));
+    double* const folded_y = folded_;
+    f64xN windings{};  // exact: the plan keeps their sum below 2^53
+    for (i32 i = 0, rods = count; i < rods; i += DOUBLES) {
+      const Folded<f64xN> folded = fold(plan, space, streamed.from<f64xN>(i));
       store(folded_y + i, folded.y);
-      if (plan.boundary == RING) {
-        windings += f64x4{0, 1, 2, 3} < double(rods - i) ? folded.laps : f64x4{};
-        continue;
-      }
-      const i64x4 now = folded.mirrored > 0.0;
-      const u64x4 before = (u64x4{} + load<u32>(was_mirrored + i)) & BYTE_OF_LANE;
-      const u64x4 old = load<u64x4>(signed_weights + i);
-      store(signed_weights + i, now != (before != 0) ? reversed(old) : old);
-      const u64x4 bytes = u64x4(now) & BYTE_OF_LANE;
-      store(was_mirrored + i, u32(bytes[0] | bytes[1] | bytes[2] | bytes[3]));
+      if (i + DOUBLES <= rods)
+        windings += folded.laps;
+      else
+        windings += lane_numbers<f64xN>() < double(rods - i) ? folded.laps : f64xN{};
     }
-    frame = frame_for(plan, rotation, i64(windings[0] + windings[1] + windings[2] + windings[3]));
+    double total = 0.0;
+    for (int k = 0; k < DOUBLES; ++k) total += windings[k];
+    frame = frame_for(plan, rotation, i64(total));
   }
 
+  template <bool WITH_VELOCITIES>
+  void reflect_all(double time) {
+    Plan plan = plan_;
+    plan.boundary = BOX;
+    const Positions streamed = {y, v, time};
+    const Room space = room;
+    const u64* const initial = initial_weights;
+    double *const folded_y = folded_, *const turned_v = turned_velocities_;
+    u64* const turned = turned_weights_;
+    for (i32 i = 0, rods = count; i < rods; i += DOUBLES) {
+      const Folded<f64xN> folded = fold(plan, space, streamed.from<f64xN>(i));
+      store(folded_y + i, folded.y);
+      // Negates the momentum, which is the low half, where the lane is mirrored.
+      const u64xN mirrored = u64xN(folded.mirrored > 0.0);
+      const i32xN flip = i32xN(mirrored >> 32);
+      store(turned + i, (load<i32xN>(initial + i) ^ flip) - flip);
+      if (WITH_VELOCITIES) store(turned_v + i, load<u64xN>(streamed.v + i) ^ mirrored << 63);
+    }
+    weights = turned, velocities = turned_v;
+  }
+
+  Buffer<double> folded_;
+  Buffer<u64> turned_weights_;
+  Buffer<double> turned_velocities_;
   const Plan& plan_;
   std::vector<i32> all_firsts_;
   const i32* firsts_ = nullptr;

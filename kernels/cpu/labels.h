@@ -83,7 +83,7 @@ class Labels {
   void unlabel_around(double mark, const Snapshot& snapshot) {
     const double a = plan_.rod_length, step = (snapshot.high - snapshot.low) / buckets_.size();
     const double size = std::abs(snapshot.low) + std::abs(snapshot.high) + a * gas_.count +
-                        std::abs(mark) + std::abs(plan_.site_start) + 2 * plan_.length;
+                        std::abs(mark) + 2 * plan_.length;
     const double reach = 2 * a + 0x1p-40 * size;
     const auto bucket_at = [&](double centre) {
       i32 found = 0;
@@ -96,45 +96,31 @@ class Labels {
       return found;
     };
     for (i32 b = bucket_at(mark - reach), last = bucket_at(mark + reach); b <= last; ++b)
-      labels_[b] = u16(plan_.cells + 2);
+      unlabel(b);
   }
 
-  // Returns their number.
-  i32 list_undecided() {
-    return by_tile([&](i64 first, i32 size, u16* cells) {
-      const LookUp label_of = {labels_, buckets_.keys() + first, cells};
-      for (i64 k = 0; k < size; ++k) label_of(k);
-    });
-  }
+  void unlabel(i32 bucket) { labels_[bucket] = u16(plan_.cells + 2); }
+  bool is_labelled(i32 bucket) const { return labels_[bucket] != plan_.cells + 2; }
 
   // Returns the number of rods listed as undecided.
   i32 bin_decided(Bins& bins) {
-    const i32 undecided = by_tile([&](i64 first, i32 size, u16* cells) {
+    alignas(32) u16 cells[Bins::TILE + 8];
+    i32* end = listed;
+    for (i64 first = 0, rods = gas_.count; first < rods; first += Bins::TILE) {
+      const i32 size = i32(least<i64>(Bins::TILE, rods - first));
       const auto rod_of = [=](i64 k) { return first + k; };
-      bins.put_fields(size, rod_of, LookUp{labels_, buckets_.keys() + first, cells});
-      if (plan_.velocity_cells) bins.phase.put(size, rod_of, [=](i64 k) { return cells[k]; });
-    });
+      bins.put_fields(gas_.weights, size, rod_of, LookUp{labels_, buckets_.keys() + first, cells});
+      if (bins.with_phase) bins.phase.put(size, rod_of, [&](i64 k) { return cells[k]; });
+      store(cells + size, u16x8{});
+      end = append_matches(end, i32(first), cells, size, u16(plan_.cells + 2));
+    }
     bins.cells[plan_.cells + 2] = i64x4{};
-    return undecided;
+    return i32(end - listed);
   }
 
   Buffer<i32> listed;  // the undecided rods
 
  private:
-  // `fill` finds the labels of each tile of rods, and the undecided ones are then listed.
-  template <class Fill>
-  RODS_INLINE i32 by_tile(Fill fill) {
-    alignas(32) u16 cells[Bins::TILE + 8];
-    i32* end = listed;
-    for (i64 first = 0, rods = gas_.count; first < rods; first += Bins::TILE) {
-      const i32 size = i32(least<i64>(Bins::TILE, rods - first));
-      fill(first, size, cells);
-      store(cells + size, u16x8{});
-      end = append_matches(end, i32(first), cells, size, u16(plan_.cells + 2));
-    }
-    return i32(end - listed);
-  }
-
   const Plan& plan_;
   const Gas& gas_;
   Buckets& buckets_;

@@ -19,11 +19,12 @@ typedef i64 i64x4 __attribute__((vector_size(32)));
 typedef float f32x8 __attribute__((vector_size(32)));
 typedef i32 i32x4 __attribute__((vector_size(16)));
 typedef i32 i32x8 __attribute__((vector_size(32)));
+typedef u32 u32x8 __attribute__((vector_size(32)));
 typedef u16 u16x8 __attribute__((vector_size(16)));
 typedef u16 u16x16 __attribute__((vector_size(32)));
 
-// Loops may run this far past the last rod.
-constexpr i32 PADDING = 16;
+// Loops may run this far past the first and the last rod.
+constexpr i32 PADDING = 64;
 
 template <class Vector, class T>
 RODS_INLINE Vector load(const T* address) {
@@ -51,8 +52,6 @@ RODS_INLINE u64x4 as_bits(f64x4 x) { return u64x4(x); }
 
 // A random word sits in the low half of a lane. The high half is cleared only when it matters.
 RODS_INLINE u64x4 widen(u64x4 words) { return words & 0xFFFFFFFFull; }
-
-RODS_INLINE u64x4 reversed(u64x4 weights) { return weights >> 32 << 32 | widen(0 - weights); }
 
 struct Cubics {
   f64x4 c0, c1, c2, c3;
@@ -107,10 +106,36 @@ RODS_INLINE i64x4 in_vector_register(i64x4 value) {
   return value;
 }
 
-// (momentum, energy, 1, 0). It reads the next rod's weights too.
+// (1, momentum, energy, 1). It reads the neighbours' weights too.
 RODS_INLINE i64x4 with_number(const u64* weights) {
-  const __m256i two_rods = _mm256_cvtepi32_epi64(load<__m128i>(weights));
-  return i64x4(_mm256_blend_epi32(two_rods, __m256i(i64x4{0, 0, 1, 0}), 0xF0));
+  const __m256i wide = _mm256_cvtepi32_epi64(load<__m128i>((const u32*)weights - 1));
+  return i64x4(_mm256_blend_epi32(wide, __m256i(i64x4{1, 0, 0, 1}), 0xC3));
+}
+
+template <class Vector>
+RODS_INLINE bool any(Vector bits) {
+  return !_mm256_testz_si256(__m256i(bits), __m256i(bits));
+}
+
+// Of the low halves, as signed numbers.
+RODS_INLINE i64x4 narrow_product(i64x4 a, i64x4 b) {
+  return i64x4(_mm256_mul_epi32(__m256i(a), __m256i(b)));
+}
+
+RODS_INLINE i32x8 joined(i32x4 low, i32x4 high) {
+  return i32x8(_mm256_set_m128i(__m128i(high), __m128i(low)));
+}
+
+// (x[1], 0, x[2], 0)
+RODS_INLINE u64x4 middle_apart(i64x4 x) {
+  return u64x4(_mm256_permute4x64_epi64(__m256i(x), 0xA5)) & u64x4{~0ull, 0, ~0ull, 0};
+}
+
+// (0, x[0], 0, x[2])
+RODS_INLINE u64x4 one_lane_up(u64x4 x) { return u64x4(_mm256_slli_si256(__m256i(x), 8)); }
+
+RODS_INLINE i64x4 with_last_of(i64x4 x, i64x4 other) {
+  return i64x4(_mm256_blend_epi32(__m256i(x), __m256i(other), 0xC0));
 }
 
 // Bit k tells whether the k-th of eight values is the wanted one.
@@ -155,27 +180,27 @@ RODS_INLINE Standing standing_among_eight(const double* values, i32 count, doubl
   return {tally(low < y, high < y), tally(low == y, high == y)};
 }
 
-template <int SIZE>
-RODS_INLINE i64 dot(const i32* first, const i32* second) {
-  i64x4 even = {}, odd = {};
-  RODS_UNROLL
-  for (int k = 0; k < SIZE; k += 8) {
-    const __m256i a = load<__m256i>(first + k), b = load<__m256i>(second + k);
-    even += i64x4(_mm256_mul_epi32(a, b));
-    odd += i64x4(_mm256_mul_epi32(_mm256_srli_epi64(a, 32), _mm256_srli_epi64(b, 32)));
-  }
-  const i64x4 both = even + odd;
-  return both[0] + both[1] + both[2] + both[3];
-}
-
 #else
 
-template <int SIZE>
-RODS_INLINE i64 dot(const i32* first, const i32* second) {
-  i64 total = 0;
-  for (int k = 0; k < SIZE; ++k) total += i64(first[k]) * second[k];
-  return total;
+template <class Vector>
+RODS_INLINE bool any(Vector bits) {
+  const u64x4 words = u64x4(bits);
+  return words[0] | words[1] | words[2] | words[3];
 }
+
+RODS_INLINE i64x4 narrow_product(i64x4 a, i64x4 b) {
+  i64x4 product;
+  for (int k = 0; k < 4; ++k) product[k] = i64(i32(a[k])) * i32(b[k]);
+  return product;
+}
+
+RODS_INLINE i32x8 joined(i32x4 a, i32x4 b) {
+  return i32x8{a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]};
+}
+
+RODS_INLINE u64x4 middle_apart(i64x4 x) { return u64x4{u64(x[1]), 0, u64(x[2]), 0}; }
+RODS_INLINE u64x4 one_lane_up(u64x4 x) { return u64x4{0, x[0], 0, x[2]}; }
+RODS_INLINE i64x4 with_last_of(i64x4 x, i64x4 other) { return i64x4{x[0], x[1], x[2], other[3]}; }
 
 RODS_INLINE Product<u64x4> multiply(u64x4 words, u32 factor) {
   u64x4 product;
@@ -220,7 +245,7 @@ RODS_INLINE i32x8 from_bytes(const u8* b) {
 RODS_INLINE i64x4 in_vector_register(i64x4 value) { return value; }
 
 RODS_INLINE i64x4 with_number(const u64* weights) {
-  return i64x4{i32(u32(*weights)), i32(*weights >> 32), 1, 0};
+  return i64x4{1, i32(u32(*weights)), i32(*weights >> 32), 1};
 }
 
 RODS_INLINE u32 matches(const u16* values, u16 wanted) {
@@ -231,7 +256,7 @@ RODS_INLINE u32 matches(const u16* values, u16 wanted) {
 
 RODS_INLINE i64x4 with_squares(const u64* weights) {
   const i64x4 both = with_number(weights);
-  return i64x4{both[0], both[1], both[0] * both[0], both[1] * both[1]};
+  return i64x4{both[1], both[2], both[1] * both[1], both[2] * both[2]};
 }
 
 RODS_INLINE i32x8 running_sum(i32x8 x) {
@@ -257,20 +282,16 @@ RODS_INLINE Standing standing_among_eight(const double* values, i32 count, doubl
 
 #endif
 
-// Two vectors of random words, interleaved to hide the latency of Philox's multiplications.
-struct WordPair {
-  u64x4 first, second;
-};
-
-RODS_INLINE WordPair operator^(WordPair a, WordPair b) {
-  return {a.first ^ b.first, a.second ^ b.second};
-}
-
-RODS_INLINE WordPair operator^(WordPair a, u32 b) { return {a.first ^ b, a.second ^ b}; }
-
-RODS_INLINE Product<WordPair> multiply(WordPair words, u32 factor) {
-  const Product<u64x4> a = multiply(words.first, factor), b = multiply(words.second, factor);
-  return {{a.high, b.high}, {a.low, b.low}};
+// Writes the running totals of `counts`, whose size is a multiple of 16.
+RODS_INLINE void running_sums(const i32* counts, i32* ends, i64 size) {
+  i32x8 before = {};
+  for (i64 b = 0; b < size; b += 16) {
+    const i32x8 first = running_sum(load<i32x8>(counts + b));
+    const i32x8 second = running_sum(load<i32x8>(counts + b + 8)) + last_lane(first);
+    store(ends + b, first + before);
+    store(ends + b + 8, second + before);
+    before += last_lane(second);
+  }
 }
 
 }  // namespace rods

@@ -1,6 +1,5 @@
 // The cpu backend's C interface, which gpu_rods/_backends/cpu.py loads with ctypes.
 #include <memory>
-#include <mutex>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -17,20 +16,19 @@ class Engine {
  public:
   Engine(const Plan& plan, i32 threads) : plan_(plan), workers_(threads) {}
 
-  Status run(u64 start, u64 stop, u64* sums, const u8* opens_sum) {
+  Status run(u64 start, u64 stop, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
     const u64 work = u64(plan_.capacity + 16) * plan_.snapshot_count;
-    const u64 share = most<u64>(1, (1 << 16) / work);
+    const u64 share = most<u64>(1, least<u64>((1 << 18) / work, (stop - start) / (4 * workers_.size())));
     std::atomic<u64> next{start};
-    std::mutex adding;
     const auto work_on = [&](std::unique_ptr<Worker>& worker) {
       try {
         if (!worker) worker = std::make_unique<Worker>(plan_);
         for (u64 first; !cancelled && (first = next.fetch_add(share)) < stop;)
-          for (u64 k = first; k < least(first + share, stop); ++k) worker->simulate(k, cancelled);
-        worker->finish();
-        const std::lock_guard<std::mutex> lock(adding);
-        worker->move_sums_to(sums, opens_sum);
+          worker->simulate(first, least(first + share, stop),
+                           records ? records + (first - start) * record_size(plan_) : nullptr,
+                           cancelled);
+        if (!cancelled) worker->flush_records();
       } catch (const std::bad_alloc&) {
         out_of_memory_ = cancelled = true;
       }
@@ -49,6 +47,12 @@ class Engine {
     return out_of_memory_ ? OUT_OF_MEMORY : cancelled ? CANCELLED : DONE;
   }
 
+  // Moves out the sums of all runs since the last call.
+  void collect(u64* sums, const u8* opens_sum) {
+    for (const std::unique_ptr<Worker>& worker : workers_)
+      if (worker) worker->move_sums_to(sums, opens_sum);
+  }
+
   std::atomic<bool> cancelled{false};
 
  private:
@@ -63,9 +67,12 @@ using namespace rods;
 
 RODS_EXPORT int rods_plan_size() { return sizeof(Plan); }
 
-RODS_EXPORT int rods_cpu_has_avx2() {
+// 0 for the portable library alone, 1 with avx2, and 2 with avx512 too.
+RODS_EXPORT int rods_cpu_level() {
 #ifdef __x86_64__
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+#define HAS __builtin_cpu_supports
+  if (!(HAS("avx2") && HAS("bmi2") && HAS("fma"))) return 0;
+  return HAS("avx512f") && HAS("avx512vl") && HAS("avx512dq") && HAS("avx512bw") ? 2 : 1;
 #else
   return 0;
 #endif
@@ -73,8 +80,12 @@ RODS_EXPORT int rods_cpu_has_avx2() {
 
 RODS_EXPORT Engine* rods_open(const Plan* plan, i32 threads) { return new Engine(*plan, threads); }
 
-RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, u64* sums, const u8* opens_sum) {
-  return engine->run(start, stop, sums, opens_sum);
+RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, i64* records) {
+  return engine->run(start, stop, records);
+}
+
+RODS_EXPORT void rods_collect(Engine* engine, u64* sums, const u8* opens_sum) {
+  engine->collect(sums, opens_sum);
 }
 
 RODS_EXPORT void rods_cancel(Engine* engine) { engine->cancelled = true; }

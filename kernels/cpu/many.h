@@ -1,101 +1,87 @@
-// Hundreds to billions of rods: rank no more of them than the observables need.
+// Many rods in each cell: rank only those near an edge, a mark or a ghost.
 #pragma once
 
+#include <vector>
+
 #include "labels.h"
-#include "marks.h"
+#include "placer.h"
 
 namespace rods {
 
 class ManyRods {
  public:
-  ManyRods(const Plan& plan, Gas& gas, Bins& bins)
-      : plan_(plan),
-        gas_(gas),
-        bins_(bins),
-        buckets_(plan, gas),
-        labels_(plan, gas, buckets_),
-        marks_(marks_of(plan)) {}
-
-  // With few rods in a cell, nearly every bucket lies across an edge.
-  bool can_skip_ranks() const {
-    return plan_.cells <= least(gas_.count, Buckets::MOST_BUCKETS / 8);
+  ManyRods(const Plan& plan, Gas& gas, Buckets& buckets, Bins& bins)
+      : plan_(plan), gas_(gas), bins_(bins), buckets_(buckets), labels_(plan, gas, buckets) {
+    // The points at which a probe tells rods apart: by their side, or by covering them.
+    for (i32 k = 0; k < plan.bin_count; ++k)
+      for (i32 j = 0; j < plan.bins[k].edges; ++j)
+        marks_.push_back(plan.edges[plan.bins[k].first_edge + j]);
+    for (i32 k = 0; k < plan.anchor_count; ++k) marks_.push_back(plan.anchors[k].position);
+    // On a ring, each mark also stands a turn away, where unwrapped centres meet it.
+    for (size_t k = 0, size = marks_.size(); plan.boundary == RING && k < size; ++k)
+      for (const double turns : {-1.0, 1.0, 2.0}) marks_.push_back(marks_[k] + turns * plan.length);
   }
 
-  // Writes the centre of every rod.
-  template <bool EXACT>
-  void reinflate_all(Positions positions, const Snapshot& snapshot) {
-    const i32 rods = gas_.count;
-    buckets_.count(positions, snapshot, 0.5 * rods);
-    const auto each = [](i64 k) { return i32(k); };
-    buckets_.file(positions, rods, each, [](i64, i32) {});
-    CentreSink<EXACT> sink = {{}, plan_, gas_};
-    buckets_.rank(rods, each, sink);
+  // With few rods in a cell, most buckets lie across an edge.
+  bool suits(Needs needs) const {
+    const i64 edges = plan_.cells + (needs.centres ? 4 * marks_.size() : 0) + plan_.ghost_count;
+    const bool is_dense = gas_.count >= RODS_PER_EDGE * edges * (needs.centres ? 4 : 1);
+    return is_dense && !needs.digits && plan_.cells <= Buckets::MOST_BUCKETS / 8;
   }
 
-  // Fourier modes depend on every digit of a centre.
-  bool can_round_centres() const {
-    return can_skip_ranks() && plan_.mode_count == 0 &&
-           2 * plan_.cells + 16 * i64(marks_.size()) <= gas_.count;
-  }
-
-  // Writes centres that are exact near a cell edge or a mark, and on the right side elsewhere.
-  void reinflate_roughly(Positions positions, const Snapshot& snapshot) {
-    count_and_label(positions, snapshot, plan_.cells + double(marks_.size()));
-    for (const double mark : marks_) labels_.unlabel_around(mark, snapshot);
-    const i32 undecided = labels_.list_undecided();
-    i32* const list = labels_.listed;
-    const auto listed = [=](i64 k) { return list[k]; };
-    buckets_.file(positions, undecided, listed, [=](i64 k, i32 slot) { list[k] = slot; });
-    write_lowest_centres(positions);
-    CentreSink<true> sink = {{}, plan_, gas_};
-    buckets_.rank(undecided, listed, sink);
-  }
-
-  void bin(Positions positions, const Snapshot& snapshot) {
-    count_and_label(positions, snapshot, plan_.cells);
+  // Leaves every rod in its cell. `ghosts` are the free points that `count_below` will be asked for.
+  void place(Positions positions, const Snapshot& snapshot, Needs needs,
+             const std::vector<double>& ghosts) {
+    count_and_label(positions, snapshot, plan_.cells + double(needs.centres * marks_.size()));
+    for (const double ghost : ghosts) labels_.unlabel(buckets_.bucket_of(ghost));
+    for (size_t k = 0; needs.centres && k < marks_.size(); ++k)
+      labels_.unlabel_around(marks_[k], snapshot);
     const i32 undecided = labels_.bin_decided(bins_);
     i32* const list = labels_.listed;
     const auto listed = [=](i64 k) { return list[k]; };
     buckets_.file(positions, undecided, listed, [=](i64 k, i32 slot) { list[k] = slot; });
-    CellSink sink = {{}, plan_, gas_, bins_};
+    if (!needs.centres) {
+      Sink<false> sink = {{}, plan_, gas_, bins_};
+      return buckets_.rank(undecided, listed, sink);
+    }
+    write_lowest_centres(positions);
+    Sink<true> sink = {{}, plan_, gas_, bins_};
     buckets_.rank(undecided, listed, sink);
-    bins_.drain_all();
+  }
+
+  i32 count_below(Positions positions, double y) const {
+    const i32 bucket = buckets_.bucket_of(y), first = buckets_.firsts()[bucket];
+    i32 below = 0;
+    if (labels_.is_labelled(bucket)) {
+      for (i32 rod = 0; rod < gas_.count; ++rod) below += positions.at(rod) < y;
+      return below;
+    }
+    const double* const filed = buckets_.filed(bucket);
+    for (i32 k = 0, size = buckets_.firsts()[bucket + 1] - first; k < size; ++k)
+      below += filed[k] < y;
+    return first + below;
   }
 
  private:
-  static RODS_INLINE f64x4 centres_from(const Plan& plan, const Gas& gas, const Ranked& ranked,
-                                        i32 k) {
-    return reinflate(plan, gas.frame.shift, load<f64x4>(ranked.y + k),
-                     to_reals(load<i32x4>(ranked.rank + k)));
-  }
+  static constexpr i32 RODS_PER_EDGE = 24;
 
-  template <bool IS_EXACT>
-  struct CentreSink : Ranked {
-    static constexpr bool EXACT = IS_EXACT;
+  template <bool KEEPS_CENTRES>
+  struct Sink : Ranked {
+    static constexpr bool EXACT = KEEPS_CENTRES;
     const Plan& plan;
     Gas& gas;
-
-    void empty() {
-      for (i32 k = 0; k < size; k += 4) store(y + k, centres_from(plan, gas, *this, k));
-      double* const centres = gas.centres;
-      scatter(
-          size, [&](i64 k) { return centres + rod[k]; },
-          [&](i64 k, double* centre) { *centre = y[k]; });
-      size = 0;
-    }
-  };
-
-  struct CellSink : Ranked {
-    static constexpr bool EXACT = false;
-    const Plan& plan;
-    const Gas& gas;
     Bins& bins;
 
     void empty() {
       i32 cells[TILE];
-      for (i32 k = 0; k < size; k += 4)
-        store(cells + k, Bins::cells_of(plan, centres_from(plan, gas, *this, k)));
+      for (i32 k = 0; k < size; k += 4) {
+        const f64x4 centres =
+            reinflate(plan, gas.frame.shift, load<f64x4>(y + k), to_reals(load<i32x4>(rank + k)));
+        store(cells + k, Bins::cells_of(plan, centres));
+        if (KEEPS_CENTRES) store(y + k, centres);
+      }
       bins.put(size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
+      for (i32 k = 0; KEEPS_CENTRES && k < size; ++k) gas.centres[rod[k]] = y[k];
       size = 0;
     }
   };
@@ -109,7 +95,7 @@ class ManyRods {
       labels_.assign<false>(snapshot);
   }
 
-  // As if each rod were the first of its bucket.
+  // As if each rod were the first of its bucket, which is on the right side of every mark.
   void write_lowest_centres(Positions positions) {
     const Plan plan = plan_;
     const double shift = gas_.frame.shift;
@@ -126,9 +112,9 @@ class ManyRods {
   const Plan& plan_;
   Gas& gas_;
   Bins& bins_;
-  Buckets buckets_;
+  Buckets& buckets_;
   Labels labels_;
-  const std::vector<double> marks_;
+  std::vector<double> marks_;
 };
 
 }  // namespace rods

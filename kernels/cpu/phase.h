@@ -28,12 +28,9 @@ class PhaseBins {
   // Puts `rod_of(k)` into `cell_of(k)`, for each k below `size` ≤ TILE.
   template <class RodOf, class CellOf>
   void put(i32 size, RodOf rod_of, CellOf cell_of) {
-    const double* const v = gas_.v;
-    const u8* const mirrored = gas_.mirrored;
+    const double* const v = gas_.velocities;
     for (i32 k = 0; k < size; ++k) velocities_[k] = v[rod_of(k)];
     for (i32 k = 0; k < size; ++k) places_[k] = cell_of(k);
-    if (plan_.boundary == BOX)
-      for (i32 k = 0; k < size; ++k) velocities_[k] *= 1 - 2 * mirrored[rod_of(k)];
     find_places(size);
     if (!is_crowded()) return add_one_by_one(size);
     u32* const counts = counts_ + 1;  // place -1 counts nowhere

@@ -1,6 +1,9 @@
-// The sums that `add_product` makes, as dot products over a batch of records. Each product of two
-// entries is cut into limbs once, and then serves a whole row or column of the covariance matrix.
+// Sums of products, as exact integer matrix products over a batch of records.
 #pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
 
 #include "buffer.h"
 #include "../physics/reduce.h"
@@ -9,80 +12,142 @@ namespace rods {
 
 class Products {
  public:
-  static constexpr i32 BATCH = 64;
+  static constexpr i32 BATCH = 256;
 
+  // The plan pads each matrix's features to whole panels.
   explicit Products(const Plan& plan)
       : plan_(plan),
-        slots_(plan.product_count ? KINDS * record_size(plan) : 0),
-        features_(slots_),
-        limb_counts_(slots_) {}
+        panels_(plan.feature_count / PANEL),
+        limbs_(size_t(MOST_LIMBS) * panels_ * BATCH * PANEL),
+        reals_(size_t(panels_) * BATCH * PANEL),
+        limb_counts_(panels_),
+        norms_(panels_) {}
 
   void add(RecordBatch records, u64* sums) {
-    std::memset(limb_counts_, 0, slots_);
-    for (i64 k = 0; k < plan_.product_count; ++k) {
-      const i32* const entries = plan_.products[k].entries;
-      const i64 left = feature(records, entries[0], entries[1]);
-      const i64 right = feature(records, entries[2], entries[3]);
-      add_to(sums + plan_.products_offset + 4 * k, product(left, right));
+    count_ = records.count;
+    for (i32 panel = 0; panel < panels_; ++panel) pack(records, panel);
+    for (i32 k = 0; k < plan_.matrix_count; ++k) {
+      const Matrix matrix = plan_.matrices[k];
+      // A band of columns stays in the cache while all rows pass it.
+      for (i32 band = 0; band < matrix.size; band += BAND) {
+        const bool is_triangle = matrix.left == matrix.right;
+        for (i32 row = is_triangle ? band : 0; row < matrix.size; row += PANEL) {
+          const i32 stop = least(band + BAND, is_triangle ? row + 1 : matrix.size);
+          for (i32 column = band; column < stop; column += PANEL) add_tile(matrix, row, column, sums);
+        }
+      }
     }
   }
 
  private:
-  // BATCH products of two limbs fit one word.
-  static constexpr int LIMB_BITS = 28, MOST_LIMBS = 5;
-  // An entry is only ever multiplied by 1, by itself, or by the next entry.
-  static constexpr i64 KINDS = 3;
+  static constexpr i32 PANEL = 8, BAND = 128, LIMB_BITS = 27, MOST_LIMBS = 3;
 
-  struct Feature {
-    i32 limbs[MOST_LIMBS][BATCH];
-  };
+  // Shaped (record, feature of the panel).
+  i32* limb(i32 panel, i32 k) const { return limbs_ + (size_t(k) * panels_ + panel) * BATCH * PANEL; }
 
-  RODS_INLINE i64 feature(RecordBatch records, i32 first, i32 second) {
-    const i64 slot = KINDS * first + (second == ONE_SLOT ? 0 : 1 + second - first);
-    if (limb_counts_[slot] == 0) cut(records, first, second, slot);
-    return slot;
+  double* real(i32 panel) const { return reals_ + size_t(panel) * BATCH * PANEL; }
+
+  // A panel is one limb if its sums of products fit a word. Rare large values cut it into more.
+  void pack(RecordBatch records, i32 panel) {
+    const Feature* const features = plan_.features + panel * PANEL;
+    const i32 size = count_ * PANEL;
+    i64 values[BATCH * PANEL];
+    for (i32 j = 0; j < PANEL; ++j) {
+      const Feature feature = features[j];
+      for (i32 k = 0; k < size / PANEL; ++k)
+        values[k * PANEL + j] = value_of(feature, records.first + k * records.size);
+    }
+    double *const reals = real(panel), squares[PANEL] = {};
+    for (i32 k = 0; k < size; k += PANEL)
+      for (i32 j = 0; j < PANEL; ++j) {
+        reals[k + j] = double(values[k + j]);
+        squares[j] += reals[k + j] * reals[k + j];
+      }
+    const double norm = norms_[panel] = std::sqrt(*std::max_element(squares, squares + PANEL));
+    const i32 count = limb_counts_[panel] = norm < 0x1.Fp30 ? 1 : norm < 0x1.Fp53 ? 2 : 3;
+    for (i32 k = 0; k < count; ++k) {
+      const i32 mask = k + 1 < count ? (1 << LIMB_BITS) - 1 : -1;  // only the last has a sign
+      i32* const out = limb(panel, k);
+      for (i32 j = 0; j < size; ++j) out[j] = i32(values[j] >> k * LIMB_BITS) & mask;
+    }
   }
 
-  // Only the highest limb has a sign.
-  __attribute__((noinline)) void cut(RecordBatch records, i32 first, i32 second, i64 slot) {
-    __int128 values[BATCH];
-    u128 bits = 0;
-    for (i32 k = 0; k < BATCH; ++k) {
-      const i64* const record = records.first + least(k, records.count - 1) * records.size;
-      values[k] = k < records.count ? __int128(record[first]) * record[second] : 0;
-      bits |= u128(values[k] ^ (values[k] >> 127));
+  void add_tile(const Matrix& matrix, i32 row, i32 column, u64* sums) const {
+    const i32 left = (matrix.left + row) / PANEL, right = (matrix.right + column) / PANEL;
+    // By Cauchy and Schwarz, no partial sum exceeds this.
+    const double bound = norms_[left] * norms_[right];
+    if (bound == 0.0) return;
+    const i32 rows = least(PANEL, matrix.size - row);
+    u64* outs[PANEL];
+    for (i32 i = 0; i < rows; ++i) {
+      outs[i] = sums + offset_of(matrix, row + i, column);
+      for (const int word : {0, 8, 15}) __builtin_prefetch(outs[i] + word, 1);
     }
-    int count = 1;
-    while (bits >>= LIMB_BITS) ++count;
-    for (int limb = 0; limb < count; ++limb) {
-      const i32 mask = limb + 1 < count ? (1 << LIMB_BITS) - 1 : -1;
-      for (i32 k = 0; k < BATCH; ++k) {
-        features_[slot].limbs[limb][k] = i32(values[k]) & mask;
-        values[k] >>= LIMB_BITS;
+    Tile tile;
+    const auto add = [&](int shift) {
+      for (i32 i = 0; i < rows; ++i) {
+        const i32 stop = (matrix.left == matrix.right ? row + i + 1 : matrix.size) - column;
+        for (i32 j = 0; j < least(PANEL, stop); ++j) {
+          u64* const out = outs[i] + 2 * j;
+          store(out, load<u128>(out) + (u128(__int128(tile[i][j])) << shift));
+        }
+      }
+    };
+    if (bound < 0x1.Fp52) return multiply_reals(real(left), real(right), count_, tile), add(0);
+    for (i32 a = 0; a < limb_counts_[left]; ++a) {
+      for (i32 b = 0; b < limb_counts_[right]; ++b) {
+        multiply_limbs(limb(left, a), limb(right, b), count_, tile);
+        a + b ? add((a + b) * LIMB_BITS) : add(0);
       }
     }
-    limb_counts_[slot] = u8(count);
   }
 
-  // Horner's rule in powers of 2^LIMB_BITS.
-  RODS_INLINE Wide<4> product(i64 left, i64 right) const {
-    const int last_left = limb_counts_[left] - 1, last_right = limb_counts_[right] - 1;
-    u128 low = 0, high = 0;
-    for (int power = last_left + last_right; power >= 0; --power) {
-      __int128 term = 0;
-      for (int k = most(power - last_right, 0); k <= least(power, last_left); ++k)
-        term += dot<BATCH>(features_[left].limbs[k], features_[right].limbs[power - k]);
-      high = high << LIMB_BITS | low >> (128 - LIMB_BITS);
-      low = (low << LIMB_BITS) + u128(term);
-      high += u128(term >> 127) + (low < u128(term));
+  // Eight sums are under way at once, which fills the registers' pipelines.
+  static constexpr i32 ACROSS = PANEL / DOUBLES, DOWN = 8 / ACROSS;
+  typedef i64 Tile[PANEL][PANEL];
+
+  static void multiply_reals(const double* left, const double* right, i32 count, Tile& tile) {
+    for (i32 first = 0; first < PANEL; first += DOWN) {
+      f64xN sums[DOWN][ACROSS] = {};
+#pragma GCC unroll 2
+      for (i64 k = 0; k < count * PANEL; k += PANEL) {
+        RODS_UNROLL
+        for (int i = 0; i < DOWN; ++i)
+          for (int j = 0; j < ACROSS; ++j)
+            sums[i][j] = exact_multiply_add(left[k + first + i] - f64xN{},
+                                            load<f64xN>(right + k + j * DOUBLES), sums[i][j]);
+      }
+      RODS_UNROLL
+      for (int i = 0; i < DOWN; ++i)
+        for (int j = 0; j < ACROSS; ++j)
+          store(&tile[first + i][j * DOUBLES], __builtin_convertvector(sums[i][j], i64xN));
     }
-    return {{u64(low), u64(low >> 64), u64(high), u64(high >> 64)}};
+  }
+
+  static void multiply_limbs(const i32* left, const i32* right, i32 count, Tile& tile) {
+    for (i32 first = 0; first < PANEL; first += DOWN) {
+      i64xN sums[DOWN][ACROSS] = {};
+#pragma GCC unroll 2
+      for (i64 k = 0; k < count * PANEL; k += PANEL) {
+        RODS_UNROLL
+        for (int i = 0; i < DOWN; ++i)
+          for (int j = 0; j < ACROSS; ++j)
+            sums[i][j] += narrow_product(i64xN(i32xN{} + left[k + first + i]),
+                                         widened(right + k + j * DOUBLES));
+      }
+      RODS_UNROLL
+      for (int i = 0; i < DOWN; ++i)
+        for (int j = 0; j < ACROSS; ++j) store(&tile[first + i][j * DOUBLES], sums[i][j]);
+    }
   }
 
   const Plan& plan_;
-  const i64 slots_;
-  Buffer<Feature> features_;
-  Buffer<u8> limb_counts_;  // 0 until the feature is cut
+  const i32 panels_;
+  Buffer<i32> limbs_;
+  Buffer<double> reals_;
+  std::vector<i32> limb_counts_;
+  std::vector<double> norms_;  // the largest of each panel's features
+  i32 count_ = 0;
 };
 
 }  // namespace rods

@@ -1,7 +1,7 @@
 // Loops that write to addresses which were themselves just loaded.
 #pragma once
 
-#include "lanes.h"
+#include "registers.h"
 
 namespace rods {
 

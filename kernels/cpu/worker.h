@@ -5,7 +5,9 @@
 
 #include "lone.h"
 #include "many.h"
+#include "prober.h"
 #include "recorder.h"
+#include "slabs.h"
 
 namespace rods {
 
@@ -17,33 +19,30 @@ class Worker {
         gas_(plan),
         bins_(plan, gas_, sums_),
         lone_(plan, gas_, sums_),
-        many_(plan, gas_, bins_),
-        recorder_(plan, gas_, sums_) {}
+        buckets_(plan, gas_),
+        placer_(plan, gas_, bins_),
+        many_(plan, gas_, buckets_, bins_),
+        slabs_(plan, gas_, buckets_, placer_),
+        prober_(plan, gas_, bins_, placer_),
+        recorder_(plan, sums_) {}
 
-  void simulate(u64 realization, const std::atomic<bool>& cancelled) {
-    gas_.sample(realization);
-    if (plan_.row_size > 0) return record(cancelled);
-    if (gas_.count <= MOST_FEW) return plan_.boundary == LINE ? bin_few<true>() : bin_few<false>();
-    for (i32 k = 0; k < plan_.snapshot_count && !cancelled; ++k) {
-      const Snapshot& snapshot = plan_.snapshots[k];
-      const Positions positions = gas_.move_to(snapshot.time);
-      bins_.begin(k);
-      if (many_.can_skip_ranks()) {
-        many_.bin(positions, snapshot);
-      } else {
-        many_.reinflate_all<false>(positions, snapshot);
-        bins_.put_centres();
-      }
+  // If the caller wants the realizations' `records`, they are filled in place.
+  void simulate(u64 start, u64 stop, i64* records, const std::atomic<bool>& cancelled) {
+    const i64 size = record_size(plan_);
+    if (!size) return bin_only(start, stop, cancelled);
+    for (u64 k = start; k < stop; ++k) {
+      simulate(k, records ? records + (k - start) * size : recorder_.next(), cancelled);
+      if (!records) recorder_.finish_record();
     }
+    for (u64 k = start; records && !cancelled && k < stop; k += Products::BATCH)
+      recorder_.reduce({records + (k - start) * size, size, i32(least<u64>(Products::BATCH, stop - k))});
   }
 
-  void finish() {
-    lone_.flush();
-    recorder_.flush();
-  }
+  void flush_records() { recorder_.flush(); }
 
   // `opens_sum` marks the words that no carry may enter.
   void move_sums_to(u64* total, const u8* opens_sum) {
+    lone_.flush();
     u64 carry = 0;
     for (i64 k = 0; k < plan_.words; ++k) {
       const u128 partial = u128(total[k]) + sums_[k] + (opens_sum[k] ? 0 : carry);
@@ -54,23 +53,45 @@ class Worker {
   }
 
  private:
-  static constexpr i32 SNAPSHOTS_AT_ONCE = 4;
+  static constexpr i32 SNAPSHOTS_AT_ONCE = 4, LEAST_TIMES = 16;
+  static constexpr i64 CACHED_WORDS = 1 << 15;
+
+  void simulate(u64 realization, i64* record, const std::atomic<bool>& cancelled) {
+    gas_.sample(realization);
+    for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k) observe(k, record);
+  }
+
+  // With many times, it is quicker to draw the rods again than to let their sums leave the cache.
+  void bin_only(u64 start, u64 stop, const std::atomic<bool>& cancelled) {
+    const i32 times = plan_.snapshot_count;
+    const i64 fitting = CACHED_WORDS * times / most<i64>(plan_.words, 1);
+    const i32 step = fitting < LEAST_TIMES || lone_.applies() ? times : i32(least<i64>(fitting, times));
+    for (i32 first = 0, end; first < times; first = end) {
+      end = times - first < step + step / 2 ? times : first + step;
+      for (u64 realization = start; realization < stop; ++realization) {
+        gas_.sample(realization);
+        if (gas_.count <= MOST_FEW)
+          plan_.boundary == LINE ? bin_few<true>(first, end) : bin_few<false>(first, end);
+        for (i32 k = first; gas_.count > MOST_FEW && k < end && !cancelled; ++k) observe(k, nullptr);
+      }
+    }
+  }
 
   template <bool ON_LINE>
-  void bin_few() {
+  void bin_few(i32 start, i32 stop) {
     Plan plan = plan_;  // a copy that no store can alias
     if (ON_LINE) plan.boundary = LINE;
     // Walls change the weights, so each snapshot in a box is finished before the next.
     const i32 step = plan.boundary == BOX ? 1 : SNAPSHOTS_AT_ONCE, count = gas_.count;
     const bool lone = lone_.applies();
     if (lone) lone_.begin();
-    for (i32 first = 0; first < plan.snapshot_count; first += step) {
-      const i32 size = least(step, plan.snapshot_count - first);
+    for (i32 first = start; first < stop; first += step) {
+      const i32 size = least(step, stop - first);
       for (i32 k = 0; k < size; ++k) {
         const Positions positions = gas_.move_to(plan.snapshots[first + k].time);
         few_[k].stream(positions, count, gas_.frame.shift);
       }
-      if (lone && (first == 0 || plan.boundary == BOX)) lone_.prepare();
+      if (lone && (first == start || plan.boundary == BOX)) lone_.prepare();
       FewRods::rank(few_, size, count);
 
       alignas(32) i32 cells[SNAPSHOTS_AT_ONCE][MOST_FEW];
@@ -81,40 +102,41 @@ class Worker {
           lone_.put(first + k, cells[k]);
           continue;
         }
-        few_[k].write_centres(plan, gas_);
         bins_.begin(first + k);
-        bins_.put_centres();
+        gas_.frame.shift = few_[k].shift();
+        placer_.begin({});
+        placer_.put(few_[k].slice(gas_));
+        placer_.drain();
       }
     }
   }
 
-  // Records need a centre for every rod, at t = 0 too.
-  void record(const std::atomic<bool>& cancelled) {
-    write_centres(initial_snapshot(plan_));
-    recorder_.fill_row(0, 0.0);
-    for (i32 k = 0; k < plan_.snapshot_count && !cancelled; ++k) {
-      const Snapshot& snapshot = plan_.snapshots[k];
-      if (k == 0 && snapshot.time == 0.0) {
-        recorder_.repeat_first_row();
-      } else {
-        write_centres(snapshot);
-        recorder_.fill_row(k + 1, snapshot.time);
-      }
-      bins_.begin(k);
-      bins_.put_centres();
-    }
-    recorder_.finish_record();
-  }
-
-  void write_centres(const Snapshot& snapshot) {
+  void observe(i32 index, i64* record) {
+    const Snapshot snapshot = snapshot_at(plan_, index);
+    const i32 row = index + plan_.first_row, count = gas_.count;
+    const Needs needs = prober_.needs(row == 0);
     const Positions positions = gas_.move_to(snapshot.time);
-    if (gas_.count > MOST_FEW) {
-      if (many_.can_round_centres()) return many_.reinflate_roughly(positions, snapshot);
-      return many_.reinflate_all<true>(positions, snapshot);
+    bins_.begin(index);
+    if (count > MOST_FEW && many_.suits(needs)) {
+      many_.place(positions, snapshot, needs, prober_.ghosts(record, snapshot.time, row == 0));
+      if (plan_.row_size)
+        prober_.fill(record, row, snapshot.time,
+                     [&](double y) { return many_.count_below(positions, y); });
+      return bins_.drain_cells();
     }
-    few_[0].stream(positions, gas_.count, gas_.frame.shift);
-    FewRods::rank(few_, 1, gas_.count);
-    few_[0].write_centres(plan_, gas_);
+    placer_.begin(needs);
+    if (count > MOST_FEW) {
+      slabs_.place(positions, snapshot, needs);
+    } else {
+      few_[0].stream(positions, count, gas_.frame.shift);
+      FewRods::rank(few_, 1, count);
+      placer_.put(few_[0].slice(gas_));
+    }
+    if (plan_.row_size)
+      prober_.fill(record, row, snapshot.time, [&](double y) {
+        return count > MOST_FEW ? slabs_.count_below(y) : placer_.count_below(y);
+      });
+    placer_.drain();
   }
 
   const Plan plan_;
@@ -123,7 +145,11 @@ class Worker {
   Bins bins_;
   LoneBins lone_;
   FewRods few_[SNAPSHOTS_AT_ONCE];
+  Buckets buckets_;
+  Placer placer_;
   ManyRods many_;
+  Slabs slabs_;
+  Prober prober_;
   Recorder recorder_;
 };
 

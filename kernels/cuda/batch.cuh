@@ -1,4 +1,4 @@
-// Realizations that live in global memory; gpu_rods/_backends/cuda/grid.py packs the struct.
+// Realizations that live in global memory.
 #pragma once
 
 #include "ranking.cuh"
@@ -34,11 +34,6 @@ struct Batch {
 
 constexpr i32 MIRRORED_TAG = 1 << 15;
 constexpr i32 UNDECIDED = -1;
-
-// A snapshot of -1 is t = 0.
-RODS_INLINE Snapshot snapshot_at(const Plan& plan, i32 snapshot) {
-  return snapshot < 0 ? initial_snapshot(plan) : plan.snapshots[snapshot];
-}
 
 // A block's share of one realization: the rods first, first + stride, ...
 struct Share {

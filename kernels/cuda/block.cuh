@@ -3,8 +3,7 @@
 #pragma once
 
 #include "launch.cuh"
-#include "ranking.cuh"
-#include "sums.cuh"
+#include "probing.cuh"
 
 namespace rods {
 
@@ -35,7 +34,38 @@ class BlockGas {
       points_[k] = rod(k) < count_ ? draw_point(plan_, realization, firsts_, rod(k)) : FreePoint{};
   }
 
-  // Finds the cell of every rod.
+  // The probes need the registers, and look the points up by rod.
+  RODS_INLINE void put_away(FreePoint* points) {
+    for_each_rod([&](int k) { points[rod(k)] = points_[k]; });
+  }
+
+  RODS_INLINE void fetch(const FreePoint* points) {
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) points_[k] = rod(k) < count_ ? points[rod(k)] : FreePoint{};
+  }
+
+  // After `move_to<true>`.
+  RODS_INLINE void probe(const Launch& launch, const FreePoint* points, i64* record, i32 snapshot,
+                         i64* near) const {
+    struct Sorted {
+      const u16* order;
+      const i64* keys;
+      const FreePoint* points;
+      RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
+      RODS_INLINE i64 key(i32 rank) const { return keys[order[rank]]; }
+      RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
+    };
+    const double rotation = enclosure_->rotation;
+    const Moment now = {count_, snapshot_at(plan_, snapshot).time, rotation, enclosure_->room,
+                        frame_for(plan_, rotation, *windings_)};
+    fill_row(plan_, now, Sorted{order_, keys_, points}, record, snapshot + plan_.first_row,
+             threadIdx.x, blockDim.x, launch.row_is_shared, near, [] {
+               __syncthreads();  // the block has finished a step of its row
+             });
+  }
+
+  // Finds the cell of every rod, and with SORTS also the rod of every rank.
+  template <bool SORTS>
   RODS_INLINE void move_to(const Snapshot& snapshot) {
     clear(bounds_, blockDim.x * each_);
     if (threadIdx.x == 0) *windings_ = 0;
@@ -46,6 +76,7 @@ class BlockGas {
     __syncthreads();  // the buckets' bounds are written
     for_each_rod([&](int k) { tags_[k] += bounds_[bucket(k)]; });
     sort_buckets(largest);
+    if (SORTS) for_each_rod([&](int k) { order_[slot(k)] = u16(rod(k)); });
 
     const double shift = frame_for(plan_, enclosure_->rotation, *windings_).shift;
     for_each_rod([&](int k) {
@@ -137,41 +168,64 @@ class BlockGas {
   i32 count_;
 };
 
-extern "C" __global__ void __launch_bounds__(512, 1) block(const Plan plan, const Launch launch) {
+RODS_INLINE void bin_block(const Plan& plan, const Launch& launch, BlockGas& gas,
+                           const CellSums& near, i32 k) {
+  const i32 cells = near.cells;
+  const auto far = [&] {
+    return CellSums{launch.cell_scratch + i64(blockIdx.x) * CellSums::WORDS * cells, cells};
+  };
+  const auto phase = [&] {
+    return PhaseCounts{launch.phase_scratch + blockIdx.x * phase_cells(plan)};
+  };
+  if (launch.sums_are_shared)
+    gas.for_each_rod([&](int j) { near.add(gas.cell(j), gas.charges(j)); });
+  else
+    gas.for_each_rod([&](int j) { far().add(gas.cell(j), gas.charges(j)); });
+  if (plan.velocity_cells) gas.for_each_rod([&](int j) { phase().add(gas.phase_place(j)); });
+  __syncthreads();  // every rod is in its cell
+
+  u64* const fields = launch.sums + field_offset(plan, k, 0);
+  if (launch.sums_are_shared)
+    for (i32 cell = threadIdx.x; cell < cells; cell += blockDim.x) near.drain(cell, fields);
+  else
+    gas.for_each_rod([&](int j) { far().race_to_drain(gas.cell(j), fields); });
+  if (plan.velocity_cells) {
+    u64* const phase_sums = launch.sums + phase_offset(plan, k, 0);
+    gas.for_each_rod([&](int j) { phase().race_to_drain(gas.phase_place(j), phase_sums); });
+  }
+}
+
+template <bool PROBES>
+RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   SharedPool pool;
   BlockGas gas(plan, launch, pool);
   const i32 cells = plan.cells + 2, shared_words = launch.sums_are_shared * CellSums::WORDS * cells;
   const CellSums near = {pool.take<u32>(shared_words), cells};
   clear(near.words, shared_words);
+  i64* const row = pool.take<i64>(0);
+  FreePoint* const points = launch.points + i64(blockIdx.x) * plan.capacity;
 
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
     gas.sample(launch.first_realization + r);
+    if (PROBES) gas.put_away(points);
     for (i32 k = launch.first_snapshot; k < launch.first_snapshot + launch.snapshots; ++k) {
-      gas.move_to(plan.snapshots[k]);
-      const auto far = [&] {
-        return CellSums{launch.cell_scratch + i64(blockIdx.x) * CellSums::WORDS * cells, cells};
-      };
-      const auto phase = [&] {
-        return PhaseCounts{launch.phase_scratch + blockIdx.x * phase_cells(plan)};
-      };
-      if (launch.sums_are_shared)
-        gas.for_each_rod([&](int j) { near.add(gas.cell(j), gas.charges(j)); });
-      else
-        gas.for_each_rod([&](int j) { far().add(gas.cell(j), gas.charges(j)); });
-      if (plan.velocity_cells) gas.for_each_rod([&](int j) { phase().add(gas.phase_place(j)); });
-      __syncthreads();  // every rod is in its cell
-
-      u64* const fields = launch.sums + field_offset(plan, k, 0);
-      if (launch.sums_are_shared)
-        for (i32 cell = threadIdx.x; cell < cells; cell += blockDim.x) near.drain(cell, fields);
-      else
-        gas.for_each_rod([&](int j) { far().race_to_drain(gas.cell(j), fields); });
-      if (plan.velocity_cells) {
-        u64* const phase_sums = launch.sums + phase_offset(plan, k, 0);
-        gas.for_each_rod([&](int j) { phase().race_to_drain(gas.phase_place(j), phase_sums); });
-      }
+      if (PROBES) gas.fetch(points);
+      gas.move_to<PROBES>(PROBES ? snapshot_at(plan, k) : plan.snapshots[k]);
+      if (!PROBES || k >= 0) bin_block(plan, launch, gas, near, k);
+      if (!PROBES) continue;
+      gas.probe(launch, points, launch.records + r * record_size(plan), k, row);
+      __syncthreads();  // the order is read
     }
   }
+}
+
+extern "C" __global__ void __launch_bounds__(512, 1) block(const Plan plan, const Launch launch) {
+  simulate_by_block<false>(plan, launch);
+}
+
+extern "C" __global__ void __launch_bounds__(512, 1)
+    block_probes(const Plan plan, const Launch launch) {
+  simulate_by_block<true>(plan, launch);
 }
 
 }  // namespace rods

@@ -5,10 +5,11 @@
 
 #include "batch.cuh"
 #include "launch.cuh"
+#include "probing.cuh"
 
 namespace rods {
 
-constexpr i32 GRID_THREADS = 512;
+constexpr i32 GRID_THREADS = 512, PROBE_THREADS = 256;
 
 // Bins a block's rods: in shared memory where the cells fit, and from there into the realization's.
 class Binner {
@@ -236,6 +237,56 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   for (i32 cell = share.first; cell < cells.cells; cell += share.stride) cells.drain(cell, fields);
   for (i64 place = share.first; place < phase_cells(plan); place += share.stride)
     if (phase.counts[place]) phase.race_to_drain(place, phase_sums);
+}
+
+// With `ranks_all`, the list holds every rod by its rank.
+struct Listed {
+  const Batch& batch;
+  i64 list, rods;
+  RODS_INLINE i32 rod(i32 rank) const { return batch.list_rods[list + rank]; }
+  RODS_INLINE i64 key(i32 rank) const { return batch.list_keys[list + rank]; }
+  RODS_INLINE FreePoint point(i32 rod) const {
+    return {batch.y[rods + rod], batch.v[rods + rod], batch.weights[rods + rod]};
+  }
+};
+
+template <class Work>
+RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization, i32 snapshot,
+                          Work work) {
+  const Status& status = batch.statuses[realization];
+  const Moment now = {status.rods, snapshot_at(plan, snapshot).time, status.rotation,
+                      room_for(plan, status.rods), status.frame};
+  const i64 list = (2 * realization + sort_steps(status) % 2) * batch.stride;
+  i64* const record = batch.records + realization * record_size(plan);
+  work(now, DeviceRods<Listed>{{batch, list, realization * batch.stride}, plan, now}, record,
+       record + i64(snapshot + plan.first_row) * plan.row_size);
+}
+
+extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
+    grid_probes(const Plan plan, const Batch batch, const i32 snapshot) {
+  const Share share(batch);
+  i64* const near = SharedPool().take<i64>(0);
+  const i32 near_slots = batch.row_is_shared ? plan.summed_slots : 0;
+  clear(near, near_slots);
+  __syncthreads();  // the block's row is zero
+  with_row(plan, batch, share.realization, snapshot,
+           [&](const Moment& now, const auto& rods, i64* record, i64* row) {
+             DeviceTeam team(share.first, share.stride, now.rods, batch.row_is_shared, near, row);
+             visit_rods(plan, now, rods, team, row, row == record);
+             __syncthreads();  // the block's row is filled
+             for (i32 slot = threadIdx.x; slot < near_slots; slot += blockDim.x)
+               atomic_add_signed(row + slot, near[slot]);
+           });
+}
+
+// One block for each realization.
+extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
+    grid_finish(const Plan plan, const Batch batch, const i32 snapshot) {
+  with_row(plan, batch, blockIdx.x, snapshot,
+           [&](const Moment& now, const auto& rods, i64* record, i64* row) {
+             finish_passages(plan, row, threadIdx.x, blockDim.x);
+             rank_ghosts(plan, now, rods, record, row, threadIdx.x, blockDim.x);
+           });
 }
 
 }  // namespace rods

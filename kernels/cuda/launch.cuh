@@ -1,4 +1,4 @@
-// What one launch of a fused kernel works on; gpu_rods/_backends/cuda/fused.py packs it.
+// What one launch of a fused kernel works on.
 #pragma once
 
 #include "../physics/motion.h"
@@ -11,9 +11,11 @@ struct Launch {
   u64* sums;
   u32* cell_scratch;   // for each block, if the cell sums are not in shared memory; left zeroed
   u32* phase_scratch;  // for each block; left zeroed
+  i64* records;        // for each realization; zeroed beforehand
+  FreePoint* points;   // for each realization under way, where the probes find them
   i64 first_realization;
   i32 realizations, first_snapshot, snapshots;
-  i32 sums_are_shared, buckets_per_thread;
+  i32 sums_are_shared, row_is_shared, buckets_per_thread;
 };
 
 // What one realization needs in a box or ring. Divisions make it too costly for every thread.

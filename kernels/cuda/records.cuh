@@ -1,36 +1,19 @@
-// Transfers, tracers and correlations, from the centres that the grid kernels leave behind.
+// The reductions of the records that any regime has left in global memory.
 #pragma once
 
-#include "../physics/observe.h"
 #include "../physics/reduce.h"
-#include "batch.cuh"
+#include "collective.cuh"
 
 namespace rods {
 
 constexpr i32 RECORD_THREADS = 256;
 
-struct DeviceTeam {
-  static constexpr i32 GROUP = 1;
-  i32 first, stride;
-  i64* row;
-
-  RODS_INLINE void add(i32 slot, i64 value) { atomic_add_signed(row + slot, value); }
-
-  RODS_INLINE void sum(i32 slot, i64 value) {
-    value = warp_sum(value);
-    if (lane_index() == 0) add(slot, value);
-  }
-};
-
-struct DeviceRods {
-  const Batch& batch;
-  i64 offset;
-
-  RODS_INLINE FreePoint point(i32 rod) const {
-    return {batch.y[offset + rod], batch.v[offset + rod], batch.weights[offset + rod]};
-  }
-
-  RODS_INLINE double centre(i32 rod) const { return batch.centres[offset + rod]; }
+struct Finished {
+  u64* sums;
+  const i64* records;
+  i64* features;  // (realization, feature)
+  i32 realizations;
+  i32 slice;  // the realizations that one thread or block takes
 };
 
 struct DeviceSums {
@@ -42,63 +25,90 @@ struct DeviceSums {
   }
 };
 
-RODS_INLINE Moment moment_of(const Plan& plan, const Status& status, double time) {
-  return {status.rods, time, status.rotation, room_for(plan, status.rods), status.frame.turns};
+RODS_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
+
+// Each thread takes one sum and a slice of the records, so neighbours read neighbouring entries.
+extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
+    record_powers(const Plan plan, const Finished finished) {
+  const i64 first = thread_index() / plan.power_sum_count * finished.slice, size = record_size(plan);
+  if (first >= finished.realizations) return;
+  const i32 count = least(finished.slice, finished.realizations - i32(first));
+  DeviceSums sums = {finished.sums};
+  add_powers(plan.power_sums[thread_index() % plan.power_sum_count],
+             {finished.records + first * size, size, count}, sums);
 }
 
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
-    record_anchor(const Plan plan, const Batch batch) {
-  const Share share(batch);
-  DeviceTeam team = {share.first, share.stride,
-                     batch.records + share.realization * record_size(plan)};
-  anchor_record(plan, moment_of(plan, batch.statuses[share.realization], 0.0),
-                DeviceRods{batch, share.rod_offset}, team);
+    record_features(const Plan plan, const Finished finished) {
+  const i64 realization = thread_index() / plan.feature_count;
+  if (realization >= finished.realizations) return;
+  finished.features[thread_index()] = value_of(plan.features[thread_index() % plan.feature_count],
+                                               finished.records + realization * record_size(plan));
 }
 
+// A block takes one tile of one matrix and a slice of the records. Each thread has 4 × 4 sums.
+constexpr i32 TILE_SIDE = 64, TILE_DEPTH = 32, OWN_SIDE = 4, THREADS_A_SIDE = TILE_SIDE / OWN_SIDE;
+
+// TILE_DEPTH products of values below 2^28 fit one word, and take one instruction each.
+template <class Value, class Total>
+RODS_INLINE void multiply_tiles(const i64* left, const i64* right, i32 depth,
+                                u128 (&totals)[OWN_SIDE][OWN_SIDE]) {
+  Total partial[OWN_SIDE][OWN_SIDE] = {};
+  for (i32 k = 0; k < depth; ++k, left += TILE_SIDE, right += TILE_SIDE) {
+    RODS_UNROLL
+    for (int i = 0; i < OWN_SIDE; ++i) {
+      RODS_UNROLL
+      for (int j = 0; j < OWN_SIDE; ++j)
+        partial[i][j] += Total(Value(left[i * THREADS_A_SIDE])) * Value(right[j * THREADS_A_SIDE]);
+    }
+  }
+  RODS_UNROLL
+  for (int i = 0; i < OWN_SIDE; ++i) {
+    RODS_UNROLL
+    for (int j = 0; j < OWN_SIDE; ++j) totals[i][j] += u128(__int128(partial[i][j]));
+  }
+}
+
+// The matrices from `first_matrix` on have one size. There are `slices` blocks for each tile.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
-    record_row(const Plan plan, const Batch batch, const i32 snapshot) {
-  const Share share(batch);
-  i64* const record = batch.records + share.realization * record_size(plan);
-  i64* const row = record + i64(snapshot + 1) * plan.row_size;
-  i64* const own_row = SharedPool().take<i64>(0);
-  const i32 own_slots = batch.row_is_shared ? plan.row_size : 0;
-  clear(own_row, own_slots);
-  __syncthreads();  // the block's row is zero
-  DeviceTeam team = {share.first, share.stride, batch.row_is_shared ? own_row : row};
-  const Moment now =
-      moment_of(plan, batch.statuses[share.realization], snapshot_at(plan, snapshot).time);
-  observe(plan, now, DeviceRods{batch, share.rod_offset}, record, team);
-  __syncthreads();  // the block's row is filled
-  for (i32 slot = threadIdx.x; slot < own_slots; slot += blockDim.x)
-    atomic_add_signed(row + slot, own_row[slot]);
-}
+    record_products(const Plan plan, const Finished finished, const i32 first_matrix,
+                    const i32 slices) {
+  const i32 side = (plan.matrices[first_matrix].size + TILE_SIDE - 1) / TILE_SIDE;
+  const i32 tile = blockIdx.x / slices % (side * side), start = blockIdx.x % slices * finished.slice;
+  const Matrix matrix = plan.matrices[first_matrix + blockIdx.x / slices / (side * side)];
+  const i32 row = tile / side * TILE_SIDE, column = tile % side * TILE_SIDE;
+  if (matrix.left == matrix.right && column > row) return;
 
-// Each thread takes one sum and `slice` records, so neighbours read neighbouring entries.
-template <class Add>
-RODS_INLINE void reduce_records(const Plan& plan, const Batch& batch, i64 entries, i32 slice,
-                                Add add) {
-  const i64 thread = i64(blockIdx.x) * blockDim.x + threadIdx.x, first = thread / entries * slice;
-  if (first >= batch.realizations) return;
-  const i32 count = least(slice, batch.realizations - i32(first));
-  DeviceSums sums = {batch.sums};
-  add(thread % entries,
-      RecordBatch{batch.records + first * record_size(plan), record_size(plan), count}, sums);
-}
-
-extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
-    record_powers(const Plan plan, const Batch batch, const i32 slice) {
-  reduce_records(plan, batch, plan.power_sum_count, slice,
-                 [&](i64 entry, RecordBatch records, DeviceSums& sums) {
-                   add_powers(plan, i32(entry), records, sums);
-                 });
-}
-
-extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
-    record_products(const Plan plan, const Batch batch, const i32 slice) {
-  reduce_records(plan, batch, plan.product_count, slice,
-                 [&](i64 entry, RecordBatch records, DeviceSums& sums) {
-                   add_product(plan, entry, records, sums);
-                 });
+  i64* const left = SharedPool().take<i64>(0);
+  i64* const right = left + TILE_DEPTH * TILE_SIDE;
+  const i32 own_row = threadIdx.x / THREADS_A_SIDE, own_column = threadIdx.x % THREADS_A_SIDE;
+  const i32 stop = least(start + finished.slice, finished.realizations);
+  u128 totals[OWN_SIDE][OWN_SIDE] = {};
+  for (i32 first = start; first < stop; first += TILE_DEPTH) {
+    const i32 depth = least(TILE_DEPTH, stop - first);
+    u64 bits = 0;
+    for (i32 place = threadIdx.x; place < depth * TILE_SIDE; place += RECORD_THREADS) {
+      const i64* const own = finished.features + i64(first + place / TILE_SIDE) * plan.feature_count;
+      const i32 i = row + place % TILE_SIDE, j = column + place % TILE_SIDE;
+      bits |= magnitude(left[place] = i < matrix.size ? own[matrix.left + i] : 0);
+      bits |= magnitude(right[place] = j < matrix.size ? own[matrix.right + j] : 0);
+    }
+    if (__syncthreads_or(bits >> 28 != 0))
+      multiply_tiles<i64, __int128>(left + own_row, right + own_column, depth, totals);
+    else
+      multiply_tiles<i32, i64>(left + own_row, right + own_column, depth, totals);
+    __syncthreads();  // the tiles are read
+  }
+  DeviceSums sums = {finished.sums};
+  RODS_UNROLL
+  for (int i = 0; i < OWN_SIDE; ++i) {
+    RODS_UNROLL
+    for (int j = 0; j < OWN_SIDE; ++j) {
+      const i64 offset = offset_of(matrix, row + own_row + i * THREADS_A_SIDE,
+                                   column + own_column + j * THREADS_A_SIDE);
+      if (offset >= 0) sums.add(offset, Wide<2>{{u64(totals[i][j]), u64(totals[i][j] >> 64)}});
+    }
+  }
 }
 
 }  // namespace rods

@@ -3,8 +3,7 @@
 #pragma once
 
 #include "launch.cuh"
-#include "ranking.cuh"
-#include "sums.cuh"
+#include "probing.cuh"
 
 namespace rods {
 
@@ -12,7 +11,7 @@ template <int ITEMS>
 class WarpGas {
  public:
   // Each array serves twice: by rod while ranking, and by rank while binning.
-  RODS_INLINE WarpGas(const Plan& plan, SharedPool pool) : plan_(plan) {
+  RODS_INLINE WarpGas(const Plan& plan, SharedPool& pool) : plan_(plan) {
     const i32 slots = (plan.capacity + 3) / 4 * 4, warps = blockDim.x / WARP;
     const i32 row = plan.source_count + 1;
     enclosure_ = pool.take<Enclosure>(warps) + warp_index();
@@ -32,9 +31,45 @@ class WarpGas {
       points_[k] = rod(k) < count_ ? draw_point(plan_, realization, firsts_, rod(k)) : FreePoint{};
   }
 
+  // The probes need the registers, and look the points up by rod.
+  RODS_INLINE void put_away(FreePoint* points) const {
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k)
+      if (rod(k) < count_) points[rod(k)] = points_[k];
+  }
+
+  RODS_INLINE void fetch(const FreePoint* points) {
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k) points_[k] = rod(k) < count_ ? points[rod(k)] : FreePoint{};
+  }
+
+  // After `move_to`. The lists are used a third time, for the keys and rods by rank.
+  RODS_INLINE void probe(const Launch& launch, const FreePoint* points, i64* record, i32 snapshot,
+                         i64* near) const {
+    struct Sorted {
+      const i32* order;
+      const i64* keys;
+      const FreePoint* points;
+      RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
+      RODS_INLINE i64 key(i32 rank) const { return keys[rank]; }
+      RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
+    };
+    __syncwarp();  // the cells are binned
+    RODS_UNROLL
+    for (int k = 0; k < ITEMS; ++k)
+      if (rod(k) < count_) narrow_[ranks_[k]] = rod(k), wide_[ranks_[k]] = sort_key(y_[k]);
+    const Enclosure enclosure = plan_.boundary == LINE ? Enclosure{} : *enclosure_;
+    const Moment now = {count_, snapshot_at(plan_, snapshot).time, enclosure.rotation,
+                        enclosure.room, frame_};
+    fill_row(plan_, now, Sorted{narrow_, wide_, points}, record, snapshot + plan_.first_row,
+             lane_index(), WARP, launch.row_is_shared, near, [] {
+               __syncwarp();  // the warp has finished a step of its row
+             });
+  }
+
   // Lists the cells and weights of the rods by rank.
   RODS_INLINE void move_to(double time) {
-    double y[ITEMS];
+    double(&y)[ITEMS] = y_;
     u32 mirrored = 0;
     i64 windings = 0;
     __syncwarp();  // the last snapshot's lists are read
@@ -51,11 +86,11 @@ class WarpGas {
         narrow_[rod(k)] = 0x7F800000;  // infinity
       }
     }
-    double shift = 0.0;
-    if (plan_.boundary == RING)
-      shift = frame_for(plan_, enclosure_->rotation, warp_sum(windings)).shift;
+    frame_ = {};
+    if (plan_.boundary == RING) frame_ = frame_for(plan_, enclosure_->rotation, warp_sum(windings));
+    const double shift = frame_.shift;
     __syncwarp();  // the keys are written
-    i32 ranks[ITEMS];
+    i32(&ranks)[ITEMS] = ranks_;
     rank(y, ranks);
     __syncwarp();  // the keys are read
     RODS_UNROLL
@@ -156,35 +191,47 @@ class WarpGas {
   i64* wide_;
   i32 *narrow_, *firsts_, *columns_;
   FreePoint points_[ITEMS];
+  double y_[ITEMS];
+  i32 ranks_[ITEMS];
+  Frame frame_;
   i32 count_;
 };
 
-template <int ITEMS>
+template <int ITEMS, bool PROBES = false>
 RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
   SharedPool pool;
-  const i32 entries = launch.sums_are_shared ? launch.snapshots * (plan.cells + 2) : 0;
+  // The row of t = 0 that the probes may need has no fields.
+  const i32 first = PROBES ? most(launch.first_snapshot, 0) : launch.first_snapshot;
+  const i32 stop = launch.first_snapshot + launch.snapshots;
+  const i32 entries = launch.sums_are_shared ? (stop - first) * (plan.cells + 2) : 0;
   const PrivateFields own = {pool.take<u32>(PrivateFields::WORDS * entries), entries};
   WarpGas<ITEMS> gas(plan, pool);
   clear(own.words, PrivateFields::WORDS * entries);
   __syncthreads();  // the private sums are zero
 
   const i32 warps = blockDim.x / WARP;
+  i64* const row = pool.take<i64>(0) + warp_index() * plan.summed_slots * launch.row_is_shared;
+  FreePoint* const points = launch.points + (i64(blockIdx.x) * warps + warp_index()) * plan.capacity;
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
     gas.sample(launch.first_realization + r);
-    for (i32 k = 0; k < launch.snapshots; ++k) {
-      const i32 snapshot = launch.first_snapshot + k;
-      gas.move_to(plan.snapshots[snapshot].time);
-      gas.for_each_cell([&](i32 cell, Charges charges) {
-        if (launch.sums_are_shared)
-          own.add(k * (plan.cells + 2) + cell, charges);
-        else
-          add_to_fields(launch.sums + field_offset(plan, snapshot, cell), charges);
-      });
-      if (plan.velocity_cells) gas.add_phase(launch.sums + phase_offset(plan, snapshot, 0));
+    if (PROBES) gas.put_away(points);
+    for (i32 snapshot = launch.first_snapshot; snapshot < stop; ++snapshot) {
+      if (PROBES) gas.fetch(points);
+      gas.move_to((PROBES ? snapshot_at(plan, snapshot) : plan.snapshots[snapshot]).time);
+      if (!PROBES || snapshot >= 0) {
+        gas.for_each_cell([&](i32 cell, Charges charges) {
+          if (launch.sums_are_shared)
+            own.add((snapshot - first) * (plan.cells + 2) + cell, charges);
+          else
+            add_to_fields(launch.sums + field_offset(plan, snapshot, cell), charges);
+        });
+        if (plan.velocity_cells) gas.add_phase(launch.sums + phase_offset(plan, snapshot, 0));
+      }
+      if (PROBES) gas.probe(launch, points, launch.records + r * record_size(plan), snapshot, row);
     }
   }
   __syncthreads();  // every warp has finished adding
-  own.flush(launch.sums + field_offset(plan, launch.first_snapshot, 0));
+  own.flush(launch.sums + field_offset(plan, first, 0));
 }
 
 extern "C" __global__ void __launch_bounds__(1024, 1)
@@ -195,6 +242,11 @@ extern "C" __global__ void __launch_bounds__(1024, 1)
 extern "C" __global__ void __launch_bounds__(512, 1)
     warp_128(const Plan plan, const Launch launch) {
   simulate_by_warp<4>(plan, launch);
+}
+
+extern "C" __global__ void __launch_bounds__(512, 1)
+    warp_probes(const Plan plan, const Launch launch) {
+  simulate_by_warp<4, true>(plan, launch);
 }
 
 }  // namespace rods

@@ -41,15 +41,15 @@ RODS_INLINE Folded<Real> fold(const Plan& plan, Room room, Real y) {
 // How far a ring as a whole has moved: `turns` times round, and then `shift`.
 struct Frame {
   double shift;
-  i64 turns;
+  i64 turns, windings;
 };
 
 // Each net winding to the right shifts every rod by -a.
 RODS_INLINE Frame frame_for(const Plan& plan, double rotation, i64 windings) {
-  if (plan.boundary != RING) return {0.0, 0};
+  if (plan.boundary != RING) return {0.0, 0, 0};
   const double shift = rotation - plan.rod_length * double(windings);
   const double turns = round_down(shift / plan.length);
-  return {clamp(shift - turns * plan.length, 0.0, plan.length), i64(turns)};
+  return {clamp(shift - turns * plan.length, 0.0, plan.length), i64(turns), windings};
 }
 
 template <class Real>

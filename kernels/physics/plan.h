@@ -1,5 +1,5 @@
-// The Plan as the kernels see it; gpu_rods/_plan/plan.py packs the same structs.
-// Lengths are in cell widths, measured from the left edge of the first cell.
+// The Plan. gpu_rods/_plan/structs.py reads these declarations and packs it accordingly, so keep
+// them plain. Lengths are in cell widths, measured from the left edge of the first cell.
 #pragma once
 
 #include "platform.h"
@@ -8,19 +8,10 @@ namespace rods {
 
 enum Boundary : i32 { LINE, BOX, RING };
 
-// The words of one cell's sums.
-enum FieldWord : i32 {
-  NUMBER,
-  MOMENTUM,
-  ENERGY,
-  NUMBER_SQUARED,
-  MOMENTUM_SQUARED,
-  ENERGY_SQUARED = MOMENTUM_SQUARED + 2,
-  FIELD_WORDS = ENERGY_SQUARED + 2,
+struct Space {
+  double rod_length, start, length;
+  i32 boundary;
 };
-
-// The slots that open a record.
-enum HeaderSlot : i32 { ZERO_SLOT, ONE_SLOT, PASSED_SLOT, HOST_SLOT, HOST_LEFT_SLOT };
 
 struct Source {
   double start, length;
@@ -37,47 +28,131 @@ struct alignas(16) Segment {
   double c0, c1, c2, c3;
 };
 
+struct Sampling {
+  const Source* sources;
+  const double* thresholds;
+  const Component* components;
+  const Segment* segments;
+  u32 seed_low, seed_high;
+  i32 source_count, left_sources, rotates, poisson, capacity;
+};
+
 struct Snapshot {
   double time;
   double low, high;  // where most free points lie
 };
 
-struct PowerSum {
-  i64 offset, histogram;
-  i32 value, start, order;
-};
-
-struct Factors {
-  i32 entries[4];
-};
-
-struct Plan {
-  double rod_length, start, length, momentum_scale, energy_scale, velocity_scale, velocity_shift;
-  double tracer_start, tracer_scale, site_start, site_scale, initial_low, initial_high;
-  const Source* sources;
-  const double* thresholds;
-  const Component* components;
-  const Segment* segments;
+struct Schedule {
   const Snapshot* snapshots;
-  const double* positions;
-  const double* tracers;
-  const double* modes;
-  const PowerSum* power_sums;
-  const Factors* products;
-  i64 phase_offset, products_offset, words, tracer_jump, product_count;
-  u32 seed_low, seed_high;
-  i32 boundary, rotates, poisson, left_sources, capacity, weight_bits, cells, velocity_cells;
-  i32 source_count, snapshot_count, position_count, tracer_count, mode_count, power_sum_count;
-  i32 sites, site_charges, histogram_bins, row_size;
-  i32 transfer_slot, resolved_slot, tracer_slot, site_slot, mode_slot;
+  Snapshot initial;
+  i32 snapshot_count;
 };
 
-RODS_INLINE Snapshot initial_snapshot(const Plan& plan) {
-  return {0.0, plan.initial_low, plan.initial_high};
+// The words of one cell's sums.
+enum FieldWord : i32 {
+  NUMBER,
+  MOMENTUM,
+  ENERGY,
+  NUMBER_SQUARED,
+  MOMENTUM_SQUARED,
+  ENERGY_SQUARED = MOMENTUM_SQUARED + 2,
+  FIELD_WORDS = ENERGY_SQUARED + 2,
+};
+
+struct Binning {
+  double momentum_scale, energy_scale, velocity_scale, velocity_shift;
+  i64 phase_offset;
+  i32 weight_bits, cells, velocity_cells;
+};
+
+// The slots that open each row of a record, and those of an anchor.
+enum HeaderSlot : i32 { ZERO_SLOT, CARRIED_NUMBER, CARRIED_MOMENTUM, CARRIED_ENERGY, HEADER_SLOTS };
+enum AnchorSlot : i32 { PASSED, HOSTS, HOST_IS_LEFT, HOST_Y, HOST_V, ANCHOR_SLOTS };
+enum StateSlot : i32 { STATE_RODS, STATE_WINDINGS, STATE_TURNS, STATE_SLOTS };
+
+// Sums between sorted edges. Each channel has edges + 1 slots: the three charges in turn, or the
+// number in each velocity cell. The guides give a first guess at the piece that holds a centre.
+struct BinProbe {
+  double guide_start, guide_scale;
+  i32 first_edge, edges, first_guide, guides;
+  i32 slot, by_velocity;
+  i32 counts_passages;  // a piece then holds all that has ever passed its left edge
+};
+
+// Where ghosts start. A ghost is a free point that is no rod.
+struct Anchor {
+  double position;
+  i32 slot;
+};
+
+struct Ghost {
+  double velocity;
+  i32 anchor, slot;
+};
+
+// Σ exp(-2πi x / wavelength), as two slots; or two for each velocity cell.
+struct WaveProbe {
+  double frequency;
+  i32 slot, by_velocity;
+};
+
+struct Probes {
+  const BinProbe* bins;
+  const double* edges;
+  const i32* guides;
+  const Anchor* anchors;
+  const Ghost* ghosts;
+  const WaveProbe* waves;
+  double ghost_scale;  // units of displacement per cell width, in a box
+  i64 ghost_jump;      // one rod length, in those units
+  i32 bin_count, anchor_count, ghost_count, wave_count;
+  i32 summed_slots;  // those that come first, and are sums over the rods
+  i32 state_slot;    // 0, or where all centres, velocities and indices follow, by rank
+  i32 row_size;      // 0 if there are no probes
+  i32 first_row;     // of the first snapshot; 1 if a row for t = 0 has to come before it
+};
+
+// Of record[value] - record[start].
+struct PowerSum {
+  i64 offset;
+  i32 value, start;
+  i32 order, bins;  // the powers up to `order`, or a histogram modulo `bins`
+};
+
+struct Factor {
+  double centre;
+  i32 value, start;
+};
+
+// One centred entry of the record, or with a `scale` the rounded product of two.
+struct Feature {
+  Factor first, second;
+  double scale;
+};
+
+// The products of `size` features with as many others. With themselves, a lower triangle.
+struct Matrix {
+  i64 offset;
+  i32 left, right, size;
+};
+
+struct Reductions {
+  const PowerSum* power_sums;
+  const Feature* features;
+  const Matrix* matrices;
+  i64 words;
+  i32 power_sum_count, feature_count, matrix_count;
+};
+
+struct Plan : Space, Sampling, Schedule, Binning, Probes, Reductions {};
+
+// A snapshot of -1 is t = 0.
+RODS_INLINE Snapshot snapshot_at(const Plan& plan, i32 snapshot) {
+  return snapshot < 0 ? plan.initial : plan.snapshots[snapshot];
 }
 
 RODS_INLINE i64 record_size(const Plan& plan) {
-  return i64(plan.row_size) * (plan.snapshot_count + 1);
+  return i64(plan.row_size) * (plan.snapshot_count + plan.first_row);
 }
 
 }  // namespace rods

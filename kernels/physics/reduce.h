@@ -1,5 +1,5 @@
-// Add powers and products of finished records to the sums. `Sums::add(offset, Wide)` does the
-// adding, atomically on the device.
+// The reductions: powers, histograms and products of finished records. `Sums::add(offset, Wide)`
+// does the adding, atomically on the device.
 #pragma once
 
 #include "plan.h"
@@ -39,40 +39,46 @@ struct Powers<Order + 1, Order> {
   RODS_INLINE void store(Sums&, i64) const {}
 };
 
+RODS_INLINE i64 value_of(const PowerSum& entry, RecordBatch records, i32 k) {
+  const i64* const record = records.first + k * records.size;
+  return record[entry.value] - record[entry.start];
+}
+
 template <int Order, class Sums>
-RODS_INLINE void add_powers_up_to(const Plan& plan, const PowerSum& entry, RecordBatch records,
-                                  Sums& sums) {
+RODS_INLINE void add_powers_up_to(const PowerSum& entry, RecordBatch records, Sums& sums) {
   Powers<1, Order> powers;
   for (i32 k = 0; k < records.count; ++k) {
-    const i64* record = records.first + k * records.size;
-    const i64 value = record[entry.value] - record[entry.start];
+    const i64 value = value_of(entry, records, k);
     powers.add(Wide<1>{{magnitude(value)}}, magnitude(value), value < 0);
-    if (entry.histogram >= 0)
-      sums.add(entry.histogram + (value & (plan.histogram_bins - 1)), Wide<1>{{1}});
   }
   powers.store(sums, entry.offset);
 }
 
 template <class Sums>
-RODS_INLINE void add_powers(const Plan& plan, i32 index, RecordBatch records, Sums& sums) {
-  const PowerSum entry = plan.power_sums[index];
-  if (entry.order == 2) add_powers_up_to<2>(plan, entry, records, sums);
-  if (entry.order == 4) add_powers_up_to<4>(plan, entry, records, sums);
-  if (entry.order == 8) add_powers_up_to<8>(plan, entry, records, sums);
+RODS_INLINE void add_powers(const PowerSum entry, RecordBatch records, Sums& sums) {
+  for (i32 k = 0; entry.bins && k < records.count; ++k)
+    sums.add(entry.offset + (value_of(entry, records, k) & (entry.bins - 1)), Wide<1>{{1}});
+  if (entry.value == entry.start) return;
+  if (entry.order == 2) add_powers_up_to<2>(entry, records, sums);
+  if (entry.order == 4) add_powers_up_to<4>(entry, records, sums);
+  if (entry.order == 8) add_powers_up_to<8>(entry, records, sums);
 }
 
-template <class Sums>
-RODS_INLINE void add_product(const Plan& plan, i64 index, RecordBatch records, Sums& sums) {
-  const Factors factors = plan.products[index];
-  Wide<4> total{};
-  for (i32 k = 0; k < records.count; ++k) {
-    const i64* record = records.first + k * records.size;
-    const i64 a = record[factors.entries[0]], b = record[factors.entries[1]];
-    const i64 c = record[factors.entries[2]], d = record[factors.entries[3]];
-    const Wide<2> pair = times(Wide<1>{{magnitude(a)}}, magnitude(b));
-    add_to(total.words, times(times(pair, magnitude(c)), magnitude(d)), (a ^ b ^ c ^ d) < 0);
-  }
-  sums.add(plan.products_offset + 4 * index, total);
+RODS_INLINE i64 value_of(const Feature& feature, const i64* record) {
+  const i64 first = record[feature.first.value] - record[feature.first.start];
+  if (feature.scale == 0.0) return first - i64(feature.first.centre);
+  const i64 second = record[feature.second.value] - record[feature.second.start];
+  const double product =
+      (double(first) - feature.first.centre) * (double(second) - feature.second.centre);
+  return i64(as_bits(clamp(product * feature.scale, -0x1p50, 0x1p50) + 0x1.8p52) -
+             as_bits(0x1.8p52));
+}
+
+// Of the two words that hold the sum for one pair; -1 if the matrix has no such entry.
+RODS_INLINE i64 offset_of(const Matrix& matrix, i64 row, i64 column) {
+  const bool is_triangle = matrix.left == matrix.right;
+  if (row >= matrix.size || column > (is_triangle ? row : matrix.size - 1)) return -1;
+  return matrix.offset + 2 * ((is_triangle ? row * (row + 1) / 2 : row * matrix.size) + column);
 }
 
 }  // namespace rods

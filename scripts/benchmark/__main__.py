@@ -8,10 +8,14 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, engine, gpu_model, verdicts
+from . import commands, engine, gpu_model, sweeps, verdicts
 
 SECTIONS = {
     "workloads": engine.workloads,
+    "research": engine.research,
+    "functions": engine.functions,
+    "rod-counts": sweeps.rod_counts,
+    "points": sweeps.points,
     "hard-cases": engine.hard_cases,
     "options": engine.options,
     "scale": commands.scale,
@@ -34,9 +38,9 @@ parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument(
     "sections",
     nargs="*",
-    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: workloads",
+    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: the first two",
 )
-wanted = parser.parse_args().sections or ["workloads"]
+wanted = parser.parse_args().sections or ["workloads", "research"]
 if unknown := set(wanted) - {*SECTIONS, "all"}:
     parser.error(f"there is no section {unknown.pop()}")
 logging.getLogger("gpu_rods").setLevel(logging.ERROR)

@@ -13,18 +13,38 @@ from gpu_rods import Config
 from gpu_rods._backends.base import Unavailable
 from gpu_rods._backends.cpu import CpuBackend
 from gpu_rods._backends.cuda.device import device_count, import_cupy
+from gpu_rods._backends.pilot import run_pilot
 from gpu_rods._plan import make_plan
 
-from . import cupy_baseline
-from .timing import HERE, WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds
+from . import cupy_baseline, cupy_baseline_research
+from .timing import (
+    HERE,
+    RESEARCH,
+    WORKLOADS,
+    heading,
+    in_turns,
+    marginal_nanoseconds,
+    nanoseconds,
+    ratio,
+    row,
+    seconds,
+)
 
 # The baseline does this share of the realizations; its time is proportional to their number.
-_BASELINE_SHARE = 1 / 40
+_BASELINE_SHARE, _LEAST_FOR_THE_BASELINE = 1 / 40, {"correlations": 2000}
 _GPU_FACTOR = 20
 _BATCH_SECONDS = 0.2
 
 
 def workloads() -> None:
+    _beside_the_baseline(WORKLOADS, nanoseconds)
+
+
+def research() -> None:
+    _beside_the_baseline(RESEARCH, marginal_nanoseconds)
+
+
+def _beside_the_baseline(paths: dict[str, Path], measure: Callable[..., float]) -> None:
     try:
         has_gpu = device_count() > 0
     except Unavailable as error:
@@ -32,17 +52,17 @@ def workloads() -> None:
         print(f"cuda is left out, because {error}\n")
     columns = ["workload", "baseline, ns", "1 thread, ns", "speed-up", "gain of 2 threads"]
     heading(*columns, *["CuPy port, ns", "cuda, ns", "speed-up"] * has_gpu)
-    for name, path in WORKLOADS.items():
+    for name, path in paths.items():
         config = Config.load(path)
         measures: dict[str, Callable[[], float]] = {
-            "baseline": partial(_baseline, path, round(config.realizations * _BASELINE_SHARE)),
-            "one": partial(nanoseconds, config),
-            "two": partial(nanoseconds, config, threads=2),
+            "baseline": partial(_baseline, name),
+            "one": partial(measure, config),
+            "two": partial(measure, config, threads=2),
         }
         if has_gpu:
             longer = Config.load(config, realizations=_GPU_FACTOR * config.realizations)
-            measures |= {"port": partial(_port, path), "cuda": partial(nanoseconds, longer, "cuda")}
-        found = in_turns(9, measures)
+            measures |= {"port": partial(_port, name), "cuda": partial(measure, longer, "cuda")}
+        found = in_turns(7, measures)
         cells = _compared(found["baseline"], found["one"])
         cells.append(ratio(found["one"], found["two"], spread=True))
         if has_gpu:
@@ -50,25 +70,40 @@ def workloads() -> None:
         row(name, *cells)
 
 
+def functions() -> None:
+    trivial = {"first": lambda rods: rods.x[:, 0]}
+    heading("with a trivial function", "baseline, ns", "1 thread, ns", "speed-up")
+    for name in ("small", "medium"):
+        config = Config.load(WORKLOADS[name])
+        shorter = Config.load(config, realizations=config.realizations // 10)
+        ours = partial(nanoseconds, shorter, observables=trivial)
+        row(name, *_compared(*in_turns(7, {"a": partial(_baseline, name), "b": ours}).values()))
+
+
 def _compared(slow: Any, fast: Any) -> list[str]:
     return [f"{median(slow):.3g}", f"{median(fast):.3g}", ratio(slow, fast, spread=True)]
 
 
-def _baseline(path: Path, realizations: int) -> float:
-    command = [sys.executable, str(HERE / "baseline.py"), str(path), str(realizations)]
-    return float(subprocess.check_output(command))
+def _baseline(name: str) -> float:
+    path, script = (WORKLOADS | RESEARCH)[name], "baseline" + "_research" * (name in RESEARCH)
+    share = round(Config.load(path).realizations * _BASELINE_SHARE)
+    count = max(share, _LEAST_FOR_THE_BASELINE.get(name, 1))
+    return float(subprocess.check_output([sys.executable, HERE / f"{script}.py", path, str(count)]))
 
 
-def _port(path: Path) -> float:
+def _port(name: str) -> float:
+    path = (WORKLOADS | RESEARCH)[name]
     workload = tomllib.loads(path.read_text())
+    simulate = (cupy_baseline_research if name in RESEARCH else cupy_baseline).simulate
     work = make_plan(Config.load(path)).rod_snapshots * workload["realizations"]
-    return 1e9 * seconds(lambda: cupy_baseline.simulate(workload, import_cupy())) / work
+    return 1e9 * seconds(lambda: simulate(workload, import_cupy())) / work
 
 
-def _kernel_timer(config: dict[str, Any]) -> Callable[[], float]:
+def kernel_timer(config: dict[str, Any]) -> Callable[[], float]:
     """Times one batch of the cpu backend, of the length that a run would choose."""
-    plan, count = make_plan(Config.load(config)), 1
+    plan, count = make_plan(Config.load(config), pilots=run_pilot), 1
     backend = CpuBackend(plan, threads=1)
+    backend.tally(0, 1)  # the first batch also gets its memory from the system
     while seconds(partial(backend.tally, 0, count)) < _BATCH_SECONDS:
         count *= 2
     return lambda: seconds(partial(backend.tally, 0, count)) / (count * plan.rod_snapshots)
@@ -81,7 +116,7 @@ def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) ->
         plain = Config.load(path).to_dict()
         configs = {name: plain | change(plain) for name, change in changes.items()}
         configs["plain"] = plain
-        found = in_turns(9, {name: _kernel_timer(config) for name, config in configs.items()})
+        found = in_turns(9, {name: kernel_timer(config) for name, config in configs.items()})
         ratios.append({name: ratio(found[name], found["plain"]) for name in changes})
     heading("time per rod, over the plain workload's", *WORKLOADS)
     for name in changes:

@@ -92,7 +92,7 @@ def _scaled(counts: Mapping[str, float], factor: float) -> Mapping[str, float]:
 
 
 def _sampling(plan: Plan) -> dict[str, float]:
-    thresholds = int(plan.sources["thresholds"].max())
+    thresholds = int(plan.sampling.sources["thresholds"].max())
     return {
         "for (i32 left = source.thresholds": thresholds.bit_length(),
         "for (i32 left = plan.source_count": 1,
@@ -109,7 +109,7 @@ def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, flo
         # The fullest of 32 buckets that hold a rod, where the gas is twice as dense as on average.
         load = 2 * plan.mean_rods / (shape.threads * shape.buckets_per_thread)
         repeats |= {
-            "for (i32 k = launch.first_snapshot": len(plan.snapshots),
+            "for (i32 k = launch.first_snapshot": plan.times,
             "if (warp_index() == 0) {": 1 / warps,
             "if (rod(k) < count_) visit(k);": filled,
             "points_[k] = rod(k) < count_": filled,
@@ -118,14 +118,14 @@ def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, flo
             "for (i32 k = 0; k < each": shape.buckets_per_thread,
             "for (i32 other = run, end": 1 + load + 2.1 * math.sqrt(load),
             "sort_step([run]": 0,
-            "for (i32 cell = threadIdx.x; cell < cells": (plan.cells + 2) / shape.threads,
+            "for (i32 cell = threadIdx.x; cell < cells": (plan.binning.cells + 2) / shape.threads,
             "clear(near.words, shared_words)": 0,
         }
     else:
         warps = 1
         # The second rod of each lane is never there.
         repeats |= {
-            "for (i32 k = 0; k < launch.snapshots": len(plan.snapshots),
+            "for (i32 k = 0; k < launch.snapshots": plan.times,
             "(int k = 0; k < ITEMS; ++k)": 0.5,
             "for (i32 other = 0; other < count_; other += 4": math.ceil(plan.mean_rods / 4),
             "for (i32 other = 0; other < count_; ++other": 0,
@@ -139,7 +139,7 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
     threads = shape.blocks_each * shape.threads
     rods_each, buckets_each = plan.mean_rods / threads, shape.buckets / shape.threads
     # About one bucket lies across each cell edge.
-    listed = min(1.0, plan.cells / shape.buckets)
+    listed = min(1.0, plan.binning.cells / shape.buckets)
     merges = math.log2(plan.mean_rods / shape.buckets / 32) + 1
     repeats = _sampling(plan) | {
         "for (i32 rod = share.first": rods_each,
@@ -148,7 +148,7 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
         "for (i32 bucket = threadIdx.x": buckets_each,
         "for (i32 other = run, end": 32 / (1 + merges),
         "for (i32 left = least(run_length": 7,
-        "for (i32 cell = share.first": (plan.cells + 2) / threads,
+        "for (i32 cell = share.first": (plan.binning.cells + 2) / threads,
     }
     listing = (
         "const i32 slot = batch.slots[bucket]",
@@ -159,6 +159,6 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
     active = dict.fromkeys(listing, listed) | {"return keys[other] < key": 1 / WARP}
     kernels = executed(card.architecture, repeats, active)
     launches = {f"grid_{name}": 1.0 for name in ("histogram", "bin", "place", "drain")}
-    launches |= {"grid_sample": 1 / len(plan.snapshots), "grid_sort": 1 + merges}
+    launches |= {"grid_sample": 1 / plan.times, "grid_sort": 1 + merges}
     total = {kind: sum(n * kernels[name][kind] for name, n in launches.items()) for kind in _KINDS}
     return _scaled(total, 1 / rods_each)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,10 @@ from gpu_rods import Config
 from gpu_rods._plan import make_plan
 
 HERE = Path(__file__).parent
-WORKLOADS = {name: HERE / "workloads" / f"{name}.toml" for name in ("small", "medium", "large")}
+WORKLOADS, RESEARCH = (
+    {name: HERE / "workloads" / f"{name}.toml" for name in names}
+    for names in (("small", "medium", "large"), ("counting", "tracers", "correlations", "movie"))
+)
 
 
 def in_turns(rounds: int, measures: Mapping[str, Callable[[], float]]) -> dict[str, np.ndarray]:
@@ -33,10 +37,21 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def nanoseconds(config: Config, backend: str = "cpu", threads: int | None = 1) -> float:
+def nanoseconds(
+    config: Config, backend: str = "cpu", threads: int | None = 1, **keys: Any
+) -> float:
     """For each rod-snapshot of a whole `gpu_rods.run`, from the config to the Dataset."""
     work = make_plan(config).rod_snapshots * config.realizations
-    return 1e9 * seconds(lambda: gpu_rods.run(config, None, backend, threads)) / work
+    return 1e9 * seconds(lambda: gpu_rods.run(config, None, backend, threads, **keys)) / work
+
+
+def marginal_nanoseconds(config: Config, backend: str = "cpu", threads: int | None = 1) -> float:
+    """The cost of one more realization: a run of two realizations is subtracted."""
+    least, work = Config.load(config, realizations=2), make_plan(config).rod_snapshots
+    whole, fixed = (
+        seconds(partial(gpu_rods.run, c, None, backend, threads)) for c in (config, least)
+    )
+    return 1e9 * (whole - fixed) / (work * (config.realizations - 2))
 
 
 def heading(*columns: str) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from xarray import Dataset
 
 import gpu_rods
+from gpu_rods._observables.judging.findings import Verdict
 from gpu_rods._reports.compare import compare
-from gpu_rods._reports.findings import Verdict
 from gpu_rods._reports.predictions import Predictions
 
 from .timing import HERE, heading, row, seconds

@@ -17,7 +17,8 @@ from ..configs import (
 # One size for each regime.
 SIZES = {"tens": 20, "hundreds": 700, "thousands": 9000}
 # Both sides of each threshold: the cpu's vectors and all-pairs limit, and the CUDA kernels'.
-THRESHOLDS = [0, 1, 2, 8, 9, 32, 33, 64, 65, 96, 97, 128, 129, 320, 321, 5120, 5121]
+THRESHOLDS = [0, 1, 2, 8, 9, 32, 33, 64, 65, 128, 129, 256, 257, 320, 321, 1025, 5120, 5121]
+THRESHOLDS += [8192, 8193]
 
 
 def exactly(rods, **changes):
@@ -80,12 +81,15 @@ CASES = {
     for name, config in variations(rods).items()
 }
 CASES |= {f"exactly-{rods}": exactly(rods) for rods in THRESHOLDS}
-CASES |= {f"exactly-{rods}-records": exactly(rods, **MODES) for rods in (0, 1, 96, 97)}
+CASES |= {
+    f"exactly-{rods}-records": exactly(rods, **MODES)
+    for rods in (0, 1, 64, 65, 128, 129, 5120, 5121)
+}
 CASES |= {name: wall(region=[region(-5, 5, 1.5, v)]) for name, v in VELOCITIES.items()}
 CASES["empty"] = wall(region=[region(-5, 5, 0)])
 CASES["often-empty"] = wall(0.5, 0.05, **RECORDS)
 CASES["flung-far"] = wall(700, times=[1e9, 1e11], transfer={"positions": [0]})
-CASES["across-96"] = wall(96)
+CASES["across-64"] = wall(64)
 CASES["exactly-5121-once"] = exactly(5121, times=[1], **PHASE)
 CASES["several-blocks"] = wall(40_000, times=[0.7], boundary="ring")
 CASES["several-blocks-records"] = wall(40_000, **RECORDS, times=[0.7])

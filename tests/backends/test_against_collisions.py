@@ -8,11 +8,10 @@ import pytest
 from gpu_rods import Config
 from gpu_rods._backends.reference.motion import move
 from gpu_rods._backends.reference.sampling import sample
-from gpu_rods._estimates import estimate
 from gpu_rods._plan import make_plan
 from gpu_rods._sums.tally import Tally
 
-from ..configs import MODES, PHASE, RECORDS, bump, discrete, maxwell, region, wall
+from ..configs import MODES, PHASE, RECORDS, bump, discrete, estimates, maxwell, region, wall
 from ..oracle import Gas
 
 LONG = {"times": [0, 0.7, 23]}
@@ -103,10 +102,10 @@ def by_collisions(name):
     return config, plan, {k: np.array([[at[k] for at in run] for run in runs]) for k in runs[0][0]}
 
 
-def estimates(config, backend, start, stop):
+def measured(backend, start, stop):
     tally = Tally.empty(backend.plan.layout)
     tally.add(backend.tally(start, stop))
-    return {name: item.values for name, item in estimate(config, backend.plan, tally).items()}
+    return {name: item.values for name, item in estimates(backend.plan, tally).items()}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -114,10 +113,10 @@ def test_each_realization(engine, name):
     config, plan, truth = by_collisions(name)
     backend = engine.open(plan)
     # Each rod's momentum and energy are rounded, by at most one unit, each time that they count.
-    unit = 1 / min(plan.momentum_scale, plan.energy_scale)
+    unit = 1 / min(plan.binning.momentum_scale, plan.binning.energy_scale)
     rounding = {"momentum": 8 * unit * 12, "energy": 8 * unit * 12, "transfer": 150 * unit}
     for r in range(REALIZATIONS):
-        found = estimates(config, backend, r, r + 1)
+        found = measured(backend, r, r + 1)
         if config.transfer:
             found["transfer"] = found["transfer_cumulant"][..., 0]
             np.testing.assert_array_equal(found["transfer"][..., 0], truth["transfer"][r, ..., 0])
@@ -141,7 +140,7 @@ def test_statistics_over_realizations(engine, name):
     from scipy.stats import kstat, sem
 
     config, plan, truth = by_collisions(name)
-    found = estimates(config, engine.open(plan), 0, REALIZATIONS)
+    found = measured(engine.open(plan), 0, REALIZATIONS)
 
     def check(key, value, error=None):
         for label, expected in ((key, value), (f"{key}_sem", error)):

@@ -89,6 +89,7 @@ class Device:
 
     def synchronize(self):
         """Launches here have finished by the time they return."""
+        self._gpu.waits += 1
 
 
 class RawKernel:
@@ -128,11 +129,15 @@ class RawKernel:
         value = np.array(argument)  # Python numbers become 64-bit, as in CuPy
         if value.size != 1:
             raise Refused("an array is in host memory")
+        self._check_pointers(value)
+        return f"{value.dtype.kind}{value.dtype.itemsize}", value
+
+    def _check_pointers(self, value):
         for name in value.dtype.names or ():
+            self._check_pointers(value[name])
             is_pointer = value.dtype[name] == np.uint64
             if is_pointer and value[name] and value[name].item() not in self._gpu.allocations:
                 raise Refused(f"{name} points to host memory, or to freed device memory")
-        return f"{value.dtype.kind}{value.dtype.itemsize}", value
 
 
 class RawModule:
@@ -151,6 +156,7 @@ class EmulatedCupy:
         self.flavour, self.properties = flavour, PROPERTIES | properties
         self.library = load(joined_source(), OPTIONS, flavour)
         self.allocations, self.launches, self.selected = {}, [], {}
+        self.waits = 0
         self.stolen = 0  # memory that counts as free, but cannot be had
         self.cuda = SimpleNamespace(
             Device=lambda index: Device(self, index),

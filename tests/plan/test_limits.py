@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 
 from gpu_rods import Config
 from gpu_rods._backends.reference import ReferenceBackend
-from gpu_rods._estimates import estimate
 from gpu_rods._sums import wide
 from gpu_rods._sums.spans import OverlapError, Span, join, without
 from gpu_rods._sums.tally import Tally
 
-from ..configs import MODES, plan_of, wall
+from ..configs import MODES, estimates, plan_of, wall
 
 SIGNED = st.integers(-(2**150), 2**150)
 
@@ -29,11 +28,11 @@ def test_1e15_realizations_keep_their_means():
     plan = plan_of(config)
     tally = Tally.empty(plan.layout)
     tally.add(ReferenceBackend(plan).tally(0, 64))
-    before = estimate(config, plan, tally)
+    before = estimates(plan, tally)
     for _ in range(44):
         size = tally.realizations
         tally.add(Tally(tally.layout, tally.words.copy(), [Span(config.seed, size, 2 * size)]))
-    after = estimate(config, plan, tally)
+    after = estimates(plan, tally)
     assert tally.realizations > 10**15
     for name in ("density", "momentum", "energy", "tracer_mean", "transfer_histogram"):
         np.testing.assert_allclose(after[name].values, before[name].values, rtol=1e-12)
@@ -44,7 +43,7 @@ def test_1e15_realizations_keep_their_means():
 @pytest.mark.parametrize("rods", [10**8, 9 * 10**8])
 def test_a_batch_of_the_most_rods_fits_its_words(rods):
     plan = plan_of(wall(rods))
-    assert plan.batch_limit * plan.capacity * 2**plan.weight_bits < 2**63
+    assert plan.batch_limit * plan.capacity * 2**plan.binning.weight_bits < 2**63
     assert plan.batch_limit * plan.capacity**2 < 2**63
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from ..._base.errors import RunError
 from ..._base.version import __version__
 from ..._plan import Plan
-from ..base import Backend, Unavailable
-from ..cpu import CpuBackend
-from ..reference import ReferenceBackend
+from ..base import Backend
+from ..pilot import host_backend
 from .backend import CudaBackend
 from .device import Device
 
@@ -25,11 +24,12 @@ def open_checked(plan: Plan, index: int) -> Backend:
     trial = backend or CudaBackend(_thinned(plan), device)
     count = int(min(max(1, _TRIAL_ROD_SNAPSHOTS // (plan.rod_snapshots + 1)), _TRIAL_REALIZATIONS))
     count = min(count, plan.batch_limit)
-    try:
-        judge: Backend = CpuBackend(trial.plan, threads=1)
-    except Unavailable:
-        judge = ReferenceBackend(trial.plan)
-    if wrong := np.count_nonzero(trial.sums(0, count) != judge.sums(0, count)):
+    judge = host_backend(trial.plan)
+    wrong = np.count_nonzero(trial.sums(0, count) != judge.sums(0, count))
+    if plan.probes.state_slot and trial is backend:
+        found, expected = (np.nan_to_num(one.states(0, count).x(-1)) for one in (trial, judge))
+        wrong += np.count_nonzero(found != expected) if found.shape == expected.shape else 1
+    if wrong:
         raise RunError(
             f"{trial.description} differs from {judge.description} in {wrong} words of a trial, "
             "so it was not used. Please report this as a bug, with your config, the output of "
@@ -42,8 +42,10 @@ def open_checked(plan: Plan, index: int) -> Backend:
 
 def _thinned(plan: Plan) -> Plan:
     """The same job with fewer rods: one whole realization would keep the CPU for long."""
-    sources = plan.sources.copy()
+    sources = plan.sampling.sources.copy()
     sources["least_count"] //= plan.capacity // _TRIAL_RODS
     sources["thresholds"] = 0
     rods = int(sources["least_count"].sum())
-    return replace(plan, sources=sources, capacity=rods, mean_rods=rods)
+    return replace(
+        plan, sampling=plan.sampling.replace(sources=sources, capacity=rods), mean_rods=rods
+    )

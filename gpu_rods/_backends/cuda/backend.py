@@ -1,8 +1,10 @@
 """The GPU backend: the plan goes up once, and only the sums come back."""
 
+import math
+
 import numpy as np
 
-from ..._base.arrays import Array, Words
+from ..._base.arrays import Array, Integers, Words
 from ..._memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
@@ -11,6 +13,10 @@ from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape
 from .grid import GridLauncher
 from .memory import too_large
+from .reducer import reduce_records
+from .work import WORK_PER_LAUNCH, work_of_reductions
+
+_QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
 
 
 class CudaBackend(Backend):
@@ -22,13 +28,13 @@ class CudaBackend(Backend):
         self._device = device
         self._tables: list[DeviceArray] = []  # the packed plan points into these
         self.shape = shape = choose_shape(plan, device.limits)
-        self.regime = shape.kernel.split("_")[0] if isinstance(shape, FusedShape) else "grid"
+        self.regime = shape.regime
         self.description = f"cuda ({device.name}, {self.regime} kernels)"
         self._launcher: FusedLauncher | GridLauncher
         with device.current():
             device.compile()
             try:
-                self._sums = device.allocate(plan.layout.words, np.uint64)
+                self._sums = device.allocate(plan.layout.words, np.uint64, zeroed=True)
                 self._packed_plan = plan.struct(self._upload)
             except device.out_of_memory:
                 raise too_large(device, 8 * plan.layout.words, device.free_memory()) from None
@@ -37,14 +43,37 @@ class CudaBackend(Backend):
             else:
                 self._launcher = GridLauncher(device, plan, shape)
         self.width = self._launcher.width
+        self._queued = 0.0
 
-    def sums(self, start: int, stop: int) -> Words:
+    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+        launcher, plan = self._launcher, self.plan
         with self._device.current():
+            for first in range(start, stop, launcher.step):
+                count = min(launcher.step, stop - first)
+                if plan.probes.row_size:
+                    used = launcher.arrays["records"][: 8 * count * math.prod(plan.record_shape)]
+                    used.fill(0)
+                for work in launcher.run(self._packed_plan, self._sums, first, count):
+                    self._note_queued(work)
+                arrays = launcher.arrays | {"sums": self._sums}
+                reduce_records(self._device, plan, self._packed_plan, arrays, count)
+                self._note_queued(count * work_of_reductions(plan))
+                if records is not None:
+                    own = records[first - start :][:count]
+                    own[...] = used.get().view(np.int64).reshape(own.shape)
+
+    def collect(self) -> Words:
+        with self._device.current():
+            sums, self._queued = self._sums.get(), 0.0
             self._sums.fill(0)
-            for _ in self._launcher.run(self._packed_plan, self._sums, start, stop):
-                self._device.synchronize()
-                self.check_cancelled()
-            return self._sums.get()
+            return sums
+
+    def _note_queued(self, work: float) -> None:
+        self._queued += work
+        if self._queued > _QUEUED_WORK:
+            self._device.synchronize()
+            self._queued = 0.0
+        self.check_cancelled()
 
     def _upload(self, table: Array) -> int:
         self._tables.append(self._device.upload(table))

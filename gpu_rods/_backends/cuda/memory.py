@@ -2,10 +2,9 @@
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from ..._base.arrays import Array
 from ..._base.errors import InputError
+from ..._base.structs import c_struct, pack
 from ..._memory import gigabytes
 from .device import Device, DeviceArray
 
@@ -37,9 +36,7 @@ def too_large(device: Device, needed: int, free: int) -> InputError:
     )
 
 
-def pack(layout: np.dtype[np.void], arrays: Mapping[str, DeviceArray], **numbers: int) -> Array:
+def arguments(struct: str, arrays: Mapping[str, DeviceArray], **numbers: int) -> Array:
     """A struct to pass by value. Pointers that are not named stay null."""
-    packed = np.zeros(1, layout)
-    for name, value in ({name: array.data.ptr for name, array in arrays.items()} | numbers).items():
-        packed[name] = value
-    return packed
+    absent = dict.fromkeys(c_struct(struct).names or ())
+    return pack(struct, absent | dict(arrays) | numbers, lambda array: array.data.ptr)

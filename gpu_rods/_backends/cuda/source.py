@@ -4,16 +4,13 @@ import re
 from functools import cache
 from pathlib import Path
 
+from ..._base.structs import c_struct, kernel_folder
+
 # Without fused multiply-adds, the device rounds exactly as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
 
+_PACKED = ("Plan", "Launch", "Batch", "Finished", "Status", "Enclosure")
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-
-
-def kernel_folder() -> Path:
-    package = Path(__file__).parents[2]
-    installed = package / "_kernels"
-    return installed if installed.is_dir() else package.parent / "kernels"
 
 
 @cache
@@ -28,7 +25,11 @@ def joined_source() -> str:
         return _INCLUDE.sub(lambda match: expand((path.parent / match[1]).resolve()), text)
 
     # CuPy writes the source to a file in the locale's encoding; only comments hold other letters.
-    return expand(kernel_folder() / "cuda" / "module.cu").encode("ascii", "replace").decode()
+    text = expand(kernel_folder() / "cuda" / "module.cu").encode("ascii", "replace").decode()
+    sizes = (
+        f"static_assert(sizeof(rods::{name}) == {c_struct(name).itemsize});\n" for name in _PACKED
+    )
+    return text + "".join(sizes)
 
 
 def kernel_names() -> list[str]:

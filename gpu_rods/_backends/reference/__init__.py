@@ -1,14 +1,17 @@
 """Plain NumPy that reads like the formulas. It defines the right answer, bit for bit."""
 
+import math
+
 import numpy as np
 
-from ..._base.arrays import Words
+from ..._base.arrays import Integers, Words
 from ..._memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
 from .motion import move
-from .records import add_records, record_row, start_row
+from .probes import fill_row
+from .reductions import add_reductions
 from .sampling import sample
 
 _RODS_PER_CHUNK = 2**17
@@ -23,26 +26,32 @@ class ReferenceBackend(Backend):
         super().__init__(plan)
         rods = {"lower density, or use --backend cpu": _BYTES_PER_ROD * plan.capacity}
         require_memory(plan.layout.footprint() | rods)
-        record_size = plan.records.row_size * (len(plan.snapshots) + 1)
+        record_size = math.prod(plan.record_shape)
         self._chunk = max(1, _RODS_PER_CHUNK // max(plan.capacity, record_size // 16, 1))
+        self._sums = plan.empty_sums()
 
-    def sums(self, start: int, stop: int) -> Words:
-        sums = self.plan.empty_sums()
+    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
         for first in range(start, stop, self._chunk):
-            self._add_chunk(sums, first, min(first + self._chunk, stop))
+            found = self._add_chunk(first, min(first + self._chunk, stop))
+            if records is not None:
+                records[first - start :][: len(found)] = found
+
+    def collect(self) -> Words:
+        sums, self._sums = self._sums, self.plan.empty_sums()
         return sums
 
-    def _add_chunk(self, sums: Words, start: int, stop: int) -> None:
-        plan = self.plan
+    def _add_chunk(self, start: int, stop: int) -> Integers:
+        plan, first_row = self.plan, self.plan.probes.first_row
         rods = sample(plan, start, stop)
-        rows = [start_row(plan, rods)] if plan.records.row_size else []
-        for k, time in enumerate(plan.snapshots["time"]):
+        records = np.zeros((stop - start, *plan.record_shape), np.int64)
+        for row, time in enumerate([0.0] * first_row + plan.schedule.snapshots["time"].tolist()):
             self.check_cancelled()
             state = move(plan, rods, time)
-            add_fields(plan, sums, k, rods, state)
-            if plan.velocity_cells:
-                add_phase(plan, sums, k, rods, state)
-            if rows:
-                rows.append(record_row(plan, rods, state, rows[0]))
-        if rows:
-            add_records(plan, sums, np.concatenate(rows, axis=1))
+            if row >= first_row:
+                add_fields(plan, self._sums, row - first_row, rods, state)
+            if row >= first_row and plan.binning.velocity_cells:
+                add_phase(plan, self._sums, row - first_row, rods, state)
+            if plan.probes.row_size:
+                fill_row(plan, rods, state, records, row)
+        add_reductions(plan, self._sums, records.reshape(stop - start, -1))
+        return records

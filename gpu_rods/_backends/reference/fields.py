@@ -15,7 +15,9 @@ def bin_of(x: Floats, bins: int) -> Integers:
 
 
 def velocity_cell(plan: Plan, v: Floats) -> Integers:
-    return bin_of(v * plan.velocity_scale + plan.velocity_shift, plan.velocity_cells)
+    return bin_of(
+        v * plan.binning.velocity_scale + plan.binning.velocity_shift, plan.binning.velocity_cells
+    )
 
 
 def charges(rods: Rods, state: State) -> list[Integers]:
@@ -24,15 +26,23 @@ def charges(rods: Rods, state: State) -> list[Integers]:
 
 def add_fields(plan: Plan, sums: Words, snapshot: int, rods: Rods, state: State) -> None:
     targets = [view[snapshot] for view in plan.layout.sums(sums, "fields")]
-    cell = bin_of(state.x, plan.cells) + 1
+    cell = bin_of(state.x, plan.binning.cells) + 1
     _add_binned(targets[:3], targets[3:], rods.owner, cell, charges(rods, state))
 
 
 def add_phase(plan: Plan, sums: Words, snapshot: int, rods: Rods, state: State) -> None:
     totals, squares = (view[snapshot].reshape(-1, 1) for view in plan.layout.sums(sums, "phase"))
-    cell, column = bin_of(state.x, plan.cells), velocity_cell(plan, state.direction * rods.v)
-    inside = (cell >= 0) & (cell < plan.cells) & (column >= 0) & (column < plan.velocity_cells)
-    place = (cell * plan.velocity_cells + column)[inside]
+    cell, column = (
+        bin_of(state.x, plan.binning.cells),
+        velocity_cell(plan, state.direction * rods.v),
+    )
+    inside = (
+        (cell >= 0)
+        & (cell < plan.binning.cells)
+        & (column >= 0)
+        & (column < plan.binning.velocity_cells)
+    )
+    place = (cell * plan.binning.velocity_cells + column)[inside]
     _add_binned([totals], [squares], rods.owner[inside], place, [np.ones_like(place)])
 
 

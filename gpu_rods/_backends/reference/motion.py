@@ -17,39 +17,47 @@ class State:
     x: Floats
     laps: Integers  # turns round the ring, or reflections in the box, signed
     direction: Integers  # -1 where the walls have reversed the velocity
+    ranks: Array
+    centres: Floats  # on a ring, not yet wrapped
+    # for each realization on a ring
+    windings: Integers | int = 0
+    turns: Integers | int = 0
 
 
 def free_lengths(plan: Plan, rods: Rods) -> Floats:
-    return plan.length - plan.rod_length * rods.count
+    return plan.space.length - plan.space.rod_length * rods.count
 
 
 def fold(plan: Plan, y: Floats, free_length: Floats) -> tuple[Floats, Integers]:
     """Bring streamed free points back into the box or ring, and count their laps."""
-    if plan.boundary == Boundary.LINE:
+    if plan.space.boundary == Boundary.LINE:
         return y, np.zeros(y.shape, np.int64)
-    laps = np.floor((y - plan.start) * (1 / free_length))
-    inside = np.clip((y - plan.start) - laps * free_length, 0, free_length)
-    if plan.boundary == Boundary.BOX:
+    laps = np.floor((y - plan.space.start) * (1 / free_length))
+    inside = np.clip((y - plan.space.start) - laps * free_length, 0, free_length)
+    if plan.space.boundary == Boundary.BOX:
         inside = np.where(laps % 2 == 1, free_length - inside, inside)
-    return plan.start + inside, laps.astype(np.int64)
+    return plan.space.start + inside, laps.astype(np.int64)
 
 
 def move(plan: Plan, rods: Rods, time: float) -> State:
-    a = plan.rod_length
+    a = plan.space.rod_length
     y, laps = fold(plan, rods.y + rods.v * time, free_lengths(plan, rods)[rods.owner])
-    inflation = a * (_ranks(rods, y) + 0.5)
-    direction = 1 - 2 * (laps & (plan.boundary == Boundary.BOX))
-    if plan.boundary != Boundary.RING:
-        return State(time, y + inflation, laps, direction)
+    ranks = _ranks(rods, y)
+    inflation = a * (ranks + 0.5)
+    direction = 1 - 2 * (laps & (plan.space.boundary == Boundary.BOX))
+    if plan.space.boundary != Boundary.RING:
+        return State(time, y + inflation, laps, direction, ranks, y + inflation)
 
     # Each net winding to the right shifts every rod by -a.
-    shift = rods.rotation - a * rods.total(laps)
-    turns = np.floor(shift / plan.length)
-    shift = np.clip(shift - turns * plan.length, 0, plan.length)
+    windings = rods.total(laps)
+    shift = rods.rotation - a * windings
+    turns = np.floor(shift / plan.space.length)
+    shift = np.clip(shift - turns * plan.space.length, 0, plan.space.length)
     x = y + (inflation + shift[rods.owner])
-    wraps = x >= plan.start + plan.length
+    wraps = x >= plan.space.start + plan.space.length
     laps = laps + turns.astype(np.int64)[rods.owner] + wraps
-    return State(time, np.where(wraps, x - plan.length, x), laps, direction)
+    wrapped = np.where(wraps, x - plan.space.length, x)
+    return State(time, wrapped, laps, direction, ranks, x, windings, turns.astype(np.int64))
 
 
 def _ranks(rods: Rods, y: Floats) -> Array:

@@ -6,17 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.arrays import Floats, Words
+from ..._base.structs import constants
 from ..._plan import Plan
 
 _LOW = np.uint64(0xFFFFFFFF)
 
 
 class Purpose(IntEnum):
-    """The random streams; kernels/physics/random.h mirrors this list."""
+    """The random streams: a block for each source, one for each rod, and one."""
 
-    COUNT = 0  # one block for each source
-    ROD = 1  # one block for each rod
-    ROTATION = 2  # one block
+    COUNT, ROD, ROTATION = (constants()[name] for name in ("COUNT", "ROD", "ROTATION"))
 
 
 def philox(counter: list[ArrayLike], key: tuple[int, int]) -> list[Words]:
@@ -37,7 +36,7 @@ def philox(counter: list[ArrayLike], key: tuple[int, int]) -> list[Words]:
 
 def draw(plan: Plan, realization: Words, purpose: Purpose, index: ArrayLike) -> list[Words]:
     counter = [index, int(purpose), realization & _LOW, realization >> 32]
-    return philox(counter, (plan.seed_low, plan.seed_high))
+    return philox(counter, (plan.sampling.seed_low, plan.sampling.seed_high))
 
 
 def unit_interval(words: list[Words]) -> Floats:

@@ -34,37 +34,41 @@ class Rods:
 
 def sample(plan: Plan, start: int, stop: int) -> Rods:
     realizations = np.arange(start, stop, dtype=np.uint64)
-    counts = _counts(plan, realizations)
+    counts = counts_of(plan, realizations)
     count = counts.sum(axis=1)
     owner, origin = (np.repeat(axis.ravel(), counts.ravel()) for axis in np.indices(counts.shape))
     index = np.arange(len(owner)) - (np.cumsum(count) - count)[owner]
     words = draw(plan, realizations[owner], Purpose.ROD, index)
 
-    a = plan.rod_length
-    if plan.poisson:
-        before, own = counts[:, : plan.left_sources].sum(axis=1)[owner], np.zeros_like(owner)
+    a = plan.space.rod_length
+    if plan.sampling.poisson:
+        before, own = (
+            counts[:, : plan.sampling.left_sources].sum(axis=1)[owner],
+            np.zeros_like(owner),
+        )
     else:
         before, own = (np.cumsum(counts, axis=1) - counts)[owner, origin], counts[owner, origin]
-    free_start = plan.sources["start"][origin] - a * before
-    free_length = plan.sources["length"][origin] - a * own
+    free_start = plan.sampling.sources["start"][origin] - a * before
+    free_length = plan.sampling.sources["length"][origin] - a * own
 
     chosen = _components(plan, origin, words[3])
     base, span, offset, scale, first_segment = (
-        plan.components[key][chosen] for key in ("base", "span", "offset", "scale", "first_segment")
+        plan.sampling.components[key][chosen]
+        for key in ("base", "span", "offset", "scale", "first_segment")
     )
-    v = offset + scale * quantile(plan.segments, first_segment, words[2])
+    v = offset + scale * quantile(plan.sampling.segments, first_segment, words[2])
     # Random rounding keeps the mean exact, even when all rods share one velocity.
     dither = ((words[1] & 0xFFF) + 0.5) / 4096 - 0.5
     turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
     return Rods(
         count=count,
-        rotation=plan.length * turn * plan.rotates,
+        rotation=plan.space.length * turn * plan.sampling.rotates,
         owner=owner,
         index=index,
         y=free_start + free_length * (base + span * unit_interval(words)),
         v=v,
-        momentum=np.rint(v * plan.momentum_scale + dither).astype(np.int64),
-        energy=np.rint(v * v * (0.5 * plan.energy_scale) + dither).astype(np.int64),
+        momentum=np.rint(v * plan.binning.momentum_scale + dither).astype(np.int64),
+        energy=np.rint(v * v * (0.5 * plan.binning.energy_scale) + dither).astype(np.int64),
     )
 
 
@@ -79,19 +83,19 @@ def quantile(segments: Floats, first_segment: Array, word: Words) -> Floats:
     return c0 + s * (c1 + s * (c2 + s * c3))
 
 
-def _counts(plan: Plan, realizations: Words) -> Integers:
+def counts_of(plan: Plan, realizations: Words) -> Integers:
     """Rods in each (realization, source)."""
-    counts = np.zeros((len(realizations), len(plan.sources)), np.int64)
-    for k, source in enumerate(plan.sources):
-        thresholds = plan.thresholds[source["first_threshold"] :][: source["thresholds"]]
+    counts = np.zeros((len(realizations), len(plan.sampling.sources)), np.int64)
+    for k, source in enumerate(plan.sampling.sources):
+        thresholds = plan.sampling.thresholds[source["first_threshold"] :][: source["thresholds"]]
         uniform = unit_interval(draw(plan, realizations, Purpose.COUNT, k))
         counts[:, k] = source["least_count"] + np.searchsorted(thresholds, uniform, side="right")
     return counts
 
 
 def _components(plan: Plan, origin: Integers, word: Words) -> Integers:
-    first = plan.sources["first_component"][origin]
-    scaled = word * plan.sources["components"][origin].astype(np.uint64)
+    first = plan.sampling.sources["first_component"][origin]
+    scaled = word * plan.sampling.sources["components"][origin].astype(np.uint64)
     column = first + (scaled >> 32).astype(np.int64)
-    kept = (scaled & 0xFFFFFFFF) < plan.components["threshold"][column]
-    return np.where(kept, column, first + plan.components["alias"][column])
+    kept = (scaled & 0xFFFFFFFF) < plan.sampling.components["threshold"][column]
+    return np.where(kept, column, first + plan.sampling.components["alias"][column])

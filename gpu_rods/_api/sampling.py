@@ -1,0 +1,55 @@
+"""The public function that shows single realizations."""
+
+import numbers
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._base.errors import InputError
+from .._config.values import MAX_REALIZATIONS
+from .._observables import ConfigSource, load_config
+from .._running.local import on_own_thread
+from .._running.options import Hardware
+from .._running.sampling import sampling_plan, trajectories
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def sample(
+    config: ConfigSource,
+    realizations: int | Sequence[int] = 1,
+    *,
+    seed: int | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+) -> "xarray.Dataset":
+    """Return the rods of the very realizations that `run` averages, at the config's times.
+
+    `realizations` is how many to take from the first, or a list of their numbers. The centres `x`,
+    the velocities `v` and the `label` are shaped (realization, time, rod), from left to right, and
+    padded with NaN, or with −1 in `label`. A label is the starting rank of the velocity that a rod
+    carries. On a ring `x` counts whole turns. `["count"]` holds each realization's rods.
+
+    >>> sample("doyon-spohn-3", realizations=3).x.dims
+    ('realization', 'time', 'rod')
+    """
+    hardware, resolved = Hardware(backend, threads, device), load_config(config, seed=seed)
+    chosen = _numbers(realizations)
+    plan = sampling_plan(resolved, len(chosen))
+    if not all(_is_whole(number) and 0 <= number < MAX_REALIZATIONS for number in chosen):
+        raise InputError("realizations: list whole numbers from 0")
+    listed = [int(number) for number in chosen]
+    return on_own_thread(plan, hardware, lambda opened: trajectories(opened, resolved, listed))
+
+
+def _numbers(realizations: Any) -> Sequence[Any]:
+    if _is_whole(realizations):
+        realizations = range(min(int(realizations), MAX_REALIZATIONS))
+    if not hasattr(realizations, "__len__") or not len(realizations):
+        raise InputError("realizations: give a count of 1 or more, or a list of their numbers")
+    return realizations
+
+
+def _is_whole(number: Any) -> bool:
+    return isinstance(number, numbers.Real) and not isinstance(number, bool) and number % 1 == 0

@@ -1,0 +1,56 @@
+"""Launch the kernels that add powers and products of the records to the sums."""
+
+from collections.abc import Mapping
+from itertools import groupby
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._plan import Plan
+from .device import Device, DeviceArray
+from .geometry import RECORD_THREADS, ceil_div
+from .memory import arguments
+from .work import WORK_PER_LAUNCH, work_of_reductions
+
+_RECORDS_PER_THREAD = 128
+_TILE_SIDE, _TILE_DEPTH = 64, 32
+_RECORD_BYTES = 2**30
+
+
+def record_bytes(plan: Plan) -> dict[str, int]:
+    """For each realization."""
+    rows, size = plan.record_shape
+    return {"records": 8 * rows * size, "features": 8 * plan.reductions.feature_count}
+
+
+def most_records(plan: Plan) -> int:
+    """How many realizations may be reduced at once."""
+    by_memory = _RECORD_BYTES / (sum(record_bytes(plan).values()) + 1)
+    return max(1, int(min(by_memory, WORK_PER_LAUNCH / (work_of_reductions(plan) + 1))))
+
+
+def reduce_records(
+    device: Device, plan: Plan, packed_plan: Array, arrays: Mapping[str, DeviceArray], count: int
+) -> None:
+    def launch(name: str, blocks: int, slice_: int, shared: int = 0, *numbers: int) -> None:
+        finished = arguments("Finished", arrays, realizations=count, slice=slice_)
+        typed = map(np.int32, numbers)
+        device.launch(name, blocks, RECORD_THREADS, shared, packed_plan, finished, *typed)
+
+    tables = plan.reductions
+    if threads := tables.power_sum_count * ceil_div(count, _RECORDS_PER_THREAD):
+        launch("record_powers", ceil_div(threads, RECORD_THREADS), _RECORDS_PER_THREAD)
+    if tables.feature_count:
+        launch("record_features", ceil_div(count * tables.feature_count, RECORD_THREADS), 0)
+    first = 0
+    for size, group in groupby(tables.matrices["size"].tolist()):
+        matrices = len(list(group))
+        tiles = matrices * ceil_div(size, _TILE_SIDE) ** 2
+        # Few tiles share out the realizations, so that every multiprocessor has work.
+        wanted = ceil_div(4 * device.limits.multiprocessors, tiles)
+        slice_ = _TILE_DEPTH * ceil_div(count, wanted * _TILE_DEPTH)
+        slices = ceil_div(count, slice_)
+        launch(
+            "record_products", tiles * slices, slice_, 16 * _TILE_SIDE * _TILE_DEPTH, first, slices
+        )
+        first += matrices

@@ -1,0 +1,149 @@
+"""The probes: what one realization yields at one time. kernels/physics/plan.h names the slots."""
+
+import numpy as np
+
+from ..._base.arrays import Floats, Integers
+from ..._base.structs import constants
+from ..._plan import Boundary, Plan
+from ..._probes.requests import WAVE_SCALE
+from .fields import velocity_cell
+from .motion import State, fold, free_lengths
+from .sampling import Rods
+
+_SLOTS = constants()
+
+
+def fill_row(plan: Plan, rods: Rods, state: State, records: Integers, index: int) -> None:
+    row, probes = records[:, index], plan.probes
+    for probe in probes.bins:
+        _bins(plan, probe, rods, state, row)
+    for anchor in probes.anchors if index == 0 else ():
+        _anchor(plan, anchor, rods, state, row[:, anchor["slot"] :])
+    for ghost in probes.ghosts:
+        anchor = probes.anchors[ghost["anchor"]]
+        found = records[:, 0, anchor["slot"] :]
+        row[:, ghost["slot"]] = _ghost(
+            plan, anchor["position"], ghost["velocity"], rods, state, found
+        )
+    for wave in probes.waves:
+        _wave(plan, wave, rods, state, row)
+    if probes.state_slot:
+        _states(plan, rods, state, row[:, probes.state_slot :])
+
+
+def _bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
+    edges, columns = (
+        plan.probes.edges[probe["first_edge"] :][: probe["edges"]],
+        plan.binning.velocity_cells,
+    )
+    sums = np.zeros((len(row), columns if probe["by_velocity"] else 3, len(edges) + 1), np.int64)
+
+    def add(piece: Integers | int, direction: Integers | int, number: Integers) -> None:
+        piece = np.broadcast_to(piece, number.shape)
+        if probe["by_velocity"]:
+            column = velocity_cell(plan, direction * rods.v)
+            inside = (column >= 0) & (column < columns)
+            np.add.at(sums, (rods.owner[inside], column[inside], piece[inside]), number[inside])
+        else:
+            for k, charge in enumerate((1, direction * rods.momentum, rods.energy)):
+                np.add.at(sums[:, k], (rods.owner, piece), number * charge)
+
+    add(np.searchsorted(edges, state.x, side="right"), state.direction, np.ones_like(rods.owner))
+    if probe["counts_passages"]:
+        # A whole round passes every edge. In a box it also comes back, reversed.
+        in_a_box = plan.space.boundary == Boundary.BOX
+        rounds = (state.laps + 1) >> 1 if in_a_box else state.laps
+        add(len(edges), 1, rounds)
+        add(len(edges), -1, -rounds * in_a_box)
+        sums[..., 1:] = np.cumsum(sums[..., :0:-1], axis=-1)[..., ::-1]
+    row[:, probe["slot"] : probe["slot"] + sums[0].size] = sums.reshape(len(row), -1)
+
+
+def _anchor(plan: Plan, anchor: np.void, rods: Rods, state: State, slots: Integers) -> None:
+    """Count the rods beyond the anchor, and find the one, if any, that covers it."""
+    space, offset = plan.space, state.x - anchor["position"]
+    slots[:, _SLOTS["PASSED"]] = rods.total(
+        state.laps * (space.boundary == Boundary.RING) + (offset >= 0)
+    )
+    if space.boundary == Boundary.RING:
+        offset = offset - space.length * np.floor(offset / space.length + 0.5)
+    covers = np.abs(offset) < 0.5 * space.rod_length
+    for name, values in (
+        ("HOSTS", 1),
+        ("HOST_IS_LEFT", offset < 0),
+        ("HOST_Y", rods.y.view(np.int64)),
+        ("HOST_V", rods.v.view(np.int64)),
+    ):
+        slots[:, _SLOTS[name]] = rods.total(covers * values)
+
+
+def _ghost(
+    plan: Plan, position: float, velocity: float, rods: Rods, state: State, found: Integers
+) -> Integers:
+    """A potential, whose change since t = 0 is the displacement."""
+    space, room, owner = plan.space, free_lengths(plan, rods), rods.owner
+    on_ring, in_a_box = space.boundary == Boundary.RING, space.boundary == Boundary.BOX
+    # A ghost that would start inside a rod starts at the nearer end of that rod.
+    has_host = found[:, _SLOTS["HOSTS"]] == 1
+    host_y, host_v = (
+        (found[:, _SLOTS[name]] * has_host).view(float) for name in ("HOST_Y", "HOST_V")
+    )
+    start = (position - rods.rotation) - space.rod_length * (
+        rods.count - found[:, _SLOTS["PASSED"]]
+    )
+    streamed = np.where(has_host, host_y, start) + velocity * state.time
+    y, laps = fold(plan, streamed, room)
+
+    def images_ahead(other: Floats, index: Integers | slice) -> Integers:
+        folded, other_laps = fold(plan, other, room[index])
+        return (other_laps - laps[index] if on_ring else 1) - (folded < y[index])
+
+    ahead = rods.total(images_ahead(rods.y + rods.v * state.time, owner))
+    # The host may stay level with the ghost for ever, and then the side it started on decides.
+    host = host_y + host_v * state.time
+    is_left = (found[:, _SLOTS["HOST_IS_LEFT"]] > 0) ^ (in_a_box & (laps & 1 == 1))
+    if on_ring:
+        gap = (host - streamed) * (1 / room)
+        exact = np.where(is_left, -np.floor(-gap) - 1, np.floor(gap)).astype(np.int64)
+    else:
+        gap = fold(plan, host, room)[0] - y
+        exact = np.where(is_left, gap > 0, gap >= 0).astype(np.int64)
+    ahead += has_host * (exact - images_ahead(host, slice(None)))
+    travel = np.rint((y - space.start) * plan.probes.ghost_scale).astype(np.int64)
+    return travel - plan.probes.ghost_jump * ahead
+
+
+def _wave(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
+    cosine, sine = cosine_and_sine((state.x - plan.space.start) * probe["frequency"])
+    column, columns = np.zeros_like(rods.owner), 1
+    if probe["by_velocity"]:
+        column, columns = velocity_cell(plan, rods.v), plan.binning.velocity_cells
+    inside = (column >= 0) & (column < columns)
+    for part, value in enumerate((cosine, -sine)):
+        places = rods.owner[inside], probe["slot"] + 2 * column[inside] + part
+        np.add.at(row, places, np.rint(value[inside] * WAVE_SCALE).astype(np.int64))
+
+
+def _states(plan: Plan, rods: Rods, state: State, slots: Integers) -> None:
+    header = {
+        "STATE_RODS": rods.count,
+        "STATE_WINDINGS": state.windings,
+        "STATE_TURNS": state.turns,
+    }
+    for name, values in header.items():
+        slots[:, _SLOTS[name]] = values
+    v = np.where(state.direction < 0, -rods.v, rods.v)
+    for k, plane in enumerate((state.centres.view(np.int64), v.view(np.int64), rods.index)):
+        slots[rods.owner, _SLOTS["STATE_SLOTS"] + k * plan.capacity + state.ranks] = plane
+
+
+def cosine_and_sine(turns: Floats) -> tuple[Floats, Floats]:
+    """Taylor series of the half angle, good to 1e-10, and the same on every machine."""
+    half = (turns - np.floor(turns + 0.5)) * np.pi
+    square = half * half
+    cosine, sine = np.ones_like(half), np.ones_like(half)
+    for k in range(8, 0, -1):
+        cosine = 1 - cosine * (square * (1 / (2 * k * (2 * k - 1))))
+        sine = 1 - sine * (square * (1 / (2 * k * (2 * k + 1))))
+    sine = sine * half
+    return cosine * cosine - sine * sine, 2 * (sine * cosine)

@@ -1,0 +1,65 @@
+"""The kernels' structs and enums, read from their headers, so that each is stated once."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+# Pointers, and nothing else, become u8.
+_TYPES = {"double": "f8", "i64": "i8", "i32": "i4", "u32": "u4"}
+
+
+def kernel_folder() -> Path:
+    package = Path(__file__).parents[1]
+    installed = package / "_kernels"
+    return installed if installed.is_dir() else package.parent / "kernels"
+
+
+@cache
+def _declarations() -> str:
+    folder = kernel_folder()
+    paths = sorted([*folder.glob("physics/*.h"), *folder.glob("cuda/*.cuh")])
+    return re.sub(r"//.*", "", "".join(path.read_text(encoding="utf-8") for path in paths))
+
+
+@cache
+def constants() -> dict[str, int]:
+    """The members of all enums."""
+    found: dict[str, int] = {}
+    for body in re.findall(r"enum \w+ : \w+ \{(.*?)\}", _declarations(), re.DOTALL):
+        value = -1
+        for name, base, step in re.findall(r"(\w+)(?: = (\w+) \+ (\d+))?", body):
+            found[name] = value = found[base] + int(step) if base else value + 1
+    return found
+
+
+@cache
+def c_struct(name: str) -> np.dtype[np.void]:
+    """A struct of plain members. Its bases come first, as members named after them."""
+    declared = re.search(rf"struct {name}(?: : ([\w, ]+))? \{{([^{{}}]*)\}};", _declarations())
+    if declared is None:
+        raise LookupError(f"the kernels declare no plain struct {name}")
+    members: list[tuple[str, Any]] = [
+        (base.lower(), c_struct(base)) for base in re.findall(r"\w+", declared[1] or "")
+    ]
+    for kind, names in re.findall(r"(?:const )?(\w+)([^;]+);", declared[2]):
+        for member in names.split(","):
+            layout = "u8" if "*" in member else _TYPES.get(kind) or c_struct(kind)
+            members.append((member.strip("* \n"), layout))
+    return np.dtype(members, align=True)
+
+
+def pack(name: str, values: Mapping[str, Any], address_of: Callable[[Any], int]) -> Array:
+    """One struct. `address_of` puts an array where the kernel can read it; None stays null."""
+    packed = np.zeros(1, c_struct(name))
+    for member in packed.dtype.names or ():
+        value = values[member]
+        if packed.dtype[member] == np.uint64:
+            value = address_of(value) if value is not None else 0
+        packed[member] = value
+    return packed

@@ -1,0 +1,127 @@
+"""Connected two-point functions: of the charges in cells, and of Fourier modes."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..._base.variables import CHARGES, Variables, coordinates
+from ..._config import Setup
+from ..._config.schema import extent
+from ..._config.values import Cells, Listed, Numbers, Section, Whole, require_distinct
+from ..._probes import Requests, Sums
+from ..._sums.moments import Estimate
+from ..base import Observable, Panel
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+    from ..judging.findings import Finding
+    from ..judging.theories import Theories
+
+Charge = Literal["number", "momentum", "energy"]
+Mode = Annotated[Whole, Field(ge=1, le=10**6)]
+
+
+class CorrelationsSection(Section):
+    cells: Cells | None = None
+    charges: Annotated[tuple[Charge, ...], Field(min_length=1)] = ("number", "momentum", "energy")
+    modes: Annotated[tuple[Mode, ...], Listed] = ()
+    origins: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _check_request(self) -> Self:
+        if self.cells is None and not self.modes:
+            raise ValueError("asks for nothing; give cells = { start, stop, width }, or modes")
+        for name in ("charges", "modes", "origins"):
+            require_distinct(name, getattr(self, name) or ())
+        return self
+
+    @property
+    def charge_indices(self) -> list[int]:
+        return [k for k, charge in enumerate(CHARGES) if charge in self.charges]
+
+
+def origin_times(config: Setup) -> tuple[float, ...]:
+    """The second times of the unequal-time correlations."""
+    wanted = getattr(config, "correlations", None)
+    return (wanted and wanted.origins) or config.times[:1]
+
+
+class Correlations(Observable):
+    key, section, theories = "correlations", CorrelationsSection, ("fluctuations",)
+    trial = {"cells": {"start": -5, "stop": 5, "width": 5}, "modes": [1]}
+    long_names = {
+        "origin": "time of the second factor",
+        "charge_1": "charge of the first factor",
+        "charge_2": "charge of the second factor",
+        "x_1": "cell centre of the first factor",
+        "x_2": "cell centre of the second factor",
+        "v_1": "velocity cell centre of the first factor",
+        "v_2": "velocity cell centre of the second factor",
+        "mode": "Fourier mode, k L / 2π",
+        "part": "real or imaginary part",
+        "correlation": "connected correlation of the charge densities at equal times",
+        "correlation_unequal": "connected correlation of the charge densities at time and origin",
+        "mode_correlation": "connected correlation of the Fourier modes at equal times",
+        "mode_correlation_unequal": "connected correlation of the Fourier modes at time and origin",
+    }
+
+    def validate(self, config: Setup) -> None:
+        for origin in origin_times(config):
+            if origin not in config.times:
+                raise ValueError(f"correlations.origins: {origin:g} is not in times; add it there")
+        if self.wanted(config).modes and (config.boundary != "ring" or not config.velocity_cells):
+            raise ValueError(
+                'correlations.modes: Fourier modes need boundary = "ring" and [velocity_cells]; '
+                "add them, or give cells instead of modes"
+            )
+
+    def request(self, config: Setup, requests: Requests) -> None:
+        wanted, origins = self.wanted(config), origin_times(config)
+        if cells := wanted.cells:
+            charges = requests.charges_between(cells.edges)[wanted.charge_indices].per(cells.width)
+            advice = "use fewer times, or fewer correlations.cells, charges or origins"
+            requests.products("site_products", charges.reshape(1, -1, 1), origins, advice)
+        if wanted.modes and (columns := config.velocity_cells):
+            waves = requests.fourier_sums(wanted.modes, by_velocity=True)
+            advice = "use fewer times or correlations.modes, or wider velocity_cells"
+            requests.products("mode_products", waves.per(columns.width), origins, advice)
+
+    def estimate(self, config: Setup, sums: Sums) -> Variables:
+        wanted, variables = self.wanted(config), coordinates(origin=origin_times(config))
+        if wanted.cells:
+            labels, centres = [CHARGES[k] for k in wanted.charge_indices], wanted.cells.centres
+            shape = 2 * (len(labels), len(centres))
+            equal, unequal = (
+                Estimate(*(part.reshape(*part.shape[:-4], *shape) for part in found))
+                for found in sums.covariances("site_products")
+            )
+            variables |= coordinates(charge_1=labels, x_1=centres, charge_2=labels, x_2=centres)
+            variables |= _both(equal, unequal, "correlation", "charge_1 x_1 charge_2 x_2")
+        if wanted.modes and (columns := config.velocity_cells):
+            start, stop = extent(config)
+            equal, unequal = sums.covariances("mode_products", divisor=stop - start)
+            variables |= coordinates(
+                mode=wanted.modes, v_1=columns.centres, v_2=columns.centres, part=["real", "imag"]
+            )
+            variables |= _both(equal, unequal, "mode_correlation", "mode v_1 v_2 part")
+        return variables
+
+    def panels(self, config: Setup) -> list[Panel]:
+        from .figure import correlations, modes
+
+        wanted = self.wanted(config)
+        panels = [Panel("correlations", 3.1, correlations)] * bool(wanted.cells)
+        return panels + [Panel("modes", 3.1, modes)] * bool(wanted.modes)
+
+    def findings(self, run: "Dataset", theories: "Theories") -> Iterable["Finding"]:
+        from ..judging.linear import judge_all
+        from .checks import checks
+
+        return judge_all(checks, run, theories)
+
+
+def _both(equal: Estimate, unequal: Estimate, name: str, dims: str) -> Variables:
+    later = unequal.variables(f"{name}_unequal", f"time origin {dims}")
+    return equal.variables(name, f"time {dims}") | later

@@ -1,0 +1,36 @@
+"""How far a correct run may be from the linear theory."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from xarray import Dataset
+
+from ..judging.linear import Check, covariance_check, rod_charges, values_of
+
+if TYPE_CHECKING:
+    from ...theory._scales import Scales
+
+
+def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check]:
+    config = scales.config
+    if sites := config.correlations.cells:
+        own = predicted.correlation.sel(charge_2=run.charge_1, x_2=run.x_1).max(["time", "x_1"])
+        steps = rod_charges(run, scales).sel(charge=run.charge_1).drop_vars("charge") / sites.width
+        size, step = (
+            (a * a.rename(charge_1="charge_2")) ** 0.5
+            for a in (abs(own.drop_vars("charge_2")), steps)
+        )
+        stray = 3 * scales.blur(config.times[-1]) / sites.width
+        for name in ("correlation", "correlation_unequal"):
+            yield covariance_check(
+                name, run, scales, values_of(run, predicted, name), size, step, stray
+            )
+    if "mode_correlation" in predicted:
+        size = abs(predicted.mode_correlation).max(["time", "v_1", "v_2", "part"])
+        # The theory is for waves much longer than a rod.
+        short = 8 * math.pi * run.mode * config.rod_length / scales.free_length
+        for name in ("mode_correlation", "mode_correlation_unequal"):
+            yield covariance_check(
+                name, run, scales, values_of(run, predicted, name), size, 0.0, short
+            )

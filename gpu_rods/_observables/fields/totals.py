@@ -1,0 +1,56 @@
+"""Judge the conserved totals."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from xarray import Dataset
+
+from ..._base.arrays import Floats
+from ..._base.variables import CHARGES, FIELDS
+from ..judging.densities import FIELD_ACCURACY
+from ..judging.findings import Finding, Verdict
+from ..judging.scores import least_rejected_z, score
+
+if TYPE_CHECKING:
+    from ...theory._scales import Scales
+
+
+def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
+    """Each realization keeps its totals, whose means and variances are known exactly."""
+    config, count = scales.config, run.attrs["realizations"]
+    outside = run.outside.values.sum(axis=1)
+    for charge, (field, label) in enumerate(zip(FIELDS, CHARGES, strict=True)):
+        totals = run[field].values.sum(axis=1) * config.cells.width + outside * (charge == 0)
+        known = (outside == 0) | (charge == 0)
+        if label == "momentum" and config.boundary == "box":
+            known &= run.time.values == 0
+        if not known.any():
+            continue
+        size = scales.rods * scales.typical[charge]
+        noise = _noise_of_total(scales, charge, count)
+        differences = totals[known] - scales.totals[charge]
+        drift = np.ptp(differences) / (1e-9 * (size + np.abs(totals).max()) or 1)
+        scored = score(np.array([differences[0] / noise, drift]), 1e9)
+        sensitivity = float(least_rejected_z(1e9, 2)) * noise / size if size else math.inf
+        verdict = Verdict.AGREES if sensitivity < 1 or not scales.rods else Verdict.NOT_TESTED
+        yield Finding(
+            "conservation",
+            f"total {label}",
+            float(run.time.values[known][0]),
+            replace(scored, cells=1, chi_square=scored.largest_z**2),
+            0,
+            float(np.abs(differences).max() / (size or math.inf)),
+            verdict if scored.agrees else Verdict.DISAGREES,
+            sensitivity,
+        )
+
+
+def _noise_of_total(scales: "Scales", charge: int, count: int) -> float:
+    """As in Bernstein's inequality, the largest term counts beside the variance."""
+    variance: Floats = scales.total_variances[charge]
+    largest = scales.largest(count * 10**6)[charge] * (variance > 0 or charge > 0)
+    rounding = FIELD_ACCURACY * scales.rods * scales.typical[charge]
+    return math.sqrt(variance / count) + 3 * largest / count + rounding or 1.0

@@ -1,0 +1,1 @@
+"""What the observables share when they compare a run with theory."""

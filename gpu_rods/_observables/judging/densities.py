@@ -1,0 +1,141 @@
+"""Judge a density cell by cell."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from xarray import Dataset
+
+from ..._base.variables import FIELDS
+from .findings import Finding, Verdict
+from .scores import beyond, least_ratio, least_rejected_z, pooled_z, score, well_filled
+from .theories import Theories
+
+if TYPE_CHECKING:
+    from ...theory._scales import Scales
+
+# The theories' numerical errors, as shares of the peak.
+FIELD_ACCURACY, _PHASE_ACCURACY = 1e-5, 1e-3
+# A standard error is about as certain as if it came from this share of the rods seen.
+_FREEDOM_PER_ROD = 1 / 6
+# A scatter says nothing of events that the run has not met. No error bar is finer than this many.
+UNSEEN_EVENTS = 4
+# A bound on finite size that is looser than this excuses anything.
+_LOOSEST_BOUND = 0.1
+
+
+def judge_densities(
+    run: Dataset, theories: Theories, variables: Iterable[str]
+) -> Iterator[Finding]:
+    exact: dict[tuple[str, float], Finding] = {}
+    for name in ("exact_mean", "euler", "navier_stokes"):
+        if (predicted := theories.get(name)) is None:
+            continue
+        for variable in (v for v in variables if v in predicted):
+            series = _Series(run, predicted, variable, theories.scales)
+            for k in np.flatnonzero(np.isfinite(predicted.density.values[:, 0])).tolist():
+                found = series.judge(name, k)
+                if name == "exact_mean":
+                    exact[variable, found.time] = found
+                elif found.verdict == Verdict.DISAGREES:
+                    found = _excused(found, exact.get((variable, found.time)), series, k)
+                yield found
+
+
+def _excused(found: Finding, exact: Finding | None, series: "_Series", k: int) -> Finding:
+    """Hydrodynamics holds only up to finite size, so by itself a departure proves nothing."""
+    if exact and exact.verdict == Verdict.DISAGREES:
+        return found
+    if exact and exact.sensitivity < found.departure / 2 + 2 * found.sensitivity:
+        return replace(found, verdict=Verdict.FINITE_SIZE, sensitivity=exact.sensitivity)
+    is_within, sensitivity = series.finite_size_bound(k)
+    verdict = Verdict.FINITE_SIZE if sensitivity <= _LOOSEST_BOUND else Verdict.NOT_TESTED
+    verdict = verdict if is_within or exact else Verdict.DISAGREES
+    return replace(found, verdict=verdict, sensitivity=sensitivity)
+
+
+class _Series:
+    """One variable at all times, as the charge in each cell."""
+
+    def __init__(self, run: Dataset, predicted: Dataset, variable: str, scales: "Scales") -> None:
+        config, self._variable, self._scales = scales.config, variable, scales
+        self._count = run.attrs["realizations"]
+        counted, self._accuracy, size = "density", FIELD_ACCURACY, config.cells.width
+        if variable == "phase_density" and (columns := config.velocity_cells):
+            counted, self._accuracy, size = variable, _PHASE_ACCURACY, size * columns.width
+        self._is_counted = variable == counted
+        charge = 0 if self._is_counted else FIELDS.index(variable)
+        self._typical, self._largest = scales.typical[charge], scales.largest(self._count)[charge]
+        self._found, self._sem = (run[variable + end].values * size for end in ("", "_sem"))
+        self._expected = predicted[variable].values * size
+        self._error = predicted.get(f"{variable}_error", 0 * predicted[variable]).values * size
+        self._rods_expected, self._rods_seen = (
+            ds[counted].values * size * self._count for ds in (predicted, run)
+        )
+
+    def judge(self, theory: str, k: int) -> Finding:
+        scales, count, time = self._scales, self._count, self._scales.config.times[k]
+        expected, seen = self._rods_expected[k], self._rods_seen[k]
+        # The rods within the blur shift together, so they count as one.
+        flock = 1 + scales.blur(time) / scales.config.cells.width * expected.max() / count
+        filled = well_filled(expected, seen)
+        sizes = np.maximum(np.abs(self._expected[k]), self._typical * expected / count)
+        event = max(self._largest, self._sem[k].max() * math.sqrt(count))
+        floor = math.hypot(UNSEEN_EVENTS * event / count, self._accuracy * sizes.max()) or 1.0
+        noise, difference = np.hypot(self._sem[k], floor), self._found[k] - self._expected[k]
+        z = (beyond(difference, self._error[k]) / noise)[filled]
+        freedom = np.clip(_FREEDOM_PER_ROD * seen[filled], 4, count - 1)
+        noticed = self._error[k][filled] + noise[filled] * least_rejected_z(freedom, len(z))
+        sensitivity = least_ratio(noticed, sizes[filled])
+        if self._is_counted and not filled.all():
+            slack = 1 + self._accuracy * expected.max() + count * self._error[k][~filled].sum()
+            sparse = expected[~filled].sum()
+            z = np.append(z, pooled_z(seen[~filled].sum() / flock, sparse / flock, slack / flock))
+            freedom = np.append(freedom, 1e9)
+            pooled = (slack + 6 * math.sqrt(sparse * flock) + 10 * flock) / max(sparse, 1e-300)
+            sensitivity = min(sensitivity, pooled)
+        scored = score(z, freedom, together=2 * flock / (1 - scales.packing))
+        verdict = Verdict.AGREES if sensitivity < 1 else Verdict.NOT_TESTED
+        return Finding(
+            theory,
+            self._variable,
+            time,
+            scored,
+            int((~filled).sum()),
+            float(np.abs(difference).max() / (sizes.max() or math.inf)),
+            verdict if scored.agrees else Verdict.DISAGREES,
+            sensitivity,
+        )
+
+    def finite_size_bound(self, k: int) -> tuple[bool, float]:
+        """Whether the blur, and one rod more or less in each region, could explain the departure.
+
+        Also the least relative error that they could not. This compares the charge left of each
+        edge, since a cell may hold less than one rod.
+        """
+        scales, config = self._scales, self._scales.config
+        time, predicted = config.times[k], np.cumsum(self._expected[k], axis=0)
+        difference = np.cumsum(self._found[k], axis=0) - predicted
+        noise = np.cumsum(self._sem[k], axis=0) + UNSEEN_EVENTS * self._largest / self._count
+        noise *= least_rejected_z(self._count - 1, predicted.size)
+
+        reach = 3 * scales.blur(time) / config.cells.width
+        whole = min(math.ceil(reach), len(predicted))
+        padded = np.pad(predicted, [(whole, whole), *[(0, 0)] * (predicted.ndim - 1)], "edge")
+        padded[:whole] = 0
+        bend = np.abs(padded[2 * whole :] + padded[: len(predicted)] - 2 * predicted)
+        bend = maximum_filter1d(bend, 2 * whole + 1, axis=0) * min(reach, 1)
+        # Rods that are out of sight, or a lap away, may be blurred into any cell.
+        unseen = scales.rods - self._rods_expected[k].sum() / self._count
+        if config.boundary != "line":
+            unseen = scales.rods * min(
+                3 * scales.blur(time) * scales.laps(time) / scales.free_length, 1
+            )
+        shifted = min(3 * scales.blur(time) * scales.packing / (config.rod_length or 1), unseen)
+        rods = (1 + len(config.region)) * (1 + scales.packing * scales.laps(time)) + shifted
+        allowed = noise + bend + bend[0] + self._largest * rods * (config.rod_length > 0)
+        sizes = np.cumsum(self._rods_expected[k], axis=0) * self._typical / self._count
+        return bool((np.abs(difference) <= allowed).all()), least_ratio(allowed, sizes)

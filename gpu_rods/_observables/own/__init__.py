@@ -1,0 +1,88 @@
+"""A user's own function. It is an observable of one run, and not of the config."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..._base.errors import InputError, shortened
+from ..._base.variables import Variable, Variables
+from ..._config import Setup
+from ..._probes import Requests, Sums
+from ..._sums.floats import statistics_of
+from ..base import Observable, Panel
+from ..naming import long_name
+
+_NAME = re.compile(r"[^\W\d_]\w{0,63}")
+
+
+@dataclass(frozen=True)
+class Own(Observable):
+    """All that a store knows of a function: no code, and no value that the code uses."""
+
+    name: str
+    shape: tuple[int, ...]
+    fingerprint: Mapping[str, str]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("time", *(f"{self.name}_axis_{k}" for k in range(len(self.shape))))
+
+    @property
+    def long_names(self) -> Mapping[str, str]:  # type: ignore[override]
+        return {
+            self.name: f"mean of the function {self.name}",
+            f"{self.name}_variance": f"variance of the function {self.name}",
+        }
+
+    def request(self, config: Setup, requests: Requests) -> None:
+        requests.states()
+        advice = f"use fewer times, or let {self.name} return fewer numbers"
+        requests.float_sums(section_name(self.name), self.shape, advice)
+
+    def estimate(self, config: Setup, sums: Sums) -> Variables:
+        totals, squares = sums.words(section_name(self.name))
+        found = zip(
+            ("", "_sem", "_variance"), statistics_of(totals, squares, sums.count), strict=True
+        )
+        return {self.name + ending: Variable(self.dims, values) for ending, values in found}
+
+    def panels(self, config: Setup) -> list[Panel]:
+        from .figure import drawer
+
+        return [Panel(self.name, 2.8, drawer(self.name))]
+
+
+def section_name(function: str) -> str:
+    return f"function {function}"
+
+
+def described(functions: Iterable[Own]) -> dict[str, Any]:
+    return {f.name: {"shape": list(f.shape), "fingerprint": dict(f.fingerprint)} for f in functions}
+
+
+def from_description(description: Mapping[str, Any] | None) -> tuple[Own, ...]:
+    """In the order of their names, as their sums are."""
+    items = sorted((description or {}).items())
+    return tuple(Own(name, tuple(known["shape"]), known["fingerprint"]) for name, known in items)
+
+
+def check_names(names: Iterable[Any], reserved: Iterable[str]) -> None:
+    """A name becomes that of arrays and files, also where capitals do not count."""
+    taken = dict.fromkeys(reserved, "gpu-rods")
+    for name in names:
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise InputError(
+                f"observables: cannot use the name {shortened(repr(name))}; start it with a "
+                "letter, and use up to 64 letters, digits and _"
+            )
+        if re.search(r"_axis_\d+$", name):
+            raise InputError(f"observables: {name} is kept for a dimension; choose another name")
+        for variable in (name + ending for ending in ("", "_sem", "_variance")):
+            owner = "gpu-rods" if long_name(variable.casefold()) else taken.get(variable.casefold())
+            if owner:
+                raise InputError(
+                    f"observables: the name {name!r} clashes with the variable {variable!r} of "
+                    f"{owner}; choose another name"
+                )
+            taken[variable.casefold()] = f"the function {name!r}"

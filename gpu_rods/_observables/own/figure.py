@@ -1,0 +1,41 @@
+"""A function's mean: against time, along its one axis, or as a map at the last time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import SubFigure
+from xarray import Dataset
+
+from ..drawing import BLUE, MOST_CURVES, band, colours, points, spread
+from ..judging.theories import Theories
+
+
+def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:
+    def draw(panel: SubFigure, run: Dataset, _: Theories) -> None:
+        mean, sem = run[name], run[f"{name}_sem"]
+        if mean.ndim == 1:
+            left, right = panel.subplots(1, 2)
+            points(left, run.time, mean, sem, BLUE)
+            right.plot(run.time, run[f"{name}_variance"], "o", color=BLUE)
+            left.set(xlabel="$t$", ylabel=f"mean of {name}")
+            right.set(xlabel="$t$", ylabel=f"variance of {name}")
+            return
+        axes = panel.subplots()
+        if mean.ndim == 2:
+            times, index = spread(run.time.values, MOST_CURVES), np.arange(mean.shape[1])
+            for time, colour in zip(times, colours(len(times)), strict=True):
+                band(
+                    axes, index, mean.sel(time=time), sem.sel(time=time), colour, f"$t = {time:g}$"
+                )
+            axes.set(xlabel="index", ylabel=f"mean of {name}")
+            panel.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+            return
+        image = axes.imshow(
+            mean.values[-1].reshape(mean.shape[1], -1).T, aspect="auto", origin="lower"
+        )
+        axes.set(
+            xlabel="first index", ylabel="other indices", title=f"$t = {float(run.time[-1]):g}$"
+        )
+        panel.colorbar(image, ax=axes, label=f"mean of {name}")
+
+    return draw

@@ -1,0 +1,62 @@
+"""What a user's function is given."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from ..._base.arrays import Array, Floats, Integers
+from ..._probes.states import States
+
+
+class Rods:
+    """One batch of realizations at one time. The arrays are the function's own copies.
+
+    `x`, `v` and `label` are (realization, rod), from left to right, and padded on the right with
+    NaN, or with −1 in `label`. On a ring `x` counts whole turns, so column k is always one rod.
+    """
+
+    def __init__(self, read: "Reader", row: int, time: float, members: slice, width: int) -> None:
+        self.time = time
+        self._read, self._row, self._members, self._width = read, row, members, width
+
+    @cached_property
+    def x(self) -> Floats:
+        """The centres."""
+        return self._own("x")
+
+    @cached_property
+    def v(self) -> Floats:
+        """The velocities."""
+        return self._own("v")
+
+    @cached_property
+    def label(self) -> Integers:
+        """The starting rank of the velocity that each rod now carries."""
+        return self._own("label")
+
+    @cached_property
+    def count(self) -> Integers:
+        """The rods in each realization."""
+        return self._read.states.count[self._members].copy()
+
+    @cached_property
+    def initial(self) -> "Rods":
+        """The same batch at t = 0."""
+        return Rods(self._read, 0, 0.0, self._members, self._width)
+
+    def _own(self, name: str) -> Array:
+        return self._read(name, self._row)[self._members, : self._width].copy()
+
+
+class Reader:
+    """Converts each array once, when a function first asks for it."""
+
+    def __init__(self, states: States) -> None:
+        self.states = states
+        self._known: dict[tuple[str, int], Array] = {}
+
+    def __call__(self, name: str, row: int) -> Array:
+        if (name, row) not in self._known:
+            self._known = {key: known for key, known in self._known.items() if key[1] in (0, row)}
+            convert: Callable[[int], Array] = getattr(self.states, name)
+            self._known[name, row] = convert(row)
+        return self._known[name, row]

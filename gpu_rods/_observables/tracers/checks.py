@@ -1,0 +1,24 @@
+"""How far a correct run may be from the linear theory."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from xarray import Dataset
+
+from ..judging.linear import Check, covariance_check, laps_of, mean_check, values_of
+
+if TYPE_CHECKING:
+    from ...theory._scales import Scales
+
+
+def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check]:
+    config, stretch = scales.config, 1 / (1 - scales.packing)
+    step = config.rod_length * stretch
+    crossed = abs(run.tracer) * run.time / scales.free_length * (config.boundary != "line")
+    drift = step * (1 + (laps_of(run, scales) + crossed) * stretch / 2)
+    yield mean_check("tracer_mean", run, *values_of(run, predicted, "tracer_mean"), drift)
+    values, stray = (
+        values_of(run, predicted, "tracer_variance"),
+        3 * crossed * step / scales.free_length,
+    )
+    yield covariance_check("tracer_variance", run, scales, values, values[2], step, stray)

@@ -1,0 +1,32 @@
+"""Sums of powers, and histograms, over the realizations."""
+
+from dataclasses import dataclass
+
+from .._sums.tally import Section
+from .values import Values
+
+
+@dataclass(frozen=True)
+class Powers:
+    name: str
+    values: Values
+    order: int
+    advice: str
+
+    def section(self, times: int) -> Section:
+        """The sum of k-th powers has k words."""
+        widths = tuple(range(1, self.order + 1))
+        return Section(self.name, (times, *self.values.shape), widths, self.advice)
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Values are counted modulo the number of bins, which is a power of two."""
+
+    name: str
+    values: Values
+    bins: int
+    advice: str
+
+    def section(self, times: int) -> Section:
+        return Section(self.name, (times, *self.values.shape, self.bins), (1,), self.advice)

@@ -1,0 +1,188 @@
+"""The probes and reductions that a run's observables have asked for.
+
+kernels/physics/probes.h and the reference backend say what each probe computes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Floats, Integers
+from .._base.structs import constants
+from .._config import Setup
+from .._config.schema import extent
+from .._memory import require_memory
+from .._sums.floats import WIDTHS
+from .._sums.tally import Section
+from .products import Products
+from .reductions import Histogram, Powers
+from .values import Values
+
+WAVE_SCALE = 2.0**26
+# A displacement in a box is recorded to about this many bits of the box's length.
+_BOX_BITS = 40
+
+
+class Bounds(NamedTuple):
+    """What no realization exceeds."""
+
+    rods: int
+    speed: float
+    weight_bits: int
+    momentum_scale: float
+    energy_scale: float
+
+    @property
+    def charge_units(self) -> list[float]:
+        """The number, momentum and energy that one count stands for."""
+        return [1.0, 1 / self.momentum_scale, 1 / self.energy_scale]
+
+
+class Bins(NamedTuple):
+    edges: Floats  # sorted, in the plan's lengths
+    slot: int
+    by_velocity: bool
+    counts_passages: bool
+
+
+@dataclass
+class Requests:
+    setup: Setup
+    bounds: Bounds
+    slots: int = field(default_factory=lambda: constants()["HEADER_SLOTS"])
+    bins: list[Bins] = field(default_factory=list)
+    anchors: list[tuple[float, int]] = field(default_factory=list)
+    ghosts: list[tuple[float, int, int]] = field(default_factory=list)
+    waves: list[tuple[float, int, bool]] = field(default_factory=list)
+    wants_states: bool = False
+    reductions: dict[str, Powers | Histogram | Products] = field(default_factory=dict)
+    host_sections: list[Section] = field(default_factory=list)
+
+    # Probes
+
+    def charges_between(self, edges: ArrayLike) -> Values:
+        """The number, momentum and energy between increasing edges: (charge, interval)."""
+        scaled = self._scaled(edges)
+        # An edge that is also that of a cell should be so exactly, which is much quicker.
+        scaled = np.where(np.abs(scaled - np.rint(scaled)) < 1e-9, np.rint(scaled), scaled)
+        slots = self._bins(scaled, 3, by_velocity=False, counts_passages=False)[:, 1:-1]
+        return Values.of(slots, np.c_[self.bounds.charge_units], np.c_[self._charge_steps])
+
+    def charges_passed(self, points: Sequence[float]) -> Values:
+        """What has passed each point to the right since t = 0: (point, charge)."""
+        slots = self._passages(points, 3, by_velocity=False)
+        return Values.of(slots, self.bounds.charge_units, self._charge_steps, since_start=True)
+
+    def numbers_passed(self, points: Sequence[float]) -> Values:
+        """The same for the number in each of `velocity_cells`: (point, velocity cell)."""
+        slots = self._passages(points, self._velocity_cells, by_velocity=True)
+        return Values.of(slots, 1, 1, since_start=True)
+
+    def ghost_displacements(self, start: float, velocities: Sequence[float]) -> Values:
+        """How far a point has moved that jumps over each rod it meets: (velocity).
+
+        Where no wall reflects it, this leaves out the free travel v t.
+        """
+        self.anchors.append((float(self._scaled(start)), self._take(constants()["ANCHOR_SLOTS"])))
+        slots = self._take(len(velocities)) + np.arange(len(velocities))
+        anchor = len(self.anchors) - 1
+        self.ghosts += [
+            (v, anchor, slot) for v, slot in zip(velocities, slots.tolist(), strict=True)
+        ]
+        jump, scale = self.ghost_units
+        unit = self.setup.cells.width / scale if scale else self.setup.rod_length
+        return Values.of(slots, unit, max(jump, 1), since_start=True)
+
+    def fourier_sums(self, modes: Sequence[int], by_velocity: bool) -> Values:
+        """Σ exp(−2πi mode x / L) on a ring: (mode, velocity cell or 1, real or imaginary)."""
+        columns = self._velocity_cells if by_velocity else 1
+        start, stop = extent(self.setup)
+        length, firsts = (stop - start) / self.setup.cells.width, []
+        for mode in modes:
+            firsts.append(self._take(2 + 2 * columns) + 2)  # two spare ones take the rods outside
+            self.waves.append((mode / length, firsts[-1], by_velocity))
+        slots = np.add.outer(firsts, np.arange(2 * columns).reshape(-1, 2))
+        return Values.of(slots, 1 / WAVE_SCALE, WAVE_SCALE)
+
+    def states(self) -> None:
+        """Every centre and velocity, for code that runs on the host."""
+        self.wants_states = True
+
+    # Reductions. `advice` tells a user who runs out of memory how to need less.
+
+    def powers(self, name: str, values: Values, order: int, advice: str) -> None:
+        """For cumulants up to half the `order`, which is 2, 4 or 8."""
+        self._keep(Powers(name, values, order, advice))
+
+    def histogram(self, name: str, values: Values, spread: float, advice: str) -> None:
+        """Of whole numbers that stay within `spread` / 2 of their mean."""
+        self._keep(Histogram(name, values, 1 << math.ceil(spread).bit_length(), advice))
+
+    def products(self, name: str, values: Values, origins: Sequence[float], advice: str) -> None:
+        """Covariances within each block of (block, site, part), at one time and with each origin.
+
+        A site has one part, or two if it is complex.
+        """
+        rows = tuple(self.setup.times.index(origin) for origin in origins)
+        self._keep(Products(name, values, len(self.setup.times), rows, advice))
+
+    def float_sums(self, name: str, shape: tuple[int, ...], advice: str) -> None:
+        """Room for the exact sums of numbers that the host computes."""
+        self.host_sections.append(Section(name, (len(self.setup.times), *shape), WIDTHS, advice))
+
+    # For the plan
+
+    @property
+    def ghost_units(self) -> tuple[int, float]:
+        """One rod length, and in a box one cell width, in counts of a displacement."""
+        a, (start, stop) = self.setup.rod_length, extent(self.setup)
+        if self.setup.boundary != "box":
+            return 1, 0.0
+        scale = 2**_BOX_BITS / (stop - start)
+        jump = round(a * scale)
+        return jump, (jump / a if jump else scale) * self.setup.cells.width
+
+    def largest_value(self, laps: int) -> int:
+        """`laps` bounds how often a free point crosses the box or ring."""
+        rods, rounds = self.bounds.rods, 2 * laps + 2
+        passes = any(bins.counts_passages for bins in self.bins)
+        largest = (rods + 1) * 2**self.bounds.weight_bits * (rounds if passes else 1)
+        in_a_box = self.setup.boundary == "box"
+        return max(
+            largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.ghosts)
+        )
+
+    @property
+    def _velocity_cells(self) -> int:
+        return self.setup.velocity_cells.count if self.setup.velocity_cells else 0
+
+    @property
+    def _charge_steps(self) -> list[float]:
+        return [1, 2**self.bounds.weight_bits, 2**self.bounds.weight_bits]
+
+    def _scaled(self, x: ArrayLike) -> Floats:
+        return (np.asarray(x, float) - self.setup.cells.start) / self.setup.cells.width
+
+    def _take(self, count: int) -> int:
+        self.slots += count
+        return self.slots - count
+
+    def _bins(
+        self, edges: Floats, channels: int, by_velocity: bool, counts_passages: bool
+    ) -> Integers:
+        size = channels * (len(edges) + 1)
+        require_memory({"use fewer points, or wider cells": 64 * size})
+        self.bins.append(Bins(edges, self._take(size), by_velocity, counts_passages))
+        return self.bins[-1].slot + np.arange(size).reshape(channels, -1)
+
+    def _passages(self, points: Sequence[float], channels: int, by_velocity: bool) -> Integers:
+        order = np.argsort(scaled := self._scaled(points))
+        slots = self._bins(scaled[order], channels, by_velocity, counts_passages=True)
+        return slots[:, 1 + np.argsort(order)].T
+
+    def _keep(self, reduction: Powers | Histogram | Products) -> None:
+        self.reductions[reduction.name] = reduction

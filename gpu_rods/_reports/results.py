@@ -1,0 +1,19 @@
+"""What a run's Dataset says of itself."""
+
+import json
+from typing import Any
+
+from xarray import Dataset
+
+from .._observables import Config, Observable, observables_of
+from .._observables.own import from_description
+
+
+def attribute_of(run: Dataset, name: str) -> Any:
+    """netCDF holds tables as JSON."""
+    value = run.attrs.get(name)
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def observables_in(run: Dataset, config: Config) -> list[Observable]:
+    return [*observables_of(config), *from_description(attribute_of(run, "functions"))]

@@ -1,0 +1,135 @@
+// From ranked free points to centres and cells.
+#pragma once
+
+#include "bins.h"
+#include "../physics/ghosts.h"
+
+namespace rods {
+
+// Rods with neighbouring ranks, in any order.
+struct Slice {
+  const double* y;
+  const i32* ranks;  // counted from `first_rank`
+  const u64* weights;
+  const i32* rods;  // null if the slice is the whole gas, in its own order
+  i32 size, first_rank;
+};
+
+// What the probes need to know of one snapshot.
+struct Needs {
+  bool cell_sums = false;  // all at once, in Bins::cells
+  bool centres = false;    // each on the right side of every mark
+  bool digits = false;     // exact centres
+  bool ranks = false;
+  bool order = false;  // the free points by rank
+};
+
+class Placer {
+ public:
+  Placer(const Plan& plan, Gas& gas, Bins& bins)
+      : ranks(plan.capacity),
+        sorted_y(plan.capacity),
+        plan_(plan),
+        gas_(gas),
+        bins_(bins),
+        cells_by_rank_(plan.capacity),
+        weights_by_rank_(plan.capacity) {}
+
+  // Scanning every cell pays unless they far outnumber the rods.
+  void begin(Needs needs) {
+    needs_ = needs;
+    scans_cells_ = needs.cell_sums || 2 * i64(plan_.cells) <= 3 * i64(gas_.count);
+  }
+
+  void put(const Slice& slice) {
+    if (plan_.boundary == RING)
+      put_on<RING>(slice);
+    else
+      put_on<LINE>(slice);
+  }
+
+  // For rods whose cells are known: the slice's rod `points[k]` is in `cells[k]`.
+  void put_in_cells(const Slice slice, const i32* points, const i32* cells) {
+    bins_.put_fields(slice.weights, slice.size, [=](i64 k) { return u32(points[k]); }, [=](i64 k) { return u32(cells[k]); });
+    for (i32 first = 0; bins_.with_phase && first < slice.size; first += Bins::TILE) {
+      const auto rod_of = [=](i64 k) { return slice.rods ? slice.rods[points[first + k]] : points[first + k]; };
+      bins_.phase.put(least(Bins::TILE, slice.size - first), rod_of, [=](i64 k) { return cells[first + k]; });
+    }
+  }
+
+  bool scans_cells() const { return scans_cells_; }
+
+  i32 count_below(double y) const {
+    const double* const sorted = sorted_y;
+    return first_not_below(0, gas_.count, [=](i32 rank) { return sorted[rank] < y; });
+  }
+
+  void drain() { scans_cells_ ? bins_.drain_cells() : bins_.drain_runs(); }
+
+  Buffer<i32> ranks;
+  Buffer<double> sorted_y;
+
+ private:
+  template <Boundary BOUNDARY>
+  void put_on(const Slice slice) {
+    Plan plan = plan_;  // a copy that no store can alias
+    plan.boundary = BOUNDARY;
+    const double shift = gas_.frame.shift;
+    alignas(32) i32 cells[Bins::TILE];
+    alignas(32) double centres[Bins::TILE];
+    for (i32 first = 0; first < slice.size; first += Bins::TILE) {
+      const i32 size = least(Bins::TILE, slice.size - first);
+      const i32* const own_ranks = slice.ranks + first;
+      const u64* const weights = slice.weights + first;
+      for (i64 k = 0; k < size; k += 4) {
+        const f64x4 rank = to_reals(load<i32x4>(own_ranks + k) + slice.first_rank);
+        const f64x4 centre = reinflate(plan, shift, load<f64x4>(slice.y + first + k), rank);
+        store(centres + k, centre);
+        store(cells + k, Bins::cells_of(plan, centre));
+      }
+      const auto cell_of = [&](i64 k) { return u32(cells[k]); };
+      if (scans_cells_) {
+        bins_.put_fields(weights, size, [](i64 k) { return k; }, cell_of);
+      } else {
+        i32* const to_cell = cells_by_rank_;
+        u64* const to_weights = weights_by_rank_;
+        scatter(
+            size, [&](i64 k) { return i64(own_ranks[k]); },
+            [&](i64 k, i64 rank) { to_cell[rank] = cells[k], to_weights[rank] = weights[k]; });
+      }
+      if (bins_.with_phase || needs_.centres) keep(slice, first, size, cells, centres);
+    }
+    if (!scans_cells_) bins_.put_in_order(cells_by_rank_, weights_by_rank_, slice.size);
+    if (!needs_.order) return;
+    double* const sorted = sorted_y + slice.first_rank;
+    scatter(
+        slice.size, [&](i64 k) { return sorted + slice.ranks[k]; },
+        [&](i64 k, double* place) { *place = slice.y[k]; });
+  }
+
+  __attribute__((noinline)) void keep(const Slice& slice, i32 first, i32 size, const i32* cells,
+                                      const double* centres) {
+    const auto cell_of = [=](i64 k) { return cells[k]; };
+    if (!slice.rods) {
+      if (bins_.with_phase) bins_.phase.put(size, [=](i64 k) { return first + k; }, cell_of);
+      if (needs_.centres) std::memcpy(gas_.centres + first, centres, size * sizeof(double));
+      if (needs_.ranks) std::memcpy(ranks + first, slice.ranks + first, size * sizeof(i32));
+      return;
+    }
+    const i32* const rods = slice.rods + first;
+    if (bins_.with_phase) bins_.phase.put(size, [=](i64 k) { return rods[k]; }, cell_of);
+    for (i32 k = 0; needs_.centres && k < size; ++k) gas_.centres[rods[k]] = centres[k];
+    for (i32 k = 0; needs_.ranks && k < size; ++k)
+      ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];
+  }
+
+  const Plan& plan_;
+  Gas& gas_;
+  Bins& bins_;
+  Buffer<i32> cells_by_rank_;
+  Buffer<u64> weights_by_rank_;
+  Needs needs_;
+  bool scans_cells_ = true;
+};
+
+}  // namespace rods

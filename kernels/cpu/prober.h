@@ -1,0 +1,178 @@
+// Fill the rows of a record: the probes of physics/, and quicker ways for the usual ones.
+#pragma once
+
+#include <vector>
+
+#include "placer.h"
+#include "../physics/ghosts.h"
+
+namespace rods {
+
+class Prober {
+ public:
+  Prober(const Plan& plan, const Gas& gas, const Bins& bins, const Placer& placer)
+      : plan_(plan), gas_(gas), bins_(bins), placer_(placer), pieces_(most_pieces(plan)) {
+    for (i32 k = 0; k < plan.bin_count; ++k) {
+      from_cells_.push_back(is_made_of_cells(plan.bins[k]));
+      (from_cells_[k] ? needs_.cell_sums : needs_.centres) = true;
+    }
+    needs_.ranks = plan.state_slot;
+    needs_.digits = needs_.ranks || plan.wave_count;
+    needs_.centres |= needs_.digits || (plan.boundary == RING && needs_rounds(plan));
+    needs_.order = plan.ghost_count;
+  }
+
+  Needs needs(bool is_initial) const {
+    Needs needs = needs_;
+    needs.centres |= is_initial && plan_.anchor_count;
+    return needs;
+  }
+
+  // Where the ghosts are. At t = 0 that is not known yet, but they are at their anchors.
+  const std::vector<double>& ghosts(const i64* record, double time, bool is_initial) {
+    ghosts_.resize(is_initial ? 0 : plan_.ghost_count);
+    for (size_t k = 0; k < ghosts_.size(); ++k) {
+      const double y = ghost_position(plan_, moment(time), plan_.ghosts[k], record);
+      ghosts_[k] = fold(plan_, gas_.room, y).y;
+    }
+    return ghosts_;
+  }
+
+  // The rods must be placed, and their cells not yet drained.
+  template <class CountBelow>
+  void fill(i64* record, i32 row_index, double time, CountBelow count_below) {
+    i64* const row = record + i64(row_index) * plan_.row_size;
+    std::memset(row, 0, plan_.summed_slots * sizeof(i64));
+    if (plan_.boundary == LINE) visit<LINE>(row, time, row_index == 0);
+    if (plan_.boundary == BOX) visit<BOX>(row, time, row_index == 0);
+    if (plan_.boundary == RING) visit<RING>(row, time, row_index == 0);
+    finish_passages(plan_, row, 0, 1);
+    rank_ghosts(plan_, moment(time), Order<CountBelow>{count_below}, record, row, 0, 1);
+  }
+
+ private:
+  static constexpr i32 TILE = 256;
+
+  struct Team {
+    static constexpr i32 first = 0, stride = 1;
+    static constexpr bool leads = true;
+    i32 stop;
+    i64* row;
+    RODS_INLINE void add(i32 slot, i64 value) { row[slot] = i64(u64(row[slot]) + u64(value)); }
+    RODS_INLINE void sum(i32 slot, i64 value) { add(slot, value); }
+  };
+
+  struct Rods {
+    const double *y, *v, *centres;
+    const u64* weights;
+    const i32* ranks;
+    RODS_INLINE FreePoint point(i32 rod) const { return {y[rod], v[rod], weights[rod]}; }
+    RODS_INLINE Placed placed(i32 rod) const { return {rod, ranks[rod], centres[rod]}; }
+  };
+
+  template <class CountBelow>
+  struct Order {
+    CountBelow count_below;
+  };
+
+  static i32 most_pieces(const Plan& plan) {
+    i32 pieces = 0;
+    for (i32 k = 0; k < plan.bin_count; ++k) pieces = most(pieces, plan.bins[k].edges + 1);
+    return pieces;
+  }
+
+  bool is_made_of_cells(const BinProbe& probe) const {
+    const double* const edges = plan_.edges + probe.first_edge;
+    for (i32 k = 0; k < probe.edges; ++k)
+      if (edges[k] != clamp(round_down(edges[k]), 0.0, double(plan_.cells))) return false;
+    return !probe.by_velocity && plan_.cells <= 2 * (i64(plan_.capacity) + probe.edges);
+  }
+
+  Moment moment(double time) const { return {gas_.count, time, gas_.rotation, gas_.room, gas_.frame}; }
+
+  template <Boundary BOUNDARY>
+  __attribute__((noinline)) void visit(i64* row, double time, bool is_initial) {
+    Plan plan = plan_;
+    plan.boundary = BOUNDARY;  // a constant now, so the other boundaries' work folds away
+    Team team = {gas_.count, row};
+    const Rods rods = {gas_.y, gas_.v, gas_.centres, gas_.initial_weights, placer_.ranks};
+    const Moment now = moment(time);
+    for (i32 k = 0; k < plan.bin_count; ++k) {
+      const BinProbe probe = plan.bins[k];
+      if (probe.by_velocity) {
+        count_by_velocity(plan, probe, now, rods, team);
+        continue;
+      }
+      from_cells_[k] ? join_cells(probe) : bin_centres(plan, probe);
+      for (i32 piece = 0; piece <= probe.edges; ++piece) {
+        for (int k = 0; k < 3; ++k) row[probe.slot + k * (probe.edges + 1) + piece] = pieces_[piece][k];
+        pieces_[piece] = i64x4{};
+      }
+    }
+    if (needs_rounds(plan)) sum_rounds(plan, now, rods, team);
+    for (i32 k = 0; is_initial && k < plan.anchor_count; ++k)
+      sum_anchor(plan, plan.anchors[k], now, rods, team);
+    if (BOUNDARY == RING && plan.wave_count) sum_waves(plan, row);
+    if (plan.state_slot) write_states(plan, now, rods, team, row);
+  }
+
+  void join_cells(const BinProbe& probe) {
+    const double* const edges = plan_.edges + probe.first_edge;
+    const i64x4* const cells = bins_.cells;
+    for (i32 piece = 0, cell = 0; piece <= probe.edges; ++piece) {
+      i64x4 sum = {};
+      const i32 stop = piece < probe.edges ? i32(edges[piece]) + 1 : plan_.cells + 2;
+      for (; cell < stop; ++cell) sum += cells[cell];
+      pieces_[piece] = sum;
+    }
+  }
+
+  RODS_INLINE void bin_centres(const Plan& plan, const BinProbe& probe) {
+    const double* const centres = gas_.centres;
+    const u64* const weights = gas_.weights;
+    i64x4* const pieces = pieces_;
+    scatter(
+        gas_.count, [&](i64 rod) { return pieces + piece_of(plan, probe, wrap(plan, centres[rod])); },
+        [&](i64 rod, i64x4* piece) { *piece += with_number(weights + rod); });
+  }
+
+  RODS_INLINE void sum_waves(const Plan& plan, i64* row) {
+    typedef i64 i64x2 __attribute__((vector_size(16)));
+    alignas(32) u64 waves[TILE];
+    i32 columns[TILE];
+    for (i32 first = 0, count = gas_.count; first < count; first += TILE) {
+      const i32 size = least(TILE, count - first);
+      for (i32 k = 0; plan.velocity_cells && k < size; ++k)
+        columns[k] = velocity_cell(plan, gas_.v[first + k]);
+      for (i32 j = 0; j < plan.wave_count; ++j) {
+        const WaveProbe probe = plan.waves[j];
+        for (i32 k = 0; k < size; k += 2 * DOUBLES)
+          for (i32 i = k; i < k + 2 * DOUBLES; i += DOUBLES)
+            store(waves + i, wave_at(plan, probe, load<f64xN>(gas_.centres + first + i)));
+        const auto wave = [&](i64 k) { return i64x2{momentum_of(waves[k]), energy_of(waves[k])}; };
+        i64* const out = row + probe.slot;
+        if (probe.by_velocity) {
+          // Column -1 has two spare slots before the probe's own.
+          scatter(
+              size, [&](i64 k) { return out + 2 * columns[k]; },
+              [&](i64 k, i64* sum) { store(sum, load<i64x2>(sum) + wave(k)); });
+          continue;
+        }
+        i64x2 sum = load<i64x2>(out);
+        for (i32 k = 0; k < size; ++k) sum += wave(k);
+        store(out, sum);
+      }
+    }
+  }
+
+  const Plan& plan_;
+  const Gas& gas_;
+  const Bins& bins_;
+  const Placer& placer_;
+  Buffer<i64x4> pieces_;  // left zeroed
+  std::vector<char> from_cells_;
+  std::vector<double> ghosts_;
+  Needs needs_;
+};
+
+}  // namespace rods

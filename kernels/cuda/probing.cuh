@@ -1,0 +1,73 @@
+// The probes on the device. A row is summed in shared memory where it fits, in 32-bit words.
+#pragma once
+
+#include "../physics/ghosts.h"
+#include "ranking.cuh"
+#include "sums.cuh"
+
+namespace rods {
+
+struct DeviceTeam {
+  i32 first, stop;
+  static constexpr i32 stride = 1;
+  bool leads, is_shared;
+  i64 *near, *row;
+
+  // Each member takes a stretch of the ranks, so that the lanes of a warp meet different sums.
+  RODS_INLINE DeviceTeam(i32 member, i32 members, i32 rods, bool shared, i64* near_row, i64* far_row)
+      : leads(member == 0), is_shared(shared), near(near_row), row(far_row) {
+    const i32 each = (rods + members - 1) / members;
+    first = least(member * each, rods), stop = least(first + each, rods);
+  }
+
+  RODS_INLINE void add(i32 slot, i64 value) {
+    if (is_shared)
+      add_halves(reinterpret_cast<u32*>(near + slot), 1, value);
+    else
+      atomic_add_signed(row + slot, value);
+  }
+
+  RODS_INLINE void sum(i32 slot, i64 value) {
+    value = warp_sum(value);
+    if (lane_index() == 0) add(slot, value);
+  }
+};
+
+// `Sorted` gives `rod(rank)`, `key(rank)` and `point(rod)`.
+template <class Sorted>
+struct DeviceRods : Sorted {
+  const Plan& plan;
+  const Moment& now;
+
+  RODS_INLINE Placed placed(i32 rank) const {
+    const double y = position_of(Sorted::key(rank));
+    return {Sorted::rod(rank), rank, centre_of(plan, now.frame.shift, y, rank)};
+  }
+
+  RODS_INLINE i32 count_below(double y) const {
+    const i64 own = sort_key(y);
+    return first_not_below(0, now.rods, [&](i32 rank) { return Sorted::key(rank) < own; });
+  }
+};
+
+// One warp or one block fills a whole row. `barrier` waits for all of its members.
+template <class Sorted, class Barrier>
+RODS_INLINE void fill_row(const Plan& plan, const Moment& now, Sorted sorted, i64* record,
+                          i32 row_index, i32 member, i32 members, bool is_shared, i64* near,
+                          Barrier barrier) {
+  i64* const row = record + i64(row_index) * plan.row_size;
+  const DeviceRods<Sorted> rods = {sorted, plan, now};
+  const i32 near_slots = is_shared ? plan.summed_slots : 0;
+  for (i32 slot = member; slot < near_slots; slot += members) near[slot] = 0;
+  barrier();  // the row is zero, and the rods are sorted
+  DeviceTeam team(member, members, now.rods, is_shared, near, row);
+  visit_rods(plan, now, rods, team, row, row_index == 0);
+  barrier();  // the row is summed
+  finish_passages(plan, is_shared ? near : row, member, members);
+  barrier();  // the passages are summed
+  for (i32 slot = member; slot < near_slots; slot += members) row[slot] = near[slot];
+  barrier();  // the anchors are written
+  rank_ghosts(plan, now, rods, record, row, member, members);
+}
+
+}  // namespace rods

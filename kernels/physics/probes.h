@@ -1,0 +1,224 @@
+// The probes: what one realization yields at one time, as a row of integers in its record.
+//
+// A Team is the threads that share the rods. Each takes first, first + stride, ... below stop.
+// `add` adds to one slot of the row, and `sum` does the same when every member calls it with that
+// slot. `Rods` gives the i-th rod as `placed(i)`, its initial `point(rod)`, and `count_below(y)`.
+#pragma once
+
+#include "motion.h"
+#include "sampling.h"
+
+namespace rods {
+
+struct Moment {
+  i32 rods;
+  double time, rotation;
+  Room room;
+  Frame frame;
+};
+
+struct Placed {
+  i32 rod, rank;
+  double centre;  // on a ring, not yet wrapped
+};
+
+RODS_INLINE i64 laps_of(const Plan& plan, const Moment& now, const FreePoint& point) {
+  return i64(fold(plan, now.room, stream(point.y, point.v, now.time)).laps);
+}
+
+RODS_INLINE bool is_mirrored(const Plan& plan, const Moment& now, const FreePoint& point) {
+  return plan.boundary == BOX && (laps_of(plan, now, point) & 1);
+}
+
+// How often a rod's velocity has gone round a ring. In a box, how often it has come back.
+RODS_INLINE i64 rounds_of(const Plan& plan, const Moment& now, const FreePoint& point,
+                          double centre) {
+  const i64 laps = laps_of(plan, now, point);
+  return plan.boundary == BOX ? (laps + 1) >> 1 : laps + now.frame.turns + overshoots(plan, centre);
+}
+
+// The number of the probe's edges that are not beyond x. Each guide bounds it from below.
+RODS_INLINE i32 piece_of(const Plan& plan, const BinProbe& probe, double x) {
+  const double place = (x - probe.guide_start) * probe.guide_scale;
+  const i32* const guide = plan.guides + probe.first_guide + 1 + bin_of(place, probe.guides);
+  const double* const edges = plan.edges + probe.first_edge;
+  i32 piece = guide[0], left = guide[1] - piece;
+  for (; left > 1; left /= 2) piece += edges[piece + (left + 1) / 2 - 1] <= x ? (left + 1) / 2 : 0;
+  return piece + (edges[piece] <= x);  // an infinite edge follows the last
+}
+
+RODS_INLINE i32 channels_of(const Plan& plan, const BinProbe& probe) {
+  return probe.by_velocity ? plan.velocity_cells : 3;
+}
+
+template <class Rods, class Team>
+RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Moment& now,
+                             const Rods& rods, Team& team) {
+  const i32 pieces = probe.edges + 1;
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const FreePoint point = rods.point(placed.rod);
+    const i32 slot = probe.slot + piece_of(plan, probe, wrap(plan, placed.centre));
+    const i32 momentum = momentum_of(point.weights);
+    team.add(slot, 1);
+    team.add(slot + pieces, is_mirrored(plan, now, point) ? -momentum : momentum);
+    team.add(slot + 2 * pieces, energy_of(point.weights));
+  }
+}
+
+template <class Rods, class Team>
+RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe, const Moment& now,
+                                   const Rods& rods, Team& team) {
+  const auto add = [&](double v, i32 piece, i64 number) {
+    const i32 column = velocity_cell(plan, v);
+    if (column >= 0) team.add(probe.slot + column * (probe.edges + 1) + piece, number);
+  };
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const FreePoint point = rods.point(placed.rod);
+    add(is_mirrored(plan, now, point) ? -point.v : point.v,
+        piece_of(plan, probe, wrap(plan, placed.centre)), 1);
+    if (plan.boundary == LINE || !probe.counts_passages) continue;
+    // A whole round passes every edge, so it counts in the last piece.
+    const i64 rounds = rounds_of(plan, now, point, placed.centre);
+    add(point.v, probe.edges, rounds);
+    if (plan.boundary == BOX) add(-point.v, probe.edges, -rounds);
+  }
+}
+
+// What the whole rounds have carried past every point. In a box that is only momentum.
+template <class Rods, class Team>
+RODS_INLINE void sum_rounds(const Plan& plan, const Moment& now, const Rods& rods, Team& team) {
+  i64 number = 0, momentum = 0, energy = 0;
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const FreePoint point = rods.point(placed.rod);
+    const i64 rounds = rounds_of(plan, now, point, placed.centre);
+    number += rounds;
+    momentum += rounds * momentum_of(point.weights);
+    energy += rounds * energy_of(point.weights);
+  }
+  team.sum(CARRIED_MOMENTUM, plan.boundary == BOX ? 2 * momentum : momentum);
+  if (plan.boundary == BOX) return;
+  team.sum(CARRIED_NUMBER, number);
+  team.sum(CARRIED_ENERGY, energy);
+}
+
+RODS_INLINE bool needs_rounds(const Plan& plan) {
+  bool needed = false;
+  for (i32 k = 0; k < plan.bin_count; ++k) needed |= plan.bins[k].counts_passages;
+  return needed && plan.boundary != LINE;
+}
+
+// At t = 0: count the rods beyond the anchor, and find the one that covers it.
+template <class Rods, class Team>
+RODS_INLINE void sum_anchor(const Plan& plan, const Anchor anchor, const Moment& now,
+                            const Rods& rods, Team& team) {
+  i64 passed = 0;
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    double offset = wrap(plan, placed.centre) - anchor.position;
+    passed += offset >= 0.0;
+    if (plan.boundary == RING) {
+      passed += overshoots(plan, placed.centre);
+      offset -= plan.length * round_down(offset / plan.length + 0.5);
+    }
+    if (!(most(offset, -offset) < 0.5 * plan.rod_length)) continue;
+    const FreePoint host = rods.point(placed.rod);
+    team.add(anchor.slot + HOSTS, 1);
+    team.add(anchor.slot + HOST_IS_LEFT, offset < 0.0);
+    team.add(anchor.slot + HOST_Y, i64(as_bits(host.y)));
+    team.add(anchor.slot + HOST_V, i64(as_bits(host.v)));
+  }
+  team.sum(anchor.slot + PASSED, passed);
+  if (team.leads) team.add(anchor.slot + PASSED, now.frame.windings + now.rods * now.frame.turns);
+}
+
+// exp(-2πi turns) × 2^26, as momentum and energy are packed. The series is good to 1e-10.
+template <class Real>
+RODS_INLINE auto wave_bits(Real turns) {
+  const Real half = (turns - round_down(turns + 0.5)) * 3.141592653589793;
+  const Real square = half * half;
+  Real cosine = Real{} + 1.0, sine = cosine;
+  RODS_UNROLL
+  for (int k = 8; k > 0; --k) {
+    cosine = 1.0 - cosine * (square * (1.0 / (2 * k * (2 * k - 1))));
+    sine = 1.0 - sine * (square * (1.0 / (2 * k * (2 * k + 1))));
+  }
+  sine = sine * half;
+  const auto real = rounded_bits((cosine * cosine - sine * sine) * 0x1p26);
+  return (real & 0xFFFFFFFFull) | rounded_bits(-(2.0 * (sine * cosine)) * 0x1p26) << 32;
+}
+
+template <class Real>
+RODS_INLINE auto wave_at(const Plan& plan, const WaveProbe& probe, Real centre) {
+  return wave_bits((wrap(plan, centre) - plan.start) * probe.frequency);
+}
+
+template <class Rods, class Team>
+RODS_INLINE void sum_wave(const Plan& plan, const WaveProbe probe, const Rods& rods, Team& team) {
+  i64 real = 0, imaginary = 0;
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const u64 wave = wave_at(plan, probe, placed.centre);
+    real += momentum_of(wave);
+    imaginary += energy_of(wave);
+    const i32 column = probe.by_velocity ? velocity_cell(plan, rods.point(placed.rod).v) : -1;
+    if (column < 0) continue;
+    team.add(probe.slot + 2 * column, momentum_of(wave));
+    team.add(probe.slot + 2 * column + 1, energy_of(wave));
+  }
+  if (probe.by_velocity) return;
+  team.sum(probe.slot, real);
+  team.sum(probe.slot + 1, imaginary);
+}
+
+template <class Rods, class Team>
+RODS_INLINE void write_states(const Plan& plan, const Moment& now, const Rods& rods,
+                              const Team& team, i64* row) {
+  i64* const header = row + plan.state_slot;
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const FreePoint point = rods.point(placed.rod);
+    i64* const own = header + STATE_SLOTS + placed.rank;
+    own[0] = i64(as_bits(placed.centre));
+    own[plan.capacity] = i64(as_bits(is_mirrored(plan, now, point) ? -point.v : point.v));
+    own[2 * i64(plan.capacity)] = placed.rod;
+  }
+  if (!team.leads) return;
+  header[STATE_RODS] = now.rods;
+  header[STATE_WINDINGS] = now.frame.windings;
+  header[STATE_TURNS] = now.frame.turns;
+}
+
+// Every probe that visits the rods. The cpu backend has quicker ways for some of them.
+template <class Rods, class Team>
+RODS_INLINE void visit_rods(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
+                            i64* row, bool is_initial) {
+  for (i32 k = 0; k < plan.bin_count; ++k) {
+    if (plan.bins[k].by_velocity)
+      count_by_velocity(plan, plan.bins[k], now, rods, team);
+    else
+      sum_charges(plan, plan.bins[k], now, rods, team);
+  }
+  if (needs_rounds(plan)) sum_rounds(plan, now, rods, team);
+  for (i32 k = 0; is_initial && k < plan.anchor_count; ++k)
+    sum_anchor(plan, plan.anchors[k], now, rods, team);
+  for (i32 k = 0; k < plan.wave_count; ++k) sum_wave(plan, plan.waves[k], rods, team);
+  if (plan.state_slot) write_states(plan, now, rods, team, row);
+}
+
+// Once the sums are whole: one prefix sum answers all of a probe's points.
+RODS_INLINE void finish_passages(const Plan& plan, i64* row, i32 first, i32 stride) {
+  for (i32 k = 0; k < plan.bin_count; ++k) {
+    const BinProbe probe = plan.bins[k];
+    const i32 channels = probe.counts_passages ? channels_of(plan, probe) : 0;
+    for (i32 channel = first; channel < channels; channel += stride) {
+      i64* const pieces = row + probe.slot + channel * (probe.edges + 1);
+      i64 beyond = probe.by_velocity ? 0 : row[CARRIED_NUMBER + channel];
+      for (i32 piece = probe.edges; piece > 0; --piece) pieces[piece] = beyond += pieces[piece];
+    }
+  }
+}
+
+}  // namespace rods
