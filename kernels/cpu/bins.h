@@ -74,10 +74,10 @@ class Bins {
     if (with_phase) phase.drain();
   }
 
-  static RODS_INLINE i32x4 cells_of(const Plan& plan, f64x4 centres) {
-    return truncated(
-               round_down(clamp(wrap(plan, centres), splat(-1.0), splat(double(plan.cells))))) +
-           1;
+  template <class Real>
+  static RODS_INLINE auto cells_of(const Plan& plan, Real centres) {
+    const Real inside = clamp(wrap(plan, centres), -1.0 - Real{}, double(plan.cells) - Real{});
+    return truncated(round_down(inside)) + 1;
   }
 
   // (number, momentum, energy, number). The entry after the last cell takes what counts nowhere.
@@ -85,7 +85,6 @@ class Bins {
   PhaseBins phase;
   bool with_phase = false;
 
- private:
   // An empty cell adds nothing, so no branch needs to tell it from the others.
   static RODS_INLINE void add(i64x4 own, u64* total) {
     if (__builtin_expect(any((own + (1ll << 31)) & -(1ll << 32)), 0)) return add_wide(own, total);
@@ -96,6 +95,7 @@ class Bins {
     store(total + MOMENTUM_SQUARED, after + one_lane_up((before & ~after) >> 63));
   }
 
+ private:
   static __attribute__((noinline)) void add_wide(i64x4 own, u64* total) {
     for (int k = NUMBER; k <= ENERGY; ++k) total[k] += own[k];
     total[NUMBER_SQUARED] += own[NUMBER] * own[NUMBER];

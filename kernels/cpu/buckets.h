@@ -87,7 +87,8 @@ class Buckets {
   RODS_INLINE void rank(i32 count, SlotOf slot_of, Sink& sink) {
     const u16* const keys = keys_;
     const i32 *const firsts = firsts_, *const rods = groups_.rod;
-    groups_.rank(count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
+    groups_.rank(
+        count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
     sink.empty();
   }
 

@@ -5,7 +5,7 @@
 
 namespace rods {
 
-constexpr i32 MOST_FEW = 64;
+constexpr i32 MOST_FEW = SINGLES == 16 ? 64 : 96;
 
 // One snapshot, in separate steps. Each is a short chain of dependent instructions, so taking a
 // step for several snapshots before the next lets the processor overlap them.
@@ -17,10 +17,11 @@ class FewRods {
   RODS_INLINE void stream(Positions positions, i32 count, double shift) {
     shift_ = shift;
     const i32 last = lanes_for(count) - 8;
-    for (i32 i = 0; i < last; i += 8) keep(i, positions.from(i), positions.from(i + 4));
-    const f64x4 used = splat(double(count - last)), far = splat(1e30);
-    keep(last, f64x4{0, 1, 2, 3} < used ? positions.from(last) : far,
-         f64x4{4, 5, 6, 7} < used ? positions.from(last + 4) : far);
+    for (i32 i = 0; i < last; i += DOUBLES) keep(i, positions.from<f64xN>(i));
+    for (i32 i = last; i < last + 8; i += DOUBLES) {
+      const auto is_used = lane_numbers<f64xN>() < double(count - i);
+      keep(i, is_used ? positions.from<f64xN>(i) : 1e30 - f64xN{});
+    }
   }
 
   template <int VECTORS = 1>
@@ -35,8 +36,8 @@ class FewRods {
     for (i32 k = 0; k < size; ++k) snapshots[k].rank_exactly(count);
   }
 
-  RODS_INLINE f64x4 centres_from(const Plan& plan, i32 i) const {
-    return reinflate(plan, shift_, load<f64x4>(y_ + i), to_reals(load<i32x4>(ranks_ + i)));
+  RODS_INLINE f64xN centres_from(const Plan& plan, i32 i) const {
+    return reinflate(plan, shift_, load<f64xN>(y_ + i), to_reals(load<i32xHalf>(ranks_ + i)));
   }
 
   double shift() const { return shift_; }
@@ -46,10 +47,10 @@ class FewRods {
   }
 
  private:
-  RODS_INLINE void keep(i32 i, f64x4 first, f64x4 second) {
-    store(y_ + i, first);
-    store(y_ + i + 4, second);
-    store(keys_ + i, to_singles(first, second));
+  RODS_INLINE void keep(i32 i, f64xN points) {
+    typedef float Keys __attribute__((vector_size(REGISTER_BYTES / 2)));
+    store(y_ + i, points);
+    store(keys_ + i, __builtin_convertvector(points, Keys));
   }
 
   template <int VECTORS>
@@ -75,7 +76,7 @@ class FewRods {
     }
   }
 
-  alignas(32) double y_[MOST_FEW];
+  alignas(64) double y_[MOST_FEW];
   alignas(32) float keys_[MOST_FEW];
   alignas(32) i32 ranks_[MOST_FEW];
   double shift_;

@@ -40,6 +40,7 @@ class Gas {
         all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)) {}
 
   void sample(u64 realization) {
+    this->realization = realization;
     draw_counts(realization);
     for (i32 source = 0; source < plan_.source_count; ++source) {
       if (plan_.sources[source].components == 1)
@@ -49,6 +50,36 @@ class Gas {
     }
     rotation = draw_rotation(plan_, realization);
     room = room_for(plan_, count);
+    has_extremes_ = false;
+  }
+
+  struct Range {
+    double low, high;
+  };
+
+  // No free point is outside. Rounding keeps the order, so the bounds hold to the last bit.
+  RODS_INLINE Range range_at(double time) {
+    if (plan_.boundary != LINE) return {plan_.start, plan_.start + room.length};
+    if (!has_extremes_) y_range_ = range_of(y, count), v_range_ = range_of(v, count);
+    has_extremes_ = true;
+    return {stream(y_range_.low, v_range_.low, time), stream(y_range_.high, v_range_.high, time)};
+  }
+
+  // Of at least eight values.
+  static Range range_of(const double* values, i32 size) {
+    f64xN lows[2], highs[2];
+    for (int half = 0; half < 2; ++half)
+      lows[half] = highs[half] = load<f64xN>(values + most(size - (1 + half) * DOUBLES, 0));
+    for (i64 i = 0; i + 2 * DOUBLES <= size; i += 2 * DOUBLES) {
+      for (int half = 0; half < 2; ++half) {
+        const f64xN some = load<f64xN>(values + i + DOUBLES * half);
+        lows[half] = least(lows[half], some), highs[half] = most(highs[half], some);
+      }
+    }
+    const f64xN low = least(lows[0], lows[1]), high = most(highs[0], highs[1]);
+    Range range = {low[0], high[0]};
+    for (int k = 1; k < DOUBLES; ++k) range = {least(range.low, low[k]), most(range.high, high[k])};
+    return range;
   }
 
   RODS_INLINE Positions move_to(double time) {
@@ -67,6 +98,7 @@ class Gas {
   // For the present direction. Only velocity cells need the velocities.
   const u64* weights;
   const double* velocities;
+  u64 realization = 0;
   i32 count = 0;
   double rotation = 0.0;
   Room room{};
@@ -201,6 +233,8 @@ class Gas {
   std::vector<i32> all_firsts_;
   const i32* firsts_ = nullptr;
   u64 first_counted_ = ~0ull;
+  Range y_range_{}, v_range_{};
+  bool has_extremes_ = false;
 };
 
 }  // namespace rods

@@ -76,10 +76,6 @@ RODS_INLINE f64x4 round_down(f64x4 x) { return _mm256_floor_pd(x); }
 RODS_INLINE f64x4 to_reals(i32x4 x) { return _mm256_cvtepi32_pd(__m128i(x)); }
 RODS_INLINE i32x4 truncated(f64x4 x) { return i32x4(_mm256_cvttpd_epi32(x)); }
 
-RODS_INLINE f32x8 to_singles(f64x4 low, f64x4 high) {
-  return _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
-}
-
 // Truncates eight values into [0, top]. The packing takes care of the negative ones.
 RODS_INLINE u16x8 saturated(f64x4 low, f64x4 high, f64x4 top) {
   return u16x8(
@@ -214,12 +210,6 @@ RODS_INLINE f64x4 round_down(f64x4 x) {
 
 RODS_INLINE f64x4 to_reals(i32x4 x) { return __builtin_convertvector(x, f64x4); }
 RODS_INLINE i32x4 truncated(f64x4 x) { return __builtin_convertvector(x, i32x4); }
-
-RODS_INLINE f32x8 to_singles(f64x4 low, f64x4 high) {
-  f32x8 both;
-  for (int k = 0; k < 4; ++k) both[k] = float(low[k]), both[k + 4] = float(high[k]);
-  return both;
-}
 
 RODS_INLINE u16x8 saturated(f64x4 low, f64x4 high, f64x4 top) {
   const i32x4 first = truncated(clamp(low, f64x4{}, top));

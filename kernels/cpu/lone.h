@@ -36,15 +36,16 @@ class LoneBins {
   // Returns false if a rod is outside the cells, where it may have company.
   RODS_INLINE bool find_cells(const Plan& plan, const FewRods& rods, i32* cells) const {
     const i32 count = gas_.count, lanes = FewRods::lanes_for(count);
-    i32x4 outside = {};
+    i32xHalf outside = {};
     for (i32 first = 0; first < lanes; first += 8) {
-      for (i32 i = first; i < first + 8; i += 4) {
-        const i32x4 found = Bins::cells_of(plan, rods.centres_from(plan, i));
+      for (i32 i = first; i < first + 8; i += DOUBLES) {
+        const i32xHalf found = Bins::cells_of(plan, rods.centres_from(plan, i));
         outside += (found == 0) | (found > plan.cells);
         store(cells + i, found);
       }
     }
-    return outside[0] + outside[1] + outside[2] + outside[3] == count - lanes;
+    const i32x4 four = load<i32x4>(&outside) + load<i32x4>((i32*)&outside + DOUBLES - 4);
+    return four[0] + four[1] + four[2] + four[3] == (count - lanes) * (8 / DOUBLES);
   }
 
   RODS_INLINE void put(i32 snapshot, const i32* cells) {

@@ -22,14 +22,15 @@ class ManyRods {
       for (const double turns : {-1.0, 1.0, 2.0}) marks_.push_back(marks_[k] + turns * plan.length);
   }
 
-  // With few rods in a cell, most buckets lie across an edge.
-  bool suits(Needs needs) const {
+  // Labels cost about 8.5 + 75 / (rods for each edge), in the units of the `rival`'s cost.
+  bool suits(Needs needs, double rival) const {
     const i64 edges = plan_.cells + (needs.centres ? 4 * marks_.size() : 0) + plan_.ghost_count;
-    const bool is_dense = gas_.count >= RODS_PER_EDGE * edges * (needs.centres ? 4 : 1);
+    const bool is_dense = gas_.count * (rival - 8.5) >= 75.0 * edges * (needs.centres ? 3 : 1);
     return is_dense && !needs.digits && plan_.cells <= Buckets::MOST_BUCKETS / 8;
   }
 
-  // Leaves every rod in its cell. `ghosts` are the free points that `count_below` will be asked for.
+  // Leaves every rod in its cell. `ghosts` are the free points that `count_below` will be asked
+  // for.
   void place(Positions positions, const Snapshot& snapshot, Needs needs,
              const std::vector<double>& ghosts) {
     count_and_label(positions, snapshot, plan_.cells + double(needs.centres * marks_.size()));
@@ -63,8 +64,6 @@ class ManyRods {
   }
 
  private:
-  static constexpr i32 RODS_PER_EDGE = 24;
-
   template <bool KEEPS_CENTRES>
   struct Sink : Ranked {
     static constexpr bool EXACT = KEEPS_CENTRES;
@@ -80,7 +79,8 @@ class ManyRods {
         store(cells + k, Bins::cells_of(plan, centres));
         if (KEEPS_CENTRES) store(y + k, centres);
       }
-      bins.put(size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
+      bins.put(
+          size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
       for (i32 k = 0; KEEPS_CENTRES && k < size; ++k) gas.centres[rod[k]] = y[k];
       size = 0;
     }

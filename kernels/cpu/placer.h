@@ -50,10 +50,15 @@ class Placer {
 
   // For rods whose cells are known: the slice's rod `points[k]` is in `cells[k]`.
   void put_in_cells(const Slice slice, const i32* points, const i32* cells) {
-    bins_.put_fields(slice.weights, slice.size, [=](i64 k) { return u32(points[k]); }, [=](i64 k) { return u32(cells[k]); });
+    bins_.put_fields(
+        slice.weights, slice.size, [=](i64 k) { return u32(points[k]); },
+        [=](i64 k) { return u32(cells[k]); });
     for (i32 first = 0; bins_.with_phase && first < slice.size; first += Bins::TILE) {
-      const auto rod_of = [=](i64 k) { return slice.rods ? slice.rods[points[first + k]] : points[first + k]; };
-      bins_.phase.put(least(Bins::TILE, slice.size - first), rod_of, [=](i64 k) { return cells[first + k]; });
+      const auto rod_of = [=](i64 k) {
+        return slice.rods ? slice.rods[points[first + k]] : points[first + k];
+      };
+      bins_.phase.put(least(Bins::TILE, slice.size - first), rod_of,
+                      [=](i64 k) { return cells[first + k]; });
     }
   }
 
@@ -75,21 +80,22 @@ class Placer {
     Plan plan = plan_;  // a copy that no store can alias
     plan.boundary = BOUNDARY;
     const double shift = gas_.frame.shift;
-    alignas(32) i32 cells[Bins::TILE];
-    alignas(32) double centres[Bins::TILE];
+    alignas(64) i32 cells[Bins::TILE];
+    alignas(64) double centres[Bins::TILE];
     for (i32 first = 0; first < slice.size; first += Bins::TILE) {
       const i32 size = least(Bins::TILE, slice.size - first);
       const i32* const own_ranks = slice.ranks + first;
       const u64* const weights = slice.weights + first;
-      for (i64 k = 0; k < size; k += 4) {
-        const f64x4 rank = to_reals(load<i32x4>(own_ranks + k) + slice.first_rank);
-        const f64x4 centre = reinflate(plan, shift, load<f64x4>(slice.y + first + k), rank);
+      for (i64 k = 0; k < size; k += DOUBLES) {
+        const f64xN rank = to_reals(load<i32xHalf>(own_ranks + k) + slice.first_rank);
+        const f64xN centre = reinflate(plan, shift, load<f64xN>(slice.y + first + k), rank);
         store(centres + k, centre);
         store(cells + k, Bins::cells_of(plan, centre));
       }
       const auto cell_of = [&](i64 k) { return u32(cells[k]); };
       if (scans_cells_) {
-        bins_.put_fields(weights, size, [](i64 k) { return k; }, cell_of);
+        bins_.put_fields(
+            weights, size, [](i64 k) { return k; }, cell_of);
       } else {
         i32* const to_cell = cells_by_rank_;
         u64* const to_weights = weights_by_rank_;
@@ -111,13 +117,17 @@ class Placer {
                                       const double* centres) {
     const auto cell_of = [=](i64 k) { return cells[k]; };
     if (!slice.rods) {
-      if (bins_.with_phase) bins_.phase.put(size, [=](i64 k) { return first + k; }, cell_of);
+      if (bins_.with_phase)
+        bins_.phase.put(
+            size, [=](i64 k) { return first + k; }, cell_of);
       if (needs_.centres) std::memcpy(gas_.centres + first, centres, size * sizeof(double));
       if (needs_.ranks) std::memcpy(ranks + first, slice.ranks + first, size * sizeof(i32));
       return;
     }
     const i32* const rods = slice.rods + first;
-    if (bins_.with_phase) bins_.phase.put(size, [=](i64 k) { return rods[k]; }, cell_of);
+    if (bins_.with_phase)
+      bins_.phase.put(
+          size, [=](i64 k) { return rods[k]; }, cell_of);
     for (i32 k = 0; needs_.centres && k < size; ++k) gas_.centres[rods[k]] = centres[k];
     for (i32 k = 0; needs_.ranks && k < size; ++k)
       ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];

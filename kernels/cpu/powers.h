@@ -32,7 +32,8 @@ class NarrowPowers {
     if (bits >> 30) return add_powers(entry, records, sums);
     const bool is_tiny = bits >> (56 / entry.order) == 0;
     for (int negative = 0; negative < 2; ++negative) {
-      const Side side = {sizes[negative], counts[negative], negative == 1, sums.words + entry.offset};
+      const Side side = {sizes[negative], counts[negative], negative == 1,
+                         sums.words + entry.offset};
       if (entry.order == 2) is_tiny ? side.add_tiny<2>() : side.add_small<2>();
       if (entry.order == 4) is_tiny ? side.add_tiny<4>() : side.add_small<4>();
       if (entry.order == 8) is_tiny ? side.add_tiny<8>() : side.add_small<8>();

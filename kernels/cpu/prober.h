@@ -1,9 +1,11 @@
 // Fill the rows of a record: the probes of physics/, and quicker ways for the usual ones.
 #pragma once
 
+#include <numeric>
 #include <vector>
 
 #include "placer.h"
+#include "sorted.h"
 #include "../physics/ghosts.h"
 
 namespace rods {
@@ -38,6 +40,41 @@ class Prober {
     return ghosts_;
   }
 
+  // Whether cells and the order of the rods answer every probe.
+  bool suits_sorted_gas(bool is_initial) const {
+    const bool has_anchors = is_initial && plan_.anchor_count;
+    return !needs_.centres && !(has_anchors && plan_.boundary == RING);
+  }
+
+  void fill_from_sorted(i64* record, i32 row_index, double time, const SortedGas& rods) {
+    i64* const row = record + i64(row_index) * plan_.row_size;
+    const Moment now = moment(time);
+    std::memset(row, 0, plan_.summed_slots * sizeof(i64));
+    for (i32 k = 0; k < plan_.bin_count; ++k) {
+      join_cells(plan_.bins[k],
+                 [&](i32 first, i32 stop) { return rods.sum_of_cells(first, stop); });
+      write_pieces(plan_.bins[k], row);
+    }
+    for (i32 k = 0; row_index == 0 && k < plan_.anchor_count; ++k) {
+      // Only rods within a rod length may cover it. Those further right have all passed.
+      const Anchor anchor = plan_.anchors[k];
+      const auto first_from = [&](double offset) {
+        return first_not_below(0, now.rods, [&](i32 rank) {
+          return rods.placed(rank).centre - anchor.position < offset;
+        });
+      };
+      Team near = {first_from(-plan_.rod_length), first_from(plan_.rod_length), row};
+      sum_anchor(plan_, anchor, now, rods, near);
+      near.add(anchor.slot + PASSED, now.rods - near.stop);
+    }
+    if (needs_rounds(plan_)) {
+      Team team = {0, gas_.count, row};
+      sum_rounds(plan_, now, unsorted_rods(), team);
+    }
+    finish_passages(plan_, row, 0, 1);
+    rank_ghosts(plan_, now, rods, record, row, 0, 1);
+  }
+
   // The rods must be placed, and their cells not yet drained.
   template <class CountBelow>
   void fill(i64* record, i32 row_index, double time, CountBelow count_below) {
@@ -54,9 +91,9 @@ class Prober {
   static constexpr i32 TILE = 256;
 
   struct Team {
-    static constexpr i32 first = 0, stride = 1;
+    static constexpr i32 stride = 1;
     static constexpr bool leads = true;
-    i32 stop;
+    i32 first, stop;
     i64* row;
     RODS_INLINE void add(i32 slot, i64 value) { row[slot] = i64(u64(row[slot]) + u64(value)); }
     RODS_INLINE void sum(i32 slot, i64 value) { add(slot, value); }
@@ -88,14 +125,20 @@ class Prober {
     return !probe.by_velocity && plan_.cells <= 2 * (i64(plan_.capacity) + probe.edges);
   }
 
-  Moment moment(double time) const { return {gas_.count, time, gas_.rotation, gas_.room, gas_.frame}; }
+  Rods unsorted_rods() const {
+    return {gas_.y, gas_.v, gas_.centres, gas_.initial_weights, placer_.ranks};
+  }
+
+  Moment moment(double time) const {
+    return {gas_.count, time, gas_.rotation, gas_.room, gas_.frame};
+  }
 
   template <Boundary BOUNDARY>
   __attribute__((noinline)) void visit(i64* row, double time, bool is_initial) {
     Plan plan = plan_;
     plan.boundary = BOUNDARY;  // a constant now, so the other boundaries' work folds away
-    Team team = {gas_.count, row};
-    const Rods rods = {gas_.y, gas_.v, gas_.centres, gas_.initial_weights, placer_.ranks};
+    Team team = {0, gas_.count, row};
+    const Rods rods = unsorted_rods();
     const Moment now = moment(time);
     for (i32 k = 0; k < plan.bin_count; ++k) {
       const BinProbe probe = plan.bins[k];
@@ -103,11 +146,13 @@ class Prober {
         count_by_velocity(plan, probe, now, rods, team);
         continue;
       }
-      from_cells_[k] ? join_cells(probe) : bin_centres(plan, probe);
-      for (i32 piece = 0; piece <= probe.edges; ++piece) {
-        for (int k = 0; k < 3; ++k) row[probe.slot + k * (probe.edges + 1) + piece] = pieces_[piece][k];
-        pieces_[piece] = i64x4{};
-      }
+      if (from_cells_[k])
+        join_cells(probe, [cells = bins_.cells + 0](i32 first, i32 stop) {
+          return std::accumulate(cells + first, cells + stop, i64x4{});
+        });
+      else
+        bin_centres(plan, probe);
+      write_pieces(probe, row);
     }
     if (needs_rounds(plan)) sum_rounds(plan, now, rods, team);
     for (i32 k = 0; is_initial && k < plan.anchor_count; ++k)
@@ -116,14 +161,21 @@ class Prober {
     if (plan.state_slot) write_states(plan, now, rods, team, row);
   }
 
-  void join_cells(const BinProbe& probe) {
+  template <class SumOfCells>
+  void join_cells(const BinProbe probe, SumOfCells sum_of_cells) {
     const double* const edges = plan_.edges + probe.first_edge;
-    const i64x4* const cells = bins_.cells;
-    for (i32 piece = 0, cell = 0; piece <= probe.edges; ++piece) {
-      i64x4 sum = {};
-      const i32 stop = piece < probe.edges ? i32(edges[piece]) + 1 : plan_.cells + 2;
-      for (; cell < stop; ++cell) sum += cells[cell];
-      pieces_[piece] = sum;
+    for (i32 piece = 0, first = 0, stop; piece <= probe.edges; ++piece, first = stop) {
+      stop = piece < probe.edges ? i32(edges[piece]) + 1 : plan_.cells + 2;
+      pieces_[piece] = sum_of_cells(first, stop);
+    }
+  }
+
+  void write_pieces(const BinProbe probe, i64* row) {
+    i64x4* const pieces = pieces_;
+    for (i32 piece = 0; piece <= probe.edges; ++piece) {
+      for (int k = 0; k < 3; ++k)
+        row[probe.slot + k * (probe.edges + 1) + piece] = pieces[piece][k];
+      pieces[piece] = i64x4{};
     }
   }
 
@@ -132,7 +184,8 @@ class Prober {
     const u64* const weights = gas_.weights;
     i64x4* const pieces = pieces_;
     scatter(
-        gas_.count, [&](i64 rod) { return pieces + piece_of(plan, probe, wrap(plan, centres[rod])); },
+        gas_.count,
+        [&](i64 rod) { return pieces + piece_of(plan, probe, wrap(plan, centres[rod])); },
         [&](i64 rod, i64x4* piece) { *piece += with_number(weights + rod); });
   }
 

@@ -33,7 +33,8 @@ class Products {
         const bool is_triangle = matrix.left == matrix.right;
         for (i32 row = is_triangle ? band : 0; row < matrix.size; row += PANEL) {
           const i32 stop = least(band + BAND, is_triangle ? row + 1 : matrix.size);
-          for (i32 column = band; column < stop; column += PANEL) add_tile(matrix, row, column, sums);
+          for (i32 column = band; column < stop; column += PANEL)
+            add_tile(matrix, row, column, sums);
         }
       }
     }
@@ -43,7 +44,9 @@ class Products {
   static constexpr i32 PANEL = 8, BAND = 128, LIMB_BITS = 27, MOST_LIMBS = 3;
 
   // Shaped (record, feature of the panel).
-  i32* limb(i32 panel, i32 k) const { return limbs_ + (size_t(k) * panels_ + panel) * BATCH * PANEL; }
+  i32* limb(i32 panel, i32 k) const {
+    return limbs_ + (size_t(k) * panels_ + panel) * BATCH * PANEL;
+  }
 
   double* real(i32 panel) const { return reals_ + size_t(panel) * BATCH * PANEL; }
 

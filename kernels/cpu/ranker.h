@@ -35,23 +35,9 @@ class Ranker {
   RODS_INLINE void take(Positions positions, i32 count) {
     count_ = count;
     double* const out = y;
-    f64xN lows[2], highs[2];
-    for (int half = 0; half < 2; ++half) {
-      const i32 first = most(count - (1 + half) * DOUBLES, 0);
-      store(out + first, lows[half] = highs[half] = positions.from<f64xN>(first));
-    }
-    for (i64 i = 0; i + 2 * DOUBLES <= count; i += 2 * DOUBLES) {
-      for (int half = 0; half < 2; ++half) {
-        const f64xN moved = positions.from<f64xN>(i + DOUBLES * half);
-        store(out + i + DOUBLES * half, moved);
-        lows[half] = least(lows[half], moved), highs[half] = most(highs[half], moved);
-      }
-    }
-    const f64xN all_lows = least(lows[0], lows[1]), all_highs = most(highs[0], highs[1]);
-    const f64x4 l = least(load<f64x4>(&all_lows), load<f64x4>((double*)&all_lows + DOUBLES - 4));
-    const f64x4 h = most(load<f64x4>(&all_highs), load<f64x4>((double*)&all_highs + DOUBLES - 4));
-    low = least(least(l[0], l[1]), least(l[2], l[3]));
-    high = most(most(h[0], h[1]), most(h[2], h[3]));
+    for (i64 i = 0; i < count; i += DOUBLES) store(out + i, positions.from<f64xN>(i));
+    const Gas::Range range = Gas::range_of(out, count);
+    low = range.low, high = range.high;
   }
 
   // Equal points are ranked in the order in which they came.

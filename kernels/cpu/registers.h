@@ -62,6 +62,17 @@ RODS_INLINE f32xN blended(f32xN unset, f32xN set) {
   return _mm512_mask_blend_ps(MASK, unset, set);
 }
 
+RODS_INLINE bool any(i64xN bits) { return _mm512_test_epi64_mask(__m512i(bits), __m512i(bits)); }
+RODS_INLINE u64xN one_lane_up(u64xN x) { return u64xN(_mm512_bslli_epi128(__m512i(x), 8)); }
+
+RODS_INLINE i64xN in_vector_register(i64xN value) {
+  asm("" : "+v"(value));
+  return value;
+}
+
+RODS_INLINE f64xN to_reals(i32xHalf x) { return _mm512_cvtepi32_pd(__m256i(x)); }
+RODS_INLINE i32xHalf truncated(f64xN x) { return i32xHalf(_mm512_cvttpd_epi32(x)); }
+
 // One bit for each lane.
 RODS_INLINE u32 below(i32xN a, i32xN b) { return _mm512_cmplt_epi32_mask(__m512i(a), __m512i(b)); }
 
@@ -79,8 +90,12 @@ RODS_INLINE f32xN round_down(f32xN x) { return _mm256_floor_ps(x); }
 RODS_INLINE f32xN least(f32xN a, f32xN b) { return _mm256_min_ps(a, b); }
 RODS_INLINE f32xN most(f32xN a, f32xN b) { return _mm256_max_ps(a, b); }
 RODS_INLINE f64xN exact_multiply_add(f64xN a, f64xN b, f64xN c) { return _mm256_fmadd_pd(a, b, c); }
-RODS_INLINE i32xN truncated(f64xN low, f64xN high) { return joined(truncated(low), truncated(high)); }
-RODS_INLINE f32xN permuted(f32xN x, i32xN from) { return _mm256_permutevar8x32_ps(x, __m256i(from)); }
+RODS_INLINE i32xN truncated(f64xN low, f64xN high) {
+  return joined(truncated(low), truncated(high));
+}
+RODS_INLINE f32xN permuted(f32xN x, i32xN from) {
+  return _mm256_permutevar8x32_ps(x, __m256i(from));
+}
 
 template <int MASK>
 RODS_INLINE f32xN blended(f32xN unset, f32xN set) {
@@ -99,6 +114,32 @@ RODS_INLINE i64xN widened(const i32* values) {
 RODS_INLINE f64xN exact_multiply_add(f64xN a, f64xN b, f64xN c) { return a * b + c; }
 RODS_INLINE i64xN widened(const i32* v) { return i64xN{v[0], v[1], v[2], v[3]}; }
 
+RODS_INLINE i32xN truncated(f64xN low, f64xN high) {
+  return joined(truncated(low), truncated(high));
+}
+
+RODS_INLINE f32xN round_down(f32xN x) {
+  for (int k = 0; k < SINGLES; ++k) x[k] = float(round_down(double(x[k])));
+  return x;
+}
+
+RODS_INLINE f32xN permuted(f32xN x, i32xN from) {
+  f32xN found;
+  for (int k = 0; k < SINGLES; ++k) found[k] = x[from[k] % SINGLES];
+  return found;
+}
+
+template <int MASK>
+RODS_INLINE f32xN blended(f32xN unset, f32xN set) {
+  return MASK >> lane_numbers<i32xN>() & 1 ? set : unset;
+}
+
+RODS_INLINE u32 below(i32xN a, i32xN b) {
+  u32 bits = 0;
+  for (int k = 0; k < SINGLES; ++k) bits |= u32(a[k] < b[k]) << k;
+  return bits;
+}
+
 #endif
 
 // The four doubles at each of DOUBLES addresses, as columns.
@@ -108,7 +149,9 @@ struct Columns {
 
 RODS_INLINE Columns columns_of(const double* const* rows) {
 #ifdef __AVX512F__
-  const auto two = [&](int k) { return side_by_side(load<f64x4>(rows[k]), load<f64x4>(rows[k + 2])); };
+  const auto two = [&](int k) {
+    return side_by_side(load<f64x4>(rows[k]), load<f64x4>(rows[k + 2]));
+  };
   const f64xN a = two(0), b = two(1), c = two(4), d = two(5);
   const f64xN even = _mm512_unpacklo_pd(a, b), odd = _mm512_unpackhi_pd(a, b);
   const f64xN later_even = _mm512_unpacklo_pd(c, d), later_odd = _mm512_unpackhi_pd(c, d);

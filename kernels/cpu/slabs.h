@@ -4,29 +4,26 @@
 #include "buckets.h"
 #include "placer.h"
 #include "ranker.h"
-
-#ifdef __AVX2__
 #include "sorter.h"
-#endif
 
 namespace rods {
 
 class Slabs {
  public:
-  Slabs(const Plan& plan, const Gas& gas, Buckets& buckets, Placer& placer)
+  static constexpr double COST = SINGLES == 16 ? 21.0 : 28.0;  // as SortedGas::cost
+
+  Slabs(const Plan& plan, const Gas& gas, Buckets& buckets, Placer& placer, Sorter& sorter)
       : plan_(plan),
         gas_(gas),
         buckets_(buckets),
         placer_(placer),
+        sorter_(sorter),
         y_(plan.capacity),
         weights_(plan.capacity),
         rods_(plan.capacity) {}
 
   void place(Positions positions, const Snapshot& snapshot, Needs needs) {
     may_skip_ = !needs.centres && !needs.order;
-    // The sorter can answer for the order only while it holds all the rods.
-    cells_suffice_ = !needs.centres && (!needs.order || gas_.count <= MOST_AT_ONCE);
-    sorter_has_order_ = false;
     if (gas_.count <= MOST_AT_ONCE)
       return place_slice(positions, {nullptr, nullptr, gas_.weights, nullptr, gas_.count, 0});
     cut(positions, snapshot);
@@ -41,16 +38,10 @@ class Slabs {
     }
   }
 
-  i32 count_below(double y) const {
-#ifdef __AVX2__
-    if (sorter_has_order_) return sorter_.count_below(y);
-#endif
-    return placer_.count_below(y);
-  }
-
  private:
   // A slab ends up to an eighth larger than the least, and should fill a power of two.
-  static constexpr i32 MOST_AT_ONCE = 1 << 13, LEAST_SLAB = 3500, MOST_SLABS = 1 << 9;
+  static constexpr i32 MOST_AT_ONCE = Sorter::EXISTS ? Sorter::MOST : 1 << 15, LEAST_SLAB = 3500,
+                       MOST_SLABS = 1 << 9;
 
   // Joins neighbouring buckets until they hold enough rods.
   void cut(Positions positions, const Snapshot& snapshot) {
@@ -104,44 +95,33 @@ class Slabs {
     if (may_skip_ &&
         share_a_cell(plan_, centre(ranker_->low, 0), centre(ranker_->high, slice.size - 1)))
       ranker_->rank_as_they_came();
-    else if (!sort(slice))
+    else if (!sorter_.sort({ranker_->y, ranker_->y, 0.0}, slice.size, ranker_->low, ranker_->high))
       ranker_->rank();
-    else if (sorter_has_order_)
-      return;
+    else if (may_skip_ && placer_.scans_cells() && find_cells(slice))
+      return placer_.put_in_cells(slice, sorter_.points, sorter_.cells);
+    else
+      sorter_.write_ranks(ranker_->ranks);
     slice.y = ranker_->y, slice.ranks = ranker_->ranks;
     placer_.put(slice);
   }
 
-  // Either bins the rods, or leaves their ranks with the ranker.
-  bool sort([[maybe_unused]] const Slice& slice) {
-#ifdef __AVX2__
-    if (!sorter_.sort(ranker_->y, slice.size, ranker_->low, ranker_->high)) return false;
-    const auto find_cells = plan_.boundary == RING ? &Sorter::find_cells<true> : &Sorter::find_cells<false>;
-    sorter_has_order_ = cells_suffice_ && placer_.scans_cells() &&
-                        (sorter_.*find_cells)(plan_, gas_.frame.shift, slice.first_rank);
-    if (sorter_has_order_)
-      placer_.put_in_cells(slice, sorter_.points, sorter_.cells);
-    else
-      sorter_.write_ranks(ranker_->ranks);
-    return true;
-#else
-    return false;
-#endif
+  bool find_cells(const Slice& slice) {
+    const double shift = gas_.frame.shift;
+    return plan_.boundary == RING ? sorter_.find_cells<true, 0>(plan_, shift, slice.first_rank)
+                                  : sorter_.find_cells<false, 0>(plan_, shift, slice.first_rank);
   }
 
   const Plan& plan_;
   const Gas& gas_;
   Buckets& buckets_;
   Placer& placer_;
+  Sorter& sorter_;
   Buffer<double> y_;
   Buffer<u64> weights_;
   Buffer<i32> rods_;
   std::vector<i32> slab_of_, firsts_, ends_;
   std::unique_ptr<Ranker> ranker_;
-#ifdef __AVX2__
-  Sorter sorter_;
-#endif
-  bool may_skip_ = false, cells_suffice_ = false, sorter_has_order_ = false;
+  bool may_skip_ = false;
 };
 
 }  // namespace rods

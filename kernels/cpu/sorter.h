@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "scatter.h"
+#include "narrow.h"
 #include "network.h"
 #include "../physics/ghosts.h"
 
@@ -13,11 +13,17 @@ namespace rods {
 
 class Sorter {
  public:
-  static constexpr i32 MOST = 8192;
+#ifdef __AVX2__
+  static constexpr bool EXISTS = true;
+#else
+  static constexpr bool EXISTS = false;  // without wide vectors, counting is quicker
+#endif
+  static constexpr i32 MOST = NarrowBins::MOST_RODS;
 
-  // Returns false if too many points are too close to tell apart.
-  bool sort(const double* y, i32 count, double low, double high) {
-    if (count > MOST || !(high - low > 1e-290)) return false;
+  // No point is below `low` or above `high`. Returns false if too many points are too close to tell
+  // apart.
+  bool sort(Positions y, i32 count, double low, double high) {
+    if (!EXISTS || count > MOST || !(high - low > 1e-290)) return false;
     y_ = y, count_ = count, low_ = low;
     bits_ = 32 - __builtin_clz(most(count, Network::LEAST_ROWS * SINGLES) - 1);
     rows_ = (1 << bits_) / SINGLES, row_bits_ = __builtin_ctz(rows_);
@@ -33,25 +39,27 @@ class Sorter {
   }
 
   // Lists the points with their cells, which mostly follow from the rounded places. Returns false
-  // if the cells are too fine for that.
-  template <bool ON_RING>
+  // if the cells are too fine for that. Both lists are shifted up by SHIFT bits.
+  template <bool ON_RING, int SHIFT>
   bool find_cells(const Plan& plan, double shift, i32 first_rank) {
     const double a = plan.rod_length, step = 1.0 / scale_;
     const double origin = low_ + 0.5 * step + a * (first_rank + 0.5) + shift;
     // Float32 is enough near a whole number, with a margin for its rounding.
     const double whole = round_down(origin), seam = plan.start + plan.length - whole;
     const double span = step * (PLACES >> bits_) + a * count_ + 1.0 + ON_RING * plan.length;
-    const double margin = 0.5 * step + 0x1p-21 * span + 0x1p-46 * (std::abs(low_) + std::abs(origin));
+    const double margin =
+        0.5 * step + 0x1p-21 * span + 0x1p-46 * (std::abs(low_) + std::abs(origin));
     if (!(margin < 0.02 && std::abs(whole) < 0x1p30)) return false;
 
     const i32xN first_ranks = lane_numbers<i32xN>() << row_bits_, zero = {};
-    const f32xN offsets = __builtin_convertvector(first_ranks, f32xN) * float(a) + float(origin - whole);
+    const f32xN offsets =
+        __builtin_convertvector(first_ranks, f32xN) * float(a) + float(origin - whole);
     const i32 index_bits = bits_, first_cell = i32(whole) + 1, beyond = plan.cells + 1;
     const i32 full_lanes = count_ >> row_bits_, longer_rows = count_ & (rows_ - 1);
     const float width = float(step), rod_length = float(a), length = float(plan.length);
     const i32xN safe = i32xN(f32xN{} + float(margin));
     const auto is_near = [&](f32xN gap) { return below(i32xN(gap) & 0x7FFFFFFF, safe); };
-    i32 doubts = 0, filled = 0;
+    i32 filled = 0;
     for (i32 row = 0, rows = rows_; row < rows; ++row) {
       const i32xN key = i32xN(keys_[row]);
       const f32xN place = __builtin_convertvector((key - LOWEST) >> index_bits, f32xN);
@@ -64,20 +72,17 @@ class Sorter {
       doubtful |= is_near(centre - ((centre + 0x1.8p23f) - 0x1.8p23f));
       const i32xN cell = __builtin_convertvector(round_down(centre), i32xN) + first_cell;
       const i32xN inside = cell > zero ? cell : zero;
-      store(cells + filled, inside < beyond ? inside : zero + beyond);
-      store(points + filled, key & ((1 << index_bits) - 1));
+      store(cells + filled, (inside < beyond ? inside : zero + beyond) << SHIFT);
+      store(points + filled, (key & ((1 << index_bits) - 1)) << SHIFT);
       const i32 lanes = full_lanes + (row < longer_rows);
-      doubtful &= (1u << lanes) - 1;
-      noted_[doubts] = {row, filled, doubtful};
-      doubts += doubtful != 0, filled += lanes;
+      noted_[row] = u16(doubtful & ((1u << lanes) - 1));
+      filled += lanes;
     }
-    for (i32 k = 0; k < doubts; ++k) {
-      for (u32 lanes = noted_[k].lanes; lanes; lanes &= lanes - 1) {
-        const i32 lane = __builtin_ctz(lanes), entry = noted_[k].entry + lane;
-        const double rank = first_rank + (lane << row_bits_) + noted_[k].row;
-        cells[entry] = cell_of(plan, reinflate(plan, shift, y_[points[entry]], rank));
-      }
-    }
+    for_each_noted([&](i32 row, i32 lane) {
+      const i32 entry = row * full_lanes + least(row, longer_rows) + lane;
+      const double y = y_.at(points[entry] >> SHIFT), rank = first_rank + (lane << row_bits_) + row;
+      cells[entry] = cell_of(plan, reinflate(plan, shift, y, rank)) << SHIFT;
+    });
     return true;
   }
 
@@ -88,9 +93,12 @@ class Sorter {
     const i32* const column = reinterpret_cast<const i32*>(keys_) + lane;
     i32 rank = (lane << row_bits_) +
                first_not_below(0, rows_, [=](i32 row) { return column[row * SINGLES] < key; });
-    while (rank < count_ && y_[point_of(rank)] < y) ++rank;
+    while (rank < count_ && key_of(rank) >> bits_ == key >> bits_ && y_.at(point_of(rank)) < y)
+      ++rank;
     return rank;
   }
+
+  i32 point_of(i32 rank) const { return key_of(rank) & ((1 << bits_) - 1); }
 
   i32 points[MOST + SINGLES], cells[MOST + SINGLES];
 
@@ -98,25 +106,28 @@ class Sorter {
   // Keys are ordered as the bits of normal float32 numbers are, whose minimum is quicker.
   static constexpr i32 LOWEST = 1 << 23, PLACES = 0x7E000000, PADDED = 0x7F000000;
 
-  struct Noted {
-    i32 row, entry;
-    u32 lanes;
-  };
+  // `noted_` has a bit for each lane of each row, and few are set.
+  template <class Visit>
+  RODS_INLINE void for_each_noted(Visit visit) {
+    for (i32 first = 0; first < rows_; first += 4)
+      for (u64 bits = load<u64>(noted_ + first); bits; bits &= bits - 1)
+        visit(first + __builtin_ctzll(bits) / 16, __builtin_ctzll(bits) % 16);
+  }
 
   i32& key_of(i32 rank) const {
     return ((i32*)keys_)[(rank & (rows_ - 1)) * SINGLES + (rank >> row_bits_)];
   }
 
-  i32 point_of(i32 rank) const { return key_of(rank) & ((1 << bits_) - 1); }
-
   // Returns the number of rows that hold points.
   i32 write_keys() {
     const i32 used = (count_ + SINGLES - 1) / SINGLES, bits = bits_;
-    const double low = low_, scale = scale_, *y = y_;
+    const double low = low_, scale = scale_;
+    const Positions y = y_;
     const i32xN padded = i32xN{} + PADDED;
     i32xN tag = lane_numbers<i32xN>() + LOWEST, key = {};
-    for (i32 row = 0; row < used; ++row, y += SINGLES, tag += SINGLES) {
-      const f64xN first = load<f64xN>(y) - low, second = load<f64xN>(y + DOUBLES) - low;
+    for (i32 row = 0; row < used; ++row, tag += SINGLES) {
+      const f64xN first = y.from<f64xN>(row * SINGLES) - low,
+                  second = y.from<f64xN>(row * SINGLES + DOUBLES) - low;
       keys_[row] = f32xN(key = (truncated(first * scale, second * scale) << bits) + tag);
     }
     keys_[used - 1] = f32xN(tag - SINGLES < LOWEST + count_ ? key : padded);
@@ -128,17 +139,15 @@ class Sorter {
     const i32 rows = rows_, full_lanes = (count_ - 1) >> row_bits_;
     const i32 longer_rows = (count_ - 1) & (rows - 1), indices = 1 << bits_;
     keys_[rows] = permuted(keys_[0], lane_numbers<i32xN>() + 1);
-    i32 noted = 0, ties = 0;
+    i32 ties = 0;
     for (i32 row = 0; row < rows; ++row) {
       const u32 tied = below(i32xN(keys_[row]) ^ i32xN(keys_[row + 1]), i32xN{} + indices) &
                        ((1u << (full_lanes + (row < longer_rows))) - 1);
-      noted_[noted].row = row, noted_[noted].lanes = tied;
-      noted += tied != 0, ties += __builtin_popcount(tied);
+      noted_[row] = u16(tied);
+      ties += __builtin_popcount(tied);
     }
     if (ties > 4 + count_ / 16) return false;
-    for (i32 k = 0; k < noted; ++k)
-      for (u32 lanes = noted_[k].lanes; lanes; lanes &= lanes - 1)
-        order_from((__builtin_ctz(lanes) << row_bits_) + noted_[k].row);
+    if (ties) for_each_noted([&](i32 row, i32 lane) { order_from((lane << row_bits_) + row); });
     return true;
   }
 
@@ -150,10 +159,10 @@ class Sorter {
     for (; first + size < count_ && key_of(first + size) >> bits_ == place; ++size)
       cells[size] = key_of(first + size);
     const auto precedes = [&](i32 a, i32 b) {
-      return y_[a & mask] < y_[b & mask] || (y_[a & mask] == y_[b & mask] && a < b);
+      return std::pair(y_.at(a & mask), a) < std::pair(y_.at(b & mask), b);
     };
     if (size == 2) {
-      const i32 swaps = y_[cells[1] & mask] < y_[cells[0] & mask];
+      const i32 swaps = y_.at(cells[1] & mask) < y_.at(cells[0] & mask);
       key_of(first) = cells[swaps], key_of(first + 1) = cells[1 - swaps];
       return;
     }
@@ -162,8 +171,8 @@ class Sorter {
   }
 
   f32xN keys_[MOST / SINGLES + 1];
-  Noted noted_[MOST / SINGLES + 1];
-  const double* y_ = nullptr;
+  u16 noted_[MOST / SINGLES];
+  Positions y_{};
   double low_ = 0.0, scale_ = 0.0;
   i32 count_ = 0, bits_ = 0, rows_ = 0, row_bits_ = 0;
 };

@@ -22,7 +22,8 @@ class Worker {
         buckets_(plan, gas_),
         placer_(plan, gas_, bins_),
         many_(plan, gas_, buckets_, bins_),
-        slabs_(plan, gas_, buckets_, placer_),
+        slabs_(plan, gas_, buckets_, placer_, sorter_),
+        sorted_(plan, gas_, bins_, sorter_, sums_),
         prober_(plan, gas_, bins_, placer_),
         recorder_(plan, sums_) {}
 
@@ -35,7 +36,8 @@ class Worker {
       if (!records) recorder_.finish_record();
     }
     for (u64 k = start; records && !cancelled && k < stop; k += Products::BATCH)
-      recorder_.reduce({records + (k - start) * size, size, i32(least<u64>(Products::BATCH, stop - k))});
+      recorder_.reduce(
+          {records + (k - start) * size, size, i32(least<u64>(Products::BATCH, stop - k))});
   }
 
   void flush_records() { recorder_.flush(); }
@@ -43,6 +45,7 @@ class Worker {
   // `opens_sum` marks the words that no carry may enter.
   void move_sums_to(u64* total, const u8* opens_sum) {
     lone_.flush();
+    sorted_.flush();
     u64 carry = 0;
     for (i64 k = 0; k < plan_.words; ++k) {
       const u128 partial = u128(total[k]) + sums_[k] + (opens_sum[k] ? 0 : carry);
@@ -65,14 +68,16 @@ class Worker {
   void bin_only(u64 start, u64 stop, const std::atomic<bool>& cancelled) {
     const i32 times = plan_.snapshot_count;
     const i64 fitting = CACHED_WORDS * times / most<i64>(plan_.words, 1);
-    const i32 step = fitting < LEAST_TIMES || lone_.applies() ? times : i32(least<i64>(fitting, times));
+    const i32 step =
+        fitting < LEAST_TIMES || lone_.applies() ? times : i32(least<i64>(fitting, times));
     for (i32 first = 0, end; first < times; first = end) {
       end = times - first < step + step / 2 ? times : first + step;
       for (u64 realization = start; realization < stop; ++realization) {
         gas_.sample(realization);
         if (gas_.count <= MOST_FEW)
           plan_.boundary == LINE ? bin_few<true>(first, end) : bin_few<false>(first, end);
-        for (i32 k = first; gas_.count > MOST_FEW && k < end && !cancelled; ++k) observe(k, nullptr);
+        for (i32 k = first; gas_.count > MOST_FEW && k < end && !cancelled; ++k)
+          observe(k, nullptr);
       }
     }
   }
@@ -117,7 +122,14 @@ class Worker {
     const Needs needs = prober_.needs(row == 0);
     const Positions positions = gas_.move_to(snapshot.time);
     bins_.begin(index);
-    if (count > MOST_FEW && many_.suits(needs)) {
+    const bool sorts = count > MOST_FEW && sorted_.suits() && prober_.suits_sorted_gas(row == 0);
+    const bool labels =
+        count > MOST_FEW && many_.suits(needs, sorts ? sorted_.cost() : Slabs::COST);
+    if (sorts && !labels && sorted_.place(positions, snapshot.time)) {
+      if (plan_.row_size) prober_.fill_from_sorted(record, row, snapshot.time, sorted_);
+      return sorted_.drain(index);
+    }
+    if (labels) {
       many_.place(positions, snapshot, needs, prober_.ghosts(record, snapshot.time, row == 0));
       if (plan_.row_size)
         prober_.fill(record, row, snapshot.time,
@@ -133,9 +145,7 @@ class Worker {
       placer_.put(few_[0].slice(gas_));
     }
     if (plan_.row_size)
-      prober_.fill(record, row, snapshot.time, [&](double y) {
-        return count > MOST_FEW ? slabs_.count_below(y) : placer_.count_below(y);
-      });
+      prober_.fill(record, row, snapshot.time, [&](double y) { return placer_.count_below(y); });
     placer_.drain();
   }
 
@@ -148,7 +158,9 @@ class Worker {
   Buckets buckets_;
   Placer placer_;
   ManyRods many_;
+  Sorter sorter_;
   Slabs slabs_;
+  SortedGas sorted_;
   Prober prober_;
   Recorder recorder_;
 };

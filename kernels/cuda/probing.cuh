@@ -14,7 +14,8 @@ struct DeviceTeam {
   i64 *near, *row;
 
   // Each member takes a stretch of the ranks, so that the lanes of a warp meet different sums.
-  RODS_INLINE DeviceTeam(i32 member, i32 members, i32 rods, bool shared, i64* near_row, i64* far_row)
+  RODS_INLINE DeviceTeam(i32 member, i32 members, i32 rods, bool shared, i64* near_row,
+                         i64* far_row)
       : leads(member == 0), is_shared(shared), near(near_row), row(far_row) {
     const i32 each = (rods + members - 1) / members;
     first = least(member * each, rods), stop = least(first + each, rods);

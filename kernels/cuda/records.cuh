@@ -30,7 +30,8 @@ RODS_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx
 // Each thread takes one sum and a slice of the records, so neighbours read neighbouring entries.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
     record_powers(const Plan plan, const Finished finished) {
-  const i64 first = thread_index() / plan.power_sum_count * finished.slice, size = record_size(plan);
+  const i64 first = thread_index() / plan.power_sum_count * finished.slice,
+            size = record_size(plan);
   if (first >= finished.realizations) return;
   const i32 count = least(finished.slice, finished.realizations - i32(first));
   DeviceSums sums = {finished.sums};
@@ -74,7 +75,8 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
     record_products(const Plan plan, const Finished finished, const i32 first_matrix,
                     const i32 slices) {
   const i32 side = (plan.matrices[first_matrix].size + TILE_SIDE - 1) / TILE_SIDE;
-  const i32 tile = blockIdx.x / slices % (side * side), start = blockIdx.x % slices * finished.slice;
+  const i32 tile = blockIdx.x / slices % (side * side),
+            start = blockIdx.x % slices * finished.slice;
   const Matrix matrix = plan.matrices[first_matrix + blockIdx.x / slices / (side * side)];
   const i32 row = tile / side * TILE_SIDE, column = tile % side * TILE_SIDE;
   if (matrix.left == matrix.right && column > row) return;
@@ -88,7 +90,8 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
     const i32 depth = least(TILE_DEPTH, stop - first);
     u64 bits = 0;
     for (i32 place = threadIdx.x; place < depth * TILE_SIDE; place += RECORD_THREADS) {
-      const i64* const own = finished.features + i64(first + place / TILE_SIDE) * plan.feature_count;
+      const i64* const own =
+          finished.features + i64(first + place / TILE_SIDE) * plan.feature_count;
       const i32 i = row + place % TILE_SIDE, j = column + place % TILE_SIDE;
       bits |= magnitude(left[place] = i < matrix.size ? own[matrix.left + i] : 0);
       bits |= magnitude(right[place] = j < matrix.size ? own[matrix.right + j] : 0);

@@ -211,7 +211,8 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
 
   const i32 warps = blockDim.x / WARP;
   i64* const row = pool.take<i64>(0) + warp_index() * plan.summed_slots * launch.row_is_shared;
-  FreePoint* const points = launch.points + (i64(blockIdx.x) * warps + warp_index()) * plan.capacity;
+  FreePoint* const points =
+      launch.points + (i64(blockIdx.x) * warps + warp_index()) * plan.capacity;
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
     gas.sample(launch.first_realization + r);
     if (PROBES) gas.put_away(points);

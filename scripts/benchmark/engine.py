@@ -30,9 +30,10 @@ from .timing import (
     seconds,
 )
 
-# The baseline does this share of the realizations; its time is proportional to their number.
-_BASELINE_SHARE, _LEAST_FOR_THE_BASELINE = 1 / 40, {"correlations": 2000}
-_GPU_FACTOR = 20
+# Each side does a share of the workload's realizations, which takes it a second or two.
+_ENGINE_SHARE, _BASELINE_SHARE = 1 / 8, 1 / 100
+_SHORT_WORKLOADS = {"correlations": 8}
+_GPU_FACTOR = 160
 _BATCH_SECONDS = 0.2
 
 
@@ -52,8 +53,8 @@ def _beside_the_baseline(paths: dict[str, Path], measure: Callable[..., float]) 
         print(f"cuda is left out, because {error}\n")
     columns = ["workload", "baseline, ns", "1 thread, ns", "speed-up", "gain of 2 threads"]
     heading(*columns, *["CuPy port, ns", "cuda, ns", "speed-up"] * has_gpu)
-    for name, path in paths.items():
-        config = Config.load(path)
+    for name in paths:
+        config = _shortened(name, _ENGINE_SHARE)
         measures: dict[str, Callable[[], float]] = {
             "baseline": partial(_baseline, name),
             "one": partial(measure, config),
@@ -62,7 +63,7 @@ def _beside_the_baseline(paths: dict[str, Path], measure: Callable[..., float]) 
         if has_gpu:
             longer = Config.load(config, realizations=_GPU_FACTOR * config.realizations)
             measures |= {"port": partial(_port, name), "cuda": partial(measure, longer, "cuda")}
-        found = in_turns(7, measures)
+        found = in_turns(5, measures)
         cells = _compared(found["baseline"], found["one"])
         cells.append(ratio(found["one"], found["two"], spread=True))
         if has_gpu:
@@ -74,10 +75,14 @@ def functions() -> None:
     trivial = {"first": lambda rods: rods.x[:, 0]}
     heading("with a trivial function", "baseline, ns", "1 thread, ns", "speed-up")
     for name in ("small", "medium"):
-        config = Config.load(WORKLOADS[name])
-        shorter = Config.load(config, realizations=config.realizations // 10)
-        ours = partial(nanoseconds, shorter, observables=trivial)
-        row(name, *_compared(*in_turns(7, {"a": partial(_baseline, name), "b": ours}).values()))
+        ours = partial(nanoseconds, _shortened(name, _ENGINE_SHARE / 4), observables=trivial)
+        row(name, *_compared(*in_turns(5, {"a": partial(_baseline, name), "b": ours}).values()))
+
+
+def _shortened(name: str, share: float) -> Config:
+    config = Config.load((WORKLOADS | RESEARCH)[name])
+    count = round(config.realizations * share * _SHORT_WORKLOADS.get(name, 1))
+    return Config.load(config, realizations=count)
 
 
 def _compared(slow: Any, fast: Any) -> list[str]:
@@ -86,8 +91,7 @@ def _compared(slow: Any, fast: Any) -> list[str]:
 
 def _baseline(name: str) -> float:
     path, script = (WORKLOADS | RESEARCH)[name], "baseline" + "_research" * (name in RESEARCH)
-    share = round(Config.load(path).realizations * _BASELINE_SHARE)
-    count = max(share, _LEAST_FOR_THE_BASELINE.get(name, 1))
+    count = _shortened(name, _BASELINE_SHARE).realizations
     return float(subprocess.check_output([sys.executable, HERE / f"{script}.py", path, str(count)]))
 
 

@@ -43,7 +43,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 def rod_counts() -> None:
     heading(f"ns at {_RODS_PER_CELL} rods in a cell", *(f"{n:,}" for n in RODS), "most / least")
     for name, option in OPTIONS.items():
-        found = in_turns(5, {str(n): kernel_timer(gas_of(n) | option) for n in RODS})
+        found = in_turns(3, {str(n): kernel_timer(gas_of(n) | option) for n in RODS})
         costs = [1e9 * median(times) for times in found.values()]
         row(name, *(f"{cost:.3g}" for cost in costs), f"{max(costs) / min(costs):.2f}")
 

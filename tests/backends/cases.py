@@ -17,7 +17,7 @@ from ..configs import (
 # One size for each regime.
 SIZES = {"tens": 20, "hundreds": 700, "thousands": 9000}
 # Both sides of each threshold: the cpu's vectors and all-pairs limit, and the CUDA kernels'.
-THRESHOLDS = [0, 1, 2, 8, 9, 32, 33, 64, 65, 128, 129, 256, 257, 320, 321, 1025, 5120, 5121]
+THRESHOLDS = [0, 1, 2, 8, 9, 32, 33, 64, 65, 96, 97, 128, 129, 256, 257, 320, 321, 1025, 5120, 5121]
 THRESHOLDS += [8192, 8193]
 
 

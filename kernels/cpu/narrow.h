@@ -1,0 +1,132 @@
+// Cell sums of a gas that the sorter holds whole. Two words take a cell, with the number above the
+// momentum, so several cells fit a vector. Their totals are as narrow, and are widened in time.
+#pragma once
+
+#include <vector>
+
+#include "bins.h"
+
+namespace rods {
+
+class NarrowBins {
+ public:
+  static constexpr i32 MOST_RODS = 8192, CELL_BYTES = 16;
+
+  NarrowBins(const Plan& plan, u64* sums)
+      : plan_(plan),
+        sums_(sums),
+        size_(plan.cells <= 4 * MOST_RODS ? (plan.cells + 2 + 7) / 8 * 8 : 0),
+        cells_(size_),
+        terms_(least(plan.capacity, MOST_RODS)),
+        totals_(i64(size_) * 2 * plan.snapshot_count),
+        drained_(size_ ? plan.snapshot_count : 0) {}
+
+  // Scanning every cell pays unless they far outnumber the rods.
+  bool suits(i32 rods) const { return rods <= MOST_RODS && plan_.cells <= 4 * rods; }
+
+  // Called whenever the weights have changed.
+  void prepare(const u64* weights, i32 count) {
+    const i64xN one_rod = (~lane_numbers<i64xN>() & 1) << NUMBER_BIT;
+    Cell* const terms = terms_;
+    for (i64 k = 0; k < count; k += DOUBLES / 2)
+      store(terms + k, widened(reinterpret_cast<const i32*>(weights + k)) + one_rod);
+  }
+
+  // Both lists are in bytes: CELL_BYTES times the rod, and times its cell.
+  void put(const i32* rods, const i32* cells, i32 count) {
+    const char* const terms = reinterpret_cast<const char*>(terms_ + 0);
+    char* const own = reinterpret_cast<char*>(cells_ + 0);
+    i64 first = 0;
+    for (; first + 8 <= count; first += 8) add<8>(own, cells + first, terms, rods + first);
+    for (; first < count; ++first) add<1>(own, cells + first, terms, rods + first);
+  }
+
+  // Of the cells from `first` up to `stop`, as Bins holds them.
+  RODS_INLINE i64x4 sum(i32 first, i32 stop) const {
+    Cell total = {};
+    for (i32 cell = first; cell < stop; ++cell) total += cells_[cell];
+    return unpacked(total);
+  }
+
+  void drain(i32 snapshot) {
+    Cell* const own = cells_;
+    if (snapshot < 0) return void(std::memset(own, 0, size_ * sizeof(Cell)));
+    Cell* const totals = totals_ + i64(snapshot) * 2 * size_;
+    const i64xN is_energy = -(lane_numbers<i64xN>() & 1);
+    const i64xN large = -(1ll << (SUM_BITS + 1)) & (is_energy | ~(MOST_IN_A_CELL << NUMBER_BIT));
+    for (i64 cell = 0, size = size_; cell < size; cell += DOUBLES / 2) {
+      const i64xN sums = load<i64xN>(own + cell), lifted = sums + (1ll << SUM_BITS);
+      store(own + cell, in_vector_register(i64xN{}));
+      if (__builtin_expect(any(lifted & large), 0)) {
+        add_wide(sums, snapshot, i32(cell));
+        continue;
+      }
+      const i64xN number = i64xN(one_lane_up(u64xN(lifted) >> NUMBER_BIT));
+      const i64xN with_square = sums + (narrow_product(number, number) << SQUARE_BIT);
+      Cell *const first = totals + 2 * cell, *const second = first + DOUBLES / 2;
+      store(first, load<u64xN>(first) + u64xN(with_square));
+      store(second, load<u64xN>(second) + u64xN(narrow_product(sums, sums)));
+    }
+    if (++drained_[snapshot] == DRAINS_PER_FLUSH) flush(snapshot);
+  }
+
+  void flush() {
+    for (size_t snapshot = 0; snapshot < drained_.size(); ++snapshot)
+      if (drained_[snapshot]) flush(i32(snapshot));
+  }
+
+ private:
+  typedef i64 Cell __attribute__((vector_size(CELL_BYTES)));
+
+  // Cells within these limits cannot overflow the totals between two flushes.
+  static constexpr int NUMBER_BIT = 45, SQUARE_BIT = 38, SUM_BITS = 28, DRAINS_PER_FLUSH = 255;
+  static constexpr i64 MOST_IN_A_CELL = 255;
+
+  // As in `scatter`, all loads that can go before the first store do so.
+  template <int N>
+  static RODS_INLINE void add(char* own, const i32* cells, const char* terms, const i32* rods) {
+    Cell *places[N], added[N];
+    RODS_UNROLL
+    for (int k = 0; k < N; ++k) {
+      places[k] = reinterpret_cast<Cell*>(own + u32(cells[k]));
+      added[k] = *reinterpret_cast<const Cell*>(terms + u32(rods[k]));
+    }
+    RODS_UNROLL
+    for (int k = 0; k < N; ++k) *places[k] += added[k];
+  }
+
+  static RODS_INLINE i64x4 unpacked(Cell cell) {
+    const i64 number = (cell[0] + (1ll << (NUMBER_BIT - 1))) >> NUMBER_BIT;
+    return i64x4{number, cell[0] - (number << NUMBER_BIT), cell[1], number};
+  }
+
+  __attribute__((noinline)) void add_wide(i64xN sums, i32 snapshot, i32 first) {
+    for (i32 k = 0; k < least(DOUBLES / 2, plan_.cells + 2 - first); ++k)
+      Bins::add(unpacked(Cell{sums[2 * k], sums[2 * k + 1]}),
+                sums_ + field_offset(plan_, snapshot, first + k));
+  }
+
+  __attribute__((noinline)) void flush(i32 snapshot) {
+    Cell* const totals = totals_ + i64(snapshot) * 2 * size_;
+    for (i32 cell = 0; cell < plan_.cells + 2; ++cell) {
+      const Cell* const own = totals + 2 * cell - cell % (DOUBLES / 2);
+      const i64x4 sums = unpacked(own[0]);
+      const i64 squared = (sums[ENERGY] + (1ll << (SQUARE_BIT - 1))) >> SQUARE_BIT;
+      u64* const target = sums_ + field_offset(plan_, snapshot, cell);
+      target[NUMBER] += sums[NUMBER], target[MOMENTUM] += sums[MOMENTUM];
+      target[ENERGY] += sums[ENERGY] - (squared << SQUARE_BIT), target[NUMBER_SQUARED] += squared;
+      add_to(target + MOMENTUM_SQUARED, Wide<2>{{u64(own[DOUBLES / 2][0]), 0}});
+      add_to(target + ENERGY_SQUARED, Wide<2>{{u64(own[DOUBLES / 2][1]), 0}});
+    }
+    std::memset(totals, 0, 2 * size_ * sizeof(Cell));
+    drained_[snapshot] = 0;
+  }
+
+  const Plan& plan_;
+  u64* const sums_;
+  const i32 size_;
+  Buffer<Cell> cells_, terms_, totals_;
+  std::vector<i32> drained_;
+};
+
+}  // namespace rods
