@@ -32,3 +32,40 @@ def test_a_baseline_agrees_with_the_engine(script, argument):
 
     assert agrees(scores())
     assert not agrees(scores(rod_length=0.45))
+
+
+@pytest.mark.parametrize("script", ["baseline_research.py", "cupy_baseline_research.py"])
+@pytest.mark.parametrize(
+    ("name", "key", "variable", "where"),
+    [
+        ("counting", "transfer^1", "transfer_cumulant", {"order": 1}),
+        ("tracers", "tracer^1", "tracer_mean", {}),
+        ("correlations", "unequal", "correlation_unequal", {"origin": 0}),
+        ("movie", "fields", "density", {}),
+    ],
+)
+def test_a_research_baseline_agrees_with_the_engine(script, name, key, variable, where):
+    workload = tomllib.loads((BENCHMARK / "workloads" / f"{name}.toml").read_text())
+    workload |= {"realizations": 1000, "times": [0, 3]}
+    simulate = runpy.run_path(BENCHMARK / script)["simulate"]
+    found = (simulate(workload, np) if "cupy" in script else simulate(workload, 1000)[0])[key, 1]
+    width = workload["cells"]["width"]
+    found = {"counting": found.T, "tracers": found, "movie": found[0] / width}.get(
+        name, found / width**2
+    )
+
+    def scores(**changes):
+        run = gpu_rods.run(workload | changes).sel(time=3, **where)
+        if name == "correlations":  # the density in well-filled cells
+            mean, error = (
+                run[variable + end].values.reshape(300, 300).diagonal() for end in ("", "_sem")
+            )
+            return ((found.diagonal() - mean)[20:80] / error[20:80]) / 2**0.5
+        return ((found - run[variable]) / run[f"{variable}_sem"]).values.ravel() / 2**0.5
+
+    def is_close(z):
+        return np.nanmax(np.abs(z)) < 4.8
+
+    assert is_close(scores())
+    cold = {"velocity": {"kind": "maxwell", "temperature": 0.01}}
+    assert not is_close(scores(region=[region | cold for region in workload["region"]]))

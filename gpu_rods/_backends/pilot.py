@@ -9,12 +9,13 @@ from .cpu import CpuBackend
 from .reference import ReferenceBackend
 
 # These are part of the store's format: every shard and seed of a config must find the same pilot.
-_ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 256
+_ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 4096
 _FIRST = 2**62  # no run reaches it
 
 
 def run_pilot(plan: Plan) -> Tally:
-    count = min(max(_ROD_SNAPSHOTS // (plan.capacity * plan.times + 1), _LEAST), _MOST)
+    work = plan.capacity * plan.times + plan.reductions.power_sum_count + 1
+    count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
     return host_backend(plan).tally(_FIRST, _FIRST + count)
 

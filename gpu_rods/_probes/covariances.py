@@ -87,6 +87,9 @@ class _Moments:
         fourth /= np.outer(a.scale, b.scale)[:, None, :, None]
         # The errors are centred on the best guess at the true mean, from run and pilot together.
         rest = self._pilot.realizations / (n + self._pilot.realizations)
+        spreads = [np.einsum("sii->s", side.own) for side in (a, b)]
+        independent = np.outer(*spreads)
+        is_coarse = np.logical_or.outer(spreads[0] * a.scale < 4, spreads[1] * b.scale < 4)
         values, errors = [], []
         for form in forms_of(products):
             value = sum(sign * central[:, i, :, j] for sign, i, j in form)
@@ -98,6 +101,11 @@ class _Moments:
                 for t, k, m in form:
                     moment = fourth[:, i + k, :, j + m] - _moved(central, a, b, (i, k, j, m), rest)
                     square += s * t * moment
+            # Where one rare event outweighs the rest, moving the centre may take away too much,
+            # or the pilot's scale may have rounded the rest away.
+            square = np.where((square <= 0) | is_coarse, np.maximum(square, independent), square)
+            if later == earlier and form is _IMAGINARY:
+                square = square * (1 - np.eye(len(central)))  # F F* is real
             values.append(value * (n / (n - 1)))
             errors.append(np.sqrt(np.maximum(square, 0) / (n - 1)))
         return Estimate(np.stack(values, axis=-1), np.stack(errors, axis=-1))

@@ -8,7 +8,7 @@ from .._observables.judging.findings import Finding
 from .predictions import Predictions
 
 LEAST_REALIZATIONS = 5
-_ORDER = ("conservation", "exact_mean", "euler", "navier_stokes", "fluctuations")
+_ORDER = ("conservation", "exact_mean", "navier_stokes", "euler", "fluctuations")
 
 
 def compare(run: Dataset, predictions: Predictions) -> list[Finding]:

@@ -78,6 +78,7 @@ class Writer:
     def checkpoint(self, *, final: bool = False) -> None:
         # A finished run fills both slots, so that damage to one loses nothing.
         count = 2 if final and not self._result.missing else 1
+        count *= self._result.format_version == FORMAT_VERSION
         generations = range(self._generation + 1, self._generation + 1 + count)
         try:
             self._claim.verify()
@@ -146,7 +147,10 @@ class Writer:
                 f"realizations: {location} already reaches {stored.tally.spans[-1].stop:,}; "
                 "ask for at least that many"
             )
-        result.tally, result.backend = stored.in_current_format().tally, stored.backend
+        if without(result.wanted, stored.tally.spans):
+            stored = stored.in_current_format()  # an older one stays so until it is added to
+        result.plan, result.format_version = stored.plan, stored.format_version
+        result.tally, result.backend = stored.tally, stored.backend
         self._saved = stored.tally.realizations
         theirs = survey(location)[1]
         refuse_to_replace(location, [name for name in theirs if result.may_write(name)])
@@ -156,7 +160,7 @@ class Writer:
     def _begin(self) -> None:
         """Mend the labels, and withdraw the word that the plain arrays are complete."""
         location = self._location
-        label = {"producer": PRODUCER, "format_version": FORMAT_VERSION}
+        label = {"producer": PRODUCER, "format_version": self._result.format_version}
         if location.attributes(TALLY) != label:
             location.write_group(TALLY, label)
         root = location.attributes() or {}

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -103,9 +104,12 @@ def _port(name: str) -> float:
     return 1e9 * seconds(lambda: simulate(workload, import_cupy())) / work
 
 
-def kernel_timer(config: dict[str, Any]) -> Callable[[], float]:
+def kernel_timer(config: dict[str, Any], reduces: bool = True) -> Callable[[], float]:
     """Times one batch of the cpu backend, of the length that a run would choose."""
     plan, count = make_plan(Config.load(config), pilots=run_pilot), 1
+    if not reduces:
+        none = plan.reductions.power_sums[:0]
+        plan = replace(plan, reductions=plan.reductions.replace(power_sums=none))
     backend = CpuBackend(plan, threads=1)
     backend.tally(0, 1)  # the first batch also gets its memory from the system
     while seconds(partial(backend.tally, 0, count)) < _BATCH_SECONDS:

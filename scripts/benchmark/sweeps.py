@@ -49,7 +49,7 @@ def rod_counts() -> None:
 
 
 def points() -> None:
-    heading("ten times the points", "time over the workload's, reductions included")
+    heading("ten times the points", "time, reductions aside", "with them")
     for name, section, key in (
         ("counting", "transfer", "positions"),
         ("tracers", "tracers", "velocities"),
@@ -57,7 +57,7 @@ def points() -> None:
         few = Config.load(RESEARCH[name]).to_dict()
         listed = few[section][key]
         many = few | {section: {key: np.linspace(listed[0], listed[-1], 10 * len(listed)).tolist()}}
-        row(
-            name,
-            ratio(*in_turns(9, {"many": kernel_timer(many), "few": kernel_timer(few)}).values()),
-        )
+        timers = [
+            {"many": kernel_timer(many, on), "few": kernel_timer(few, on)} for on in (False, True)
+        ]
+        row(name, *(ratio(*in_turns(9, pair).values()) for pair in timers))

@@ -129,10 +129,9 @@ def test_each_realization(engine, name):
             )
 
 
-def covariance_and_error(products):
-    return products.sum(axis=0) / (len(products) - 1), products.std(axis=0, ddof=1) / len(
-        products
-    ) ** 0.5
+def covariance(products):
+    """Its error is centred on a pilot, and is tested with the observable."""
+    return products.sum(axis=0) / (len(products) - 1)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "records" in name])
@@ -156,11 +155,11 @@ def test_statistics_over_realizations(engine, name):
 
     origin = config.times.index(found["origin"][0])
     sites = truth["sites"] - truth["sites"].mean(axis=0)
-    check("correlation", *covariance_and_error(np.einsum("rtax,rtby->rtaxby", sites, sites)))
+    check("correlation", covariance(np.einsum("rtax,rtby->rtaxby", sites, sites)))
     unequal = np.einsum("rtax,roby->rtoaxby", sites, sites[:, [origin]])
-    check("correlation_unequal", *covariance_and_error(unequal))
+    check("correlation_unequal", covariance(unequal))
     if config.correlations.modes:
         modes = truth["modes"] - truth["modes"].mean(axis=0)
         unequal = np.einsum("rtmv,romw->rtomvw", modes, modes[:, [origin]].conj()) / 10
         parts = np.stack([unequal.real, unequal.imag], axis=-1)
-        check("mode_correlation_unequal", *covariance_and_error(parts))
+        check("mode_correlation_unequal", covariance(parts))

@@ -10,7 +10,7 @@ from gpu_rods._backends.base import Cancelled
 from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._sums.tally import Tally
 
-from ..configs import MODES, plan_of, wall
+from ..configs import MODES, maxwell, plan_of, region, wall
 from .cases import CASES, SIZES
 
 
@@ -70,3 +70,10 @@ def test_a_cancelled_batch_yields_nothing(engine):
     backend.cancel()
     with pytest.raises(Cancelled):
         backend.tally(0, 50)
+
+
+def test_narrow_totals_are_widened_in_time(engine):
+    plan = plan_of(wall(110, times=[2], region=[region(-5, 5, 11, maxwell(0.01, drift=1))]))
+    np.testing.assert_array_equal(
+        engine.open(plan, 1).sums(0, 600), ReferenceBackend(plan).sums(0, 600)
+    )

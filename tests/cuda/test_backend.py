@@ -11,12 +11,13 @@ import pytest
 import gpu_rods
 from gpu_rods import InputError, RunError
 from gpu_rods._backends import cuda, open_backend
+from gpu_rods._backends.cuda import backend as cuda_backend
 from gpu_rods._backends.cuda import device, fused
 from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
 
 from ..backends.cases import exactly
-from ..configs import RECORDS, plan_of, wall
+from ..configs import MODES, RECORDS, plan_of, wall
 from ..emulation.cupy import CUDARuntimeError, RawModule
 
 
@@ -53,9 +54,40 @@ def test_every_size_of_shared_memory(emulated_gpu, rods, kilobytes):
 
 
 def test_long_batches_are_cut_into_short_launches(emulated_gpu, monkeypatch):
-    monkeypatch.setattr(fused, "_ROD_SNAPSHOTS_PER_BLOCK", 1)
+    monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
     backend = opened(wall(700))
-    assert is_right(backend, 2 * backend.width + 1) and len(emulated_gpu.launches) == 3
+    assert is_right(backend, 2 * backend.width + 1) and len(emulated_gpu.launches) == 3 * 3
+    for rods in (20, 700):
+        backend = opened(wall(rods, **RECORDS, times=[0.7, 2]))
+        assert is_right(backend, backend.width + 1)
+
+
+@pytest.mark.parametrize(
+    ("rods", "kernel"),
+    [(128, "warp_probes"), (129, "block_probes"), (5120, "block_probes"), (5121, "grid_count")],
+)
+def test_probes_run_inside_the_fused_kernels(emulated_gpu, rods, kernel):
+    opened(exactly(rods, **RECORDS)).sums(0, 1)
+    assert emulated_gpu.launches[0] == kernel
+
+
+def test_launches_are_sized_by_their_work(emulated_gpu):
+    few, many = (
+        opened(exactly(1024, **MODES | {"correlations": {"modes": list(range(1, count + 1))}}))
+        for count in (1, 64)
+    )
+    assert few._launcher.step > 20 * many._launcher.step
+
+
+def test_launches_are_queued(emulated_gpu, monkeypatch):
+    waits = []
+    monkeypatch.setattr(device.Device, "synchronize", lambda _: waits.append(1))
+    monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
+    backend = opened(wall(700))
+    backend.sums(0, 3)
+    assert len(emulated_gpu.launches) > 1 and not waits
+    monkeypatch.setattr(cuda_backend, "_QUEUED_WORK", 1)
+    assert is_right(backend, 3) and waits
 
 
 def test_batches_follow_the_free_memory_and_shrink_when_it_is_taken(emulated_gpu):

@@ -22,7 +22,7 @@ CASES = [
     *("tens-ring", "tens-tied", "tens-fine-cells", "exactly-128"),
     *("hundreds-box", "hundreds-ring", "hundreds-crowded", "hundreds-fine-cells"),
     *("hundreds-records-ring", "tens-records-wide"),
-    "exactly-5121-once",
+    *("exactly-5121-once", "exactly-5121-records-once", "tens-records-box"),
 ]
 
 
@@ -91,7 +91,9 @@ def test_every_case_is_clean(flavour, case):
         ("// every rod is in its cell", "hundreds-box"),
         ("// the warps' totals are written", "hundreds-box"),
         ("// the block's buckets are counted", "exactly-5121-once"),
-        ("// the block's row is filled", "hundreds-records-ring"),
+        ("// the block's row is filled", "exactly-5121-records-once"),
+        ("// the block has finished a step of its row", "hundreds-records-ring"),
+        ("// the warp has finished a step of its row", "tens-records-box"),
     ],
 )
 def test_removing_a_barrier_fails(barrier, case):

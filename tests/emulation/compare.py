@@ -19,6 +19,7 @@ DIFFERENT = 9
 def shrink_blocks():
     """Thousands of host threads take a sanitizer minutes and gigabytes. Two warps race as well."""
     geometry.FUSED_KERNELS |= {"warp_64": (64, 64), "warp_128": (128, 64)}
+    geometry.PROBING_KERNELS |= {"warp_probes": (128, 64)}
     geometry.GRID_THREADS = 64
     PROPERTIES["sharedMemPerMultiprocessor"] = 1  # one block on each
 

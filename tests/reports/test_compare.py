@@ -125,3 +125,8 @@ def test_no_correct_run_is_accused(seed):
     """`scripts/bench verdicts` tries all 240."""
     config = random_config(seed)
     assert "DISAGREES" not in judged(gpu_rods.run(config), config)
+
+
+def test_rounding_in_the_theory_of_points_is_no_error():
+    config = random_config(103)
+    assert not config["rod_length"] and "DISAGREES" not in judged(gpu_rods.run(config), config)

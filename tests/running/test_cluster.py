@@ -4,6 +4,7 @@ import threading
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -14,6 +15,7 @@ from gpu_rods._store import Location, read_result
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import MODES, wall
+from ..observables.test_functions import OWN
 from ..servers import free_port, serving
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
@@ -82,9 +84,20 @@ def test_every_backend_works_on_workers(engine):
     with Client(
         host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", **options
     ) as client:
-        found = gpu_rods.run(wall(**MODES), backend=engine.name, scheduler=client)
+        found = gpu_rods.run(wall(**MODES), None, engine.name, scheduler=client, observables=OWN)
     assert found.attrs["backend"] == engine.name
-    assert_same_bits(found, gpu_rods.run(wall(**MODES), backend="reference"))
+    assert_same_bits(found, gpu_rods.run(wall(**MODES), backend="reference", observables=OWN))
+
+
+def test_functions_run_and_fail_on_real_workers(dask):
+    _, client, _ = dask
+    config, own = wall(realizations=5000), {"f": lambda rods: np.exp(6 * np.nansum(rods.v, axis=1))}
+    found = gpu_rods.run(config, scheduler=client, observables=own)
+    assert_same_bits(found, gpu_rods.run(config, observables=own))
+    with pytest.raises(InputError, match=r"(?s)at t = 2.*<lambda>.*ZeroDivisionError"):
+        gpu_rods.run(
+            config, scheduler=client, observables={"f": lambda r: r.count * (1 / (r.time - 2))}
+        )
 
 
 def test_a_missing_scheduler_or_library_is_explained(monkeypatch):

@@ -87,10 +87,10 @@ def test_checkpoints_that_keep_failing_end_it(tmp_path, monkeypatch, batches_of_
 def test_any_unexpected_exit_checkpoints_first(tmp_path, monkeypatch, batches_of_five, error):
     tally = Backend.tally
 
-    def failing(backend, start, stop):
+    def failing(backend, start, *rest):
         if start == 15:
             raise error
-        return tally(backend, start, stop)
+        return tally(backend, start, *rest)
 
     monkeypatch.setattr(Backend, "tally", failing)
     with pytest.raises(error):

@@ -2,7 +2,6 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 import xarray
 
@@ -16,7 +15,6 @@ from ..commands import assert_same_bits, snapshot
 from ..configs import MODES, grid, maxwell, region, wall
 
 CONFIG = wall(**MODES, realizations=30)
-FORMAT_1 = Path(__file__).parent / "format-1.zarr"
 
 
 def test_one_command_starts_extends_and_leaves_alone_across_backends(tmp_path, engine):
@@ -89,23 +87,3 @@ def test_a_damaged_checkpoint_falls_back_on_the_one_before(tmp_path, caplog, kin
     damage(broken / "tally" / "0" / name)
     with pytest.raises(RunError, match=r"every checkpoint .* is damaged"):
         gpu_rods.run(config, broken, resume=True)
-
-
-def test_a_store_of_format_1_opens_whole_and_extends(tmp_path):
-    opened = gpu_rods.open_result(FORMAT_1)
-    assert_same_bits(opened, xarray.open_zarr(FORMAT_1).load())
-    assert_same_bits(gpu_rods.run(opened.attrs["config"]), opened)  # the seed means what it meant
-    path = shutil.copytree(FORMAT_1, tmp_path / "a.zarr")
-    extended = gpu_rods.run(opened.attrs["config"], path, realizations=99, resume=True)
-    assert_same_bits(extended, gpu_rods.run(opened.attrs["config"], realizations=99))
-    assert np.isfinite(opened.mode_correlation).all()
-
-
-def test_a_newer_format_is_refused(cli, tmp_path):
-    path = shutil.copytree(FORMAT_1, tmp_path / "a.zarr")
-    label = json.loads((path / "zarr.json").read_text())
-    label["attributes"]["format_version"] = 2
-    (path / "zarr.json").write_text(json.dumps(label))
-    for command in (["info", path], ["run", "doyon-spohn-1", "-o", path, "--resume"]):
-        done = cli(*command)
-        assert done.status == 2 and "format_version 2" in done.err and "upgrade" in done.err

@@ -87,7 +87,6 @@ def test_it_has_the_variables_and_coordinates_of_a_run():
 @pytest.mark.parametrize(
     ("config", "reason"),
     [
-        (wall(region=[region(k, k + 1, 1) for k in range(40)], rod_length=0.5), "too costly"),
         (
             wall(3000, boundary="box", times=[300])
             | {"region": [region(-5, 0, 400, discrete(-1, 1)), region(0, 5, 200, discrete(1))]},
@@ -108,7 +107,14 @@ def test_the_paper_s_large_cases_take_a_normal_law_that_improves_on_euler(preset
     assert predicted.attrs["rank_law"] == "normal" and 0 < predicted.attrs["error"] < 0.01
     assert case_3().attrs["rank_law"] == "exact"
     assert all(agrees(field_scores(run, predicted, field)) for field in FIELDS)
-    assert not agrees(field_scores(run, euler(preset)))
+    ours, eulers = (np.mean(field_scores(run, one) ** 2) for one in (predicted, euler(preset)))
+    assert ours < eulers
+
+
+def test_a_normal_law_that_is_too_rough_is_refused(monkeypatch):
+    monkeypatch.setattr("gpu_rods.theory._exact.LARGEST_ERROR", 1e-9)
+    with pytest.raises(NotApplicable, match="too costly"):
+        exact_mean(Config.load("doyon-spohn-2", times=[1]))
 
 
 @pytest.mark.parametrize(

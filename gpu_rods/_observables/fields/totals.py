@@ -12,10 +12,12 @@ from ..._base.arrays import Floats
 from ..._base.variables import CHARGES, FIELDS
 from ..judging.densities import FIELD_ACCURACY
 from ..judging.findings import Finding, Verdict
-from ..judging.scores import least_rejected_z, score
+from ..judging.scores import beyond, least_rejected_z, score
 
 if TYPE_CHECKING:
     from ...theory._scales import Scales
+
+_MOST_HIDDEN = 0.5
 
 
 def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
@@ -24,22 +26,27 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
     outside = run.outside.values.sum(axis=1)
     for charge, (field, label) in enumerate(zip(FIELDS, CHARGES, strict=True)):
         totals = run[field].values.sum(axis=1) * config.cells.width + outside * (charge == 0)
-        known = (outside == 0) | (charge == 0)
+        size = scales.rods * scales.typical[charge]
+        # No rod outside the cells has carried off more than this.
+        hidden = outside * scales.largest(count * 10**6)[charge] * (charge > 0)
+        known = hidden <= _MOST_HIDDEN * size
         if label == "momentum" and config.boundary == "box":
             known &= run.time.values == 0
         if not known.any():
             continue
-        size = scales.rods * scales.typical[charge]
         noise = _noise_of_total(scales, charge, count)
         differences = totals[known] - scales.totals[charge]
-        drift = np.ptp(differences) / (1e-9 * (size + np.abs(totals).max()) or 1)
-        scored = score(np.array([differences[0] / noise, drift]), 1e9)
-        sensitivity = float(least_rejected_z(1e9, 2)) * noise / size if size else math.inf
+        hidden, best = hidden[known], int(hidden[known].argmin())
+        moved = beyond(differences - differences[best], hidden + hidden[best])
+        drift = np.ptp(moved) / (1e-9 * (size + np.abs(totals).max()) or 1)
+        scored = score(np.array([beyond(differences, hidden)[best] / noise, drift]), 1e9)
+        noticed = float(least_rejected_z(1e9, 2)) * noise + hidden[best]
+        sensitivity = noticed / size if size else math.inf
         verdict = Verdict.AGREES if sensitivity < 1 or not scales.rods else Verdict.NOT_TESTED
         yield Finding(
             "conservation",
             f"total {label}",
-            float(run.time.values[known][0]),
+            float(run.time.values[known][best]),
             replace(scored, cells=1, chi_square=scored.largest_z**2),
             0,
             float(np.abs(differences).max() / (size or math.inf)),

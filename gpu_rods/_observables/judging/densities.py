@@ -136,6 +136,9 @@ class _Series:
             )
         shifted = min(3 * scales.blur(time) * scales.packing / (config.rod_length or 1), unseen)
         rods = (1 + len(config.region)) * (1 + scales.packing * scales.laps(time)) + shifted
-        allowed = noise + bend + bend[0] + self._largest * rods * (config.rod_length > 0)
+        in_cells = self._rods_expected[k] / self._count
+        carried = np.abs(self._expected[k]) / np.maximum(in_cells, 0.01 * in_cells.max() or 1)
+        one_rod = max(self._typical, carried.max()) * (config.rod_length > 0)
+        allowed = noise + bend + bend[0] + one_rod * rods
         sizes = np.cumsum(self._rods_expected[k], axis=0) * self._typical / self._count
         return bool((np.abs(difference) <= allowed).all()), least_ratio(allowed, sizes)

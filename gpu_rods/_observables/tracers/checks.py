@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check]:
     config, stretch = scales.config, 1 / (1 - scales.packing)
-    step = config.rod_length * stretch
+    # Between points there are no jumps, but there is rounding.
+    step = max(config.rod_length * stretch, 1e-9 * config.cells.width)
     crossed = abs(run.tracer) * run.time / scales.free_length * (config.boundary != "line")
     drift = step * (1 + (laps_of(run, scales) + crossed) * stretch / 2)
     yield mean_check("tracer_mean", run, *values_of(run, predicted, "tracer_mean"), drift)

@@ -6,7 +6,7 @@ import xarray
 
 import gpu_rods
 
-from .configs import MODES, grid, wall
+from ..configs import MODES, grid, wall
 
 SEEDS = 150
 

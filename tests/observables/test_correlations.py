@@ -1,0 +1,55 @@
+"""Correlations beside the plain formulas, on the rods that `sample` gives."""
+
+import numpy as np
+import pytest
+
+import gpu_rods
+
+from ..configs import discrete, grid, maxwell, region, wall
+
+CELLS = {"correlations": {"cells": grid(-4, 4, 2)}}
+GASES = {
+    "wall": wall(40),
+    "drifting": wall(200, region=[region(-5, 5, 20, maxwell(0.1, drift=1))]),
+    "crowded": wall(3000),
+}
+
+
+def products_of(config, count):
+    rods, edges = gpu_rods.sample(config, count), np.arange(-4, 5, 2)
+    x, v = rods.x.values[..., None], np.nan_to_num(rods.v.values)
+    inside = (x >= edges[:-1]) & (x < edges[1:])
+    sites = np.stack([np.einsum("rtkx,rtk->rtx", inside, q) for q in (v**0, v, v * v / 2)], 2) / 2
+    sites -= sites.mean(axis=0)
+    return np.einsum("rtax,rby->rtaxby", sites, sites[:, 0])
+
+
+@pytest.mark.parametrize("name", GASES)
+def test_values_and_errors_are_those_of_the_plain_formulas(name):
+    count = 1000 if name == "crowded" else 4000
+    products = products_of(GASES[name], count)
+    run = gpu_rods.run(GASES[name] | CELLS, realizations=count).isel(origin=0)
+    error = products.std(axis=0, ddof=1) / count**0.5
+    shift = run.correlation_unequal.values - products.sum(axis=0) / (count - 1)
+    assert (np.abs(shift) <= 1e-3 * error).all()
+    # The plain error is itself uncertain by about √(2 / count).
+    np.testing.assert_allclose(run.correlation_unequal_sem, error, rtol=(2 / count) ** 0.5)
+
+
+def test_a_rare_fast_rod_that_the_pilot_never_met_is_summed_exactly():
+    rare = discrete(-0.01, 0.01, 2, weights=[1, 1, 3e-4])
+    config = wall(rod_length=0.1, region=[region(-5, 5, 0.5, rare)], times=[0, 0.5])
+    products = products_of(config, 20_000)
+    run = gpu_rods.run(config | CELLS, realizations=20_000).isel(origin=0)
+    error = products.std(axis=0, ddof=1) / 20_000**0.5
+    shift = run.correlation_unequal.values - products.sum(axis=0) / 19_999
+    assert (np.abs(shift) <= 0.02 * error).all()
+    found = run.correlation_unequal_sem.values
+    assert (found[error > 0] > 0).all()
+    np.testing.assert_allclose(found[error > 1e-5], error[error > 1e-5], rtol=0.05)
+
+
+def test_a_mode_with_itself_is_real_without_error():
+    config = wall(boundary="ring", velocity_cells=grid(-2, 2, 2), correlations={"modes": [1]})
+    own = gpu_rods.run(config).sel(part="imag", v_1=1, v_2=1)
+    assert not own.mode_correlation.any() and not own.mode_correlation_sem.any()

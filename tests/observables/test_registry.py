@@ -1,0 +1,74 @@
+"""An observable lives in one folder, and joins the engine through the registry alone."""
+
+import ast
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpu_rods
+from gpu_rods._observables import OBSERVABLES
+
+from ..commands import assert_same_bits
+from ..configs import wall
+
+ROOT = Path(__file__).parents[2]
+PACKAGE = ROOT / "gpu_rods"
+
+
+@pytest.fixture
+def worked_example():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    names = {}
+    exec(code, names)
+    OBSERVABLES.append(names["Window"]())
+    yield
+    OBSERVABLES.pop()
+
+
+@pytest.mark.parametrize("rods", [24, 700])
+def test_the_manual_s_example_runs_everywhere(worked_example, engine, tmp_path, rods):
+    config, path = wall(rods, window={"start": -1.3, "stop": 2.1}), tmp_path / "a.zarr"
+    gpu_rods.run(config, path, engine.name, realizations=7)
+    run = gpu_rods.run(config, path, engine.name, resume=True)
+    x = gpu_rods.sample(config, 20).x
+    inside = ((x >= -1.3) & (x < 2.1)).sum("rod")
+    np.testing.assert_allclose(run.window_mean, inside.mean("realization"), rtol=1e-14)
+    np.testing.assert_allclose(run.window_variance, inside.var("realization", ddof=1), rtol=1e-13)
+    assert_same_bits(gpu_rods.open_result(path), gpu_rods.run(config, backend="reference"))
+    assert tmp_path / "a-window_mean.csv" in gpu_rods.export(run, tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("word", ["transfer", "tracer", "correlation"])
+def test_few_files_name_an_observable(word):
+    sources = [*PACKAGE.rglob("*.py"), *(ROOT / "kernels").glob("*/*")]
+    naming = [
+        path
+        for path in sources
+        if not re.search(rf"/(theory|presets|{word}s?)/", path.relative_to(ROOT).as_posix())
+        and word in path.read_text().lower()
+    ]
+    assert 1 <= len(naming) <= 4, naming
+
+
+LAYERS = "_base _memory _sums _config _gas _probes _observables _plan"
+LAYERS += " _backends _store _running _reports _api _cli"
+
+
+def imports_of(path):
+    """The packages that a module loads at once. Those inside functions are loaded on demand."""
+    parents = path.relative_to(PACKAGE).parts[:-1]
+    for node in ast.parse(path.read_text()).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = [*parents[: len(parents) + 1 - node.level], *(node.module or "").split(".")]
+            yield from [base[0]] if base[0] else (alias.name for alias in node.names)
+
+
+def test_imports_point_one_way():
+    layers = LAYERS.split()
+    for k, layer in enumerate(layers):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            assert set(imports_of(path)) <= {*layers[: k + 1], "theory"}, path
+    for path in (PACKAGE / "theory").glob("*.py"):
+        assert set(imports_of(path)) <= {*layers[: layers.index("_plan")], "theory"}, path
