@@ -1,5 +1,6 @@
 """Build the cpu backend: one plain shared library for each instruction set."""
 
+import copy
 import platform
 from pathlib import Path
 
@@ -18,12 +19,17 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     ]
 
 
-class BuildInTurn(build_ext):
-    """The libraries share one object file's name, so they cannot be built side by side."""
+class BuildSideBySide(build_ext):
+    """The libraries share one object file's name, so each gets a folder of its own."""
 
-    def finalize_options(self) -> None:
-        super().finalize_options()
-        self.parallel = None
+    def build_extensions(self) -> None:
+        self.parallel = len(self.extensions)
+        super().build_extensions()
+
+    def build_extension(self, extension: Extension) -> None:
+        own = copy.copy(self)
+        own.build_temp = str(Path(self.build_temp) / extension.name)
+        build_ext.build_extension(own, extension)
 
 
 setup(
@@ -34,7 +40,7 @@ setup(
         "gpu_rods._kernels": ["*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
     },
     include_package_data=False,
-    cmdclass={"build_ext": BuildInTurn},
+    cmdclass={"build_ext": BuildSideBySide},
     ext_modules=[
         Extension(
             f"gpu_rods._backends.lib_{name}",

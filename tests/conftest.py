@@ -71,9 +71,15 @@ class Engine:
         return open_backend(plan, self.name, threads, None)
 
 
-@pytest.fixture(
-    params=["reference", "cpu", "cpu-avx2", "cpu-portable", "cuda-emulated", "cuda-device"]
-)
+def pytest_generate_tests(metafunc):
+    """The cpu's other instruction sets differ only in the kernels, which tests/backends covers."""
+    if "engine" in metafunc.fixturenames:
+        others = ["cpu-avx2", "cpu-portable"] * (metafunc.definition.path.parent.name == "backends")
+        names = ["reference", "cpu", *others, "cuda-emulated", "cuda-device"]
+        metafunc.parametrize("engine", names, indirect=True)
+
+
+@pytest.fixture
 def engine(request, monkeypatch):
     """Every backend in turn. GPU_RODS_REQUIRE_GPU=1 makes a missing GPU a failure."""
     if request.param.startswith("cpu-"):

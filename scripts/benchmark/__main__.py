@@ -19,6 +19,7 @@ SECTIONS = {
     "hard-cases": engine.hard_cases,
     "options": engine.options,
     "scale": commands.scale,
+    "correlations": commands.correlations,
     "startup": commands.startup,
     "theory": commands.theory,
     "long-runs": commands.long_runs,

@@ -16,7 +16,7 @@ from gpu_rods._config.presets import preset_names
 from gpu_rods._plan import make_plan
 from gpu_rods._store import Writer
 
-from .timing import WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds
+from .timing import RESEARCH, WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds
 
 _GPU_RODS = [sys.executable, "-m", "gpu_rods"]
 _JOB_SECONDS = 60
@@ -39,10 +39,14 @@ def _time_command(*arguments: str) -> float:
         )
 
 
+def _program(config: Config, threads: int) -> str:
+    return f"import gpu_rods; gpu_rods.run({config.to_dict()}, 'a.zarr', 'cpu', {threads})"
+
+
 def _peak_megabytes(config: Config, threads: int) -> float:
     """A fresh process reports its own peak, which a fork would inherit from this one."""
     program = (
-        f"import gpu_rods; gpu_rods.run({config.to_dict()}, 'a.zarr', 'cpu', {threads}); "
+        f"{_program(config, threads)}; "
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -73,11 +77,26 @@ def scale() -> None:
         row(f"23, in {count:,} realizations", "", f"{peak:,.0f}")
 
 
+def correlations() -> None:
+    """Three charges at four times, with the first as the origin."""
+    workload = Config.load(RESEARCH["correlations"]).to_dict()
+    heading("cells", "two realizations, s", "each further one, ms", "peak memory, MB")
+    for cells, more in ((100, 20_000), (1000, 1024)):
+        grid = workload["cells"] | {"width": 50 / cells}
+        config = Config.load(workload, correlations={"cells": grid}, realizations=2)
+        least, longer = (
+            _time_command(sys.executable, "-c", _program(Config.load(config, realizations=n), 2))
+            for n in (2, 2 + more)
+        )
+        peak = _peak_megabytes(Config.load(config, realizations=600), 2)
+        row(f"{cells:,}", f"{least:.1f}", f"{1e3 * (longer - least) / more:.2g}", f"{peak:,.0f}")
+
+
 def startup() -> None:
     commands = {'python -c "import zarr"': [sys.executable, "-c", "import zarr"]}
     commands["gpu-rods --help"] = [*_GPU_RODS, "--help"]
     commands |= {f"gpu-rods run {name}": [*_GPU_RODS, "run", name] for name in preset_names()}
-    found = in_turns(9, {name: partial(_time_command, *words) for name, words in commands.items()})
+    found = in_turns(5, {name: partial(_time_command, *words) for name, words in commands.items()})
     heading("command", "seconds", "ratio")
     for name, times in found.items():
         row(f"`{name}`", f"{median(times):.2f}", ratio(times, next(iter(found.values()))))

@@ -18,7 +18,6 @@ from gpu_rods._backends.cuda.source import joined_source
 
 # The workloads never take these branches, so the counted copy leaves them out.
 _CONSTANTS = {
-    r"plan_?\.boundary": "LINE",
     r"plan_?\.velocity_cells": "0",
     r"plan_?\.rotates": "false",
     r"(launch|batch)\.sums_are_shared": "1",
@@ -29,14 +28,21 @@ _INSTRUCTION = re.compile(r"/\*[0-9a-f]{4,}\*/\s+(?:@!?U?P\w+\s+)?([A-Z][\w.]*)"
 
 
 def executed(
-    architecture: int, repeats: Mapping[str, float], active: Mapping[str, float]
+    architecture: int,
+    wanted: str,
+    boundary: str,
+    repeats: Mapping[str, float],
+    active: Mapping[str, float],
 ) -> dict[str, Counts]:
     """For each kernel, the instructions of each class that one warp executes, and a lane's bytes.
 
-    `active` gives the share of the lanes that take part in a statement.
+    `wanted` is a pattern for the kernels' names, and `active` gives the share of the lanes
+    that take part in a statement.
     """
     source = joined_source()
-    for pattern, value in _CONSTANTS.items():
+    others = rf'extern "C" __global__ void __launch_bounds__\([^)]*\)(?=\s+(?!(?:{wanted})\()\w)'
+    source = re.sub(others, "RODS_INLINE void", source)
+    for pattern, value in (_CONSTANTS | {r"plan_?\.boundary": boundary}).items():
         source = re.sub(rf"\b{pattern}\b", value, source)
     spans, lanes = (
         [(span, factor) for text, factor in table.items() for span in _statements(source, text)]

@@ -8,16 +8,21 @@ from gpu_rods import Config
 from gpu_rods._backends.cuda.device import Limits
 from gpu_rods._backends.cuda.geometry import (
     CELL_SUM_BYTES,
+    FUSED_KERNELS,
+    PROBING_KERNELS,
+    RECORD_THREADS,
     WARP,
     FusedShape,
     GridShape,
     choose_shape,
 )
 from gpu_rods._backends.cuda.offline import compile_for
+from gpu_rods._backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
 from gpu_rods._plan import Plan, make_plan
+from gpu_rods._plan.plan import Boundary
 
 from .disassembly import executed
-from .timing import WORKLOADS, heading, row
+from .timing import RESEARCH, WORKLOADS, heading, row
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ _CYCLES_PER_INSTRUCTION = 0.5
 _CYCLES_PER_SHARED_ACCESS = 2.5  # with the bank conflicts of random addresses
 _EFFICIENCY = 0.5  # a guess at what latency and barriers leave of the tightest bound
 _REGISTERS = 65536
+_RECORDS_PER_TILE = 1024
 _KINDS = ("all", "float64", "shared", "bytes")
 
 
@@ -51,7 +57,7 @@ def estimate() -> None:
     )
     for name, card in CARDS.items():
         resources = compile_for(card.architecture)[1]
-        for workload, path in WORKLOADS.items():
+        for workload, path in (WORKLOADS | RESEARCH).items():
             plan = make_plan(Config.load(path))
             shape = choose_shape(plan, card.limits)
             if isinstance(shape, GridShape):
@@ -103,7 +109,7 @@ def _sampling(plan: Plan) -> dict[str, float]:
 def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, float]:
     """For one realization. A warp runs a loop for as long as any of its lanes does."""
     repeats = _sampling(plan) | {"RODS_INLINE void clear(": 0, "own.flush(": 0}
-    if shape.kernel == "block":
+    if shape.regime == "block":
         warps = shape.threads // WARP
         filled = plan.mean_rods / (shape.threads * 10)
         # The fullest of 32 buckets that hold a rod, where the gas is twice as dense as on average.
@@ -122,17 +128,66 @@ def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, flo
             "clear(near.words, shared_words)": 0,
         }
     else:
-        warps = 1
-        # The second rod of each lane is never there.
+        warps, items = 1, (FUSED_KERNELS | PROBING_KERNELS)[shape.kernel][0] // WARP
         repeats |= {
-            "for (i32 k = 0; k < launch.snapshots": plan.times,
-            "(int k = 0; k < ITEMS; ++k)": 0.5,
+            "for (i32 snapshot = launch.first_snapshot": plan.times,
+            "(int k = 0; k < ITEMS; ++k)": math.ceil(plan.mean_rods / WARP) / items,
             "for (i32 other = 0; other < count_; other += 4": math.ceil(plan.mean_rods / 4),
             "for (i32 other = 0; other < count_; ++other": 0,
             "for (i32 rank = lane_index(); rank < count_; rank += WARP) same": 0,
         }
-    counts = executed(card.architecture, repeats, {})[shape.kernel]
-    return _scaled(counts, warps * WARP / plan.rod_snapshots)
+    threads = {shape.kernel: float(warps * WARP)}
+    if plan.probes.row_size:
+        repeats |= _probing(plan, warps) | _reducing(plan)
+        threads |= _reducing_threads(plan)
+    boundary = Boundary(plan.space.boundary).name
+    kernels = executed(card.architecture, "|".join(threads), boundary, repeats, {})
+    total = {kind: sum(n * kernels[name][kind] for name, n in threads.items()) for kind in _KINDS}
+    return _scaled(total, 1 / plan.rod_snapshots)
+
+
+def _probing(plan: Plan, warps: int) -> dict[str, float]:
+    probes, members = plan.probes, warps * WARP
+    return {
+        "for (i32 k = 0; k < plan.bin_count": probes.bin_count,
+        "for (i32 k = 0; is_initial": probes.anchor_count / plan.times,
+        "for (i32 k = 0; k < plan.wave_count": probes.wave_count,
+        "count_by_velocity(plan, plan.bins[k]": 0,
+        "write_states(plan, now": 0,
+        "atomic_add_signed(row + slot": 0,
+        "for (i32 i = team.first": math.ceil(plan.mean_rods / members),
+        "for (; left > 1": 0,
+        "for (i32 slot = member": math.ceil(probes.summed_slots / members),
+        "for (i32 channel = first": probes.bins["counts_passages"].any() / warps,
+        "for (i32 piece = probe.edges": probes.bins["edges"].max(initial=0),
+        "for (i32 k = first; k < plan.ghost_count": math.ceil(probes.ghost_count / WARP) / warps,
+        "for (; count > 0": plan.capacity.bit_length(),
+    }
+
+
+def _reducing(plan: Plan) -> dict[str, float]:
+    orders = plan.reductions.power_sums["order"]
+    return {f"add_powers_up_to<{k}>(entry": float((orders == k).mean()) for k in (2, 4, 8)} | {
+        "for (i32 k = 0; k < records.count": RECORDS_PER_THREAD,
+        "for (i32 k = 0; entry.bins": RECORDS_PER_THREAD * float((orders == 0).mean()),
+        "for (i32 first = start; first < stop": _RECORDS_PER_TILE / TILE_DEPTH,
+        "for (i32 place = threadIdx.x": TILE_DEPTH * TILE_SIDE / RECORD_THREADS,
+        "for (i32 k = 0; k < depth": TILE_DEPTH,
+        "multiply_tiles<i64": 0,
+    }
+
+
+def _reducing_threads(plan: Plan) -> dict[str, float]:
+    """For each realization."""
+    tables = plan.reductions
+    sides = -(-tables.matrices["size"] // TILE_SIDE)
+    is_triangle = tables.matrices["left"] == tables.matrices["right"]
+    tiles = (sides * sides - is_triangle * sides * (sides - 1) // 2).sum()
+    return {
+        "record_powers": tables.power_sum_count / RECORDS_PER_THREAD,
+        "record_features": tables.feature_count,
+        "record_products": tiles * RECORD_THREADS / _RECORDS_PER_TILE,
+    }
 
 
 def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float]:
@@ -157,7 +212,7 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
     )
     # The lanes of a warp compare their rods with the same few.
     active = dict.fromkeys(listing, listed) | {"return keys[other] < key": 1 / WARP}
-    kernels = executed(card.architecture, repeats, active)
+    kernels = executed(card.architecture, r"grid_\w+", "LINE", repeats, active)
     launches = {f"grid_{name}": 1.0 for name in ("histogram", "bin", "place", "drain")}
     launches |= {"grid_sample": 1 / plan.times, "grid_sort": 1 + merges}
     total = {kind: sum(n * kernels[name][kind] for name, n in launches.items()) for kind in _KINDS}

@@ -12,8 +12,8 @@ from .geometry import RECORD_THREADS, ceil_div
 from .memory import arguments
 from .work import WORK_PER_LAUNCH, work_of_reductions
 
-_RECORDS_PER_THREAD = 128
-_TILE_SIDE, _TILE_DEPTH = 64, 32
+RECORDS_PER_THREAD = 128
+TILE_SIDE, TILE_DEPTH = 64, 32
 _RECORD_BYTES = 2**30
 
 
@@ -38,19 +38,19 @@ def reduce_records(
         device.launch(name, blocks, RECORD_THREADS, shared, packed_plan, finished, *typed)
 
     tables = plan.reductions
-    if threads := tables.power_sum_count * ceil_div(count, _RECORDS_PER_THREAD):
-        launch("record_powers", ceil_div(threads, RECORD_THREADS), _RECORDS_PER_THREAD)
+    if threads := tables.power_sum_count * ceil_div(count, RECORDS_PER_THREAD):
+        launch("record_powers", ceil_div(threads, RECORD_THREADS), RECORDS_PER_THREAD)
     if tables.feature_count:
         launch("record_features", ceil_div(count * tables.feature_count, RECORD_THREADS), 0)
     first = 0
     for size, group in groupby(tables.matrices["size"].tolist()):
         matrices = len(list(group))
-        tiles = matrices * ceil_div(size, _TILE_SIDE) ** 2
+        tiles = matrices * ceil_div(size, TILE_SIDE) ** 2
         # Few tiles share out the realizations, so that every multiprocessor has work.
         wanted = ceil_div(4 * device.limits.multiprocessors, tiles)
-        slice_ = _TILE_DEPTH * ceil_div(count, wanted * _TILE_DEPTH)
+        slice_ = TILE_DEPTH * ceil_div(count, wanted * TILE_DEPTH)
         slices = ceil_div(count, slice_)
         launch(
-            "record_products", tiles * slices, slice_, 16 * _TILE_SIDE * _TILE_DEPTH, first, slices
+            "record_products", tiles * slices, slice_, 16 * TILE_SIDE * TILE_DEPTH, first, slices
         )
         first += matrices
