@@ -73,11 +73,11 @@ def test_a_run_is_interrupted_and_resumed(bucket, cli, tmp_path):
 @pytest.mark.parametrize("name", ["run[1].zarr", "run?.zarr", "*", "run1", "a::b#c"])
 def test_only_literal_keys_are_touched(bucket, name):
     gpu_rods.run(wall(times=[0]), "s3://rods/run1.zarr")
-    before = bucket.cat("rods/run1.zarr", recursive=True)
+    before = bucket.cat(bucket.find("rods/run1.zarr"))
     gpu_rods.run(wall(times=[0], seed=1), f"s3://rods/{name}")
     other = gpu_rods.run(wall(times=[1]), f"s3://rods/{name}", overwrite=True)
     bucket.invalidate_cache()
-    assert bucket.cat("rods/run1.zarr", recursive=True) == before
+    assert bucket.cat(bucket.find("rods/run1.zarr")) == before
     assert_same_bits(gpu_rods.open_result(f"s3://rods/{name}"), other)
 
 
