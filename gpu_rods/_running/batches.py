@@ -9,13 +9,13 @@ from .functions import block_size
 _FIRST_ROD_SNAPSHOTS = 200_000
 _MOST_GROWTH = 16
 # A batch must outlast the handling of its tally by far.
-_SECONDS_PER_WORD = 2e-7
+SECONDS_PER_WORD = 2e-7
 
 
 class Batches:
     def __init__(self, plan: Plan, todo: list[Span], seconds: float) -> None:
         self._todo = deque(todo)
-        self._seconds = seconds + _SECONDS_PER_WORD * plan.layout.words
+        self._seconds = seconds + SECONDS_PER_WORD * plan.layout.words
         self._size = _FIRST_ROD_SNAPSHOTS / (plan.rod_snapshots + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
         self.remaining = size_of(todo)

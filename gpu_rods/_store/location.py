@@ -28,7 +28,9 @@ _LASTING_FAULTS = (errno.EACCES, errno.EPERM, errno.ENAMETOOLONG, errno.ELOOP)
 class Location:
     def __init__(self, output: Output) -> None:
         if not isinstance(output, str | os.PathLike):
-            raise InputError(f"a store is named by a path or URL, not a {type(output).__name__}")
+            raise InputError(
+                f"a store is named by a path or URL, not by a value of type {type(output).__name__}"
+            )
         self.name = os.fspath(output)
         if not self.name:
             raise InputError("output: the name is empty; give one, such as out.zarr")

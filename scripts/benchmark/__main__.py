@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from . import commands, engine, gpu_model, sweeps, verdicts
 
 SECTIONS = {
+    "check": commands.check,
     "workloads": engine.workloads,
     "research": engine.research,
     "functions": engine.functions,
@@ -39,7 +40,7 @@ parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument(
     "sections",
     nargs="*",
-    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: the first two",
+    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: workloads research",
 )
 wanted = parser.parse_args().sections or ["workloads", "research"]
 if unknown := set(wanted) - {*SECTIONS, "all"}:

@@ -64,6 +64,11 @@ def _with_rods(millions: int, realizations: int, **changes: object) -> Config:
     )
 
 
+def check() -> None:
+    """Every regime of every backend, before any of them is timed."""
+    subprocess.run([*_GPU_RODS, "check"], check=True)
+
+
 def scale() -> None:
     configs = {f"{m} million": _with_rods(m, max(100 // m, 2)) for m in (1, 10, 100)}
     found = in_turns(5, {name: partial(nanoseconds, config) for name, config in configs.items()})

@@ -1,5 +1,6 @@
 """The engine's speed: beside the baseline, on awkward gases, and with each option."""
 
+import math
 import subprocess
 import sys
 import tomllib
@@ -16,6 +17,7 @@ from gpu_rods._backends.cpu import CpuBackend
 from gpu_rods._backends.cuda.device import device_count, import_cupy
 from gpu_rods._backends.pilot import run_pilot
 from gpu_rods._plan import make_plan
+from gpu_rods._running.batches import SECONDS_PER_WORD
 
 from . import cupy_baseline, cupy_baseline_research
 from .timing import (
@@ -35,7 +37,7 @@ from .timing import (
 _ENGINE_SHARE, _BASELINE_SHARE = 1 / 8, 1 / 100
 _SHORT_WORKLOADS = {"correlations": 8}
 _GPU_FACTOR = 160
-_BATCH_SECONDS = 0.2
+_BATCH_SECONDS = 0.1
 
 
 def workloads() -> None:
@@ -112,8 +114,10 @@ def kernel_timer(config: dict[str, Any], reduces: bool = True) -> Callable[[], f
         plan = replace(plan, reductions=plan.reductions.replace(power_sums=none))
     backend = CpuBackend(plan, threads=1)
     backend.tally(0, 1)  # the first batch also gets its memory from the system
-    while seconds(partial(backend.tally, 0, count)) < _BATCH_SECONDS:
-        count *= 2
+    wanted = _BATCH_SECONDS + SECONDS_PER_WORD * plan.layout.words
+    while (taken := seconds(partial(backend.tally, 0, count))) < wanted / 4:
+        count *= 4
+    count = math.ceil(count * wanted / taken)
     return lambda: seconds(partial(backend.tally, 0, count)) / (count * plan.rod_snapshots)
 
 
@@ -124,7 +128,7 @@ def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) ->
         plain = Config.load(path).to_dict()
         configs = {name: plain | change(plain) for name, change in changes.items()}
         configs["plain"] = plain
-        found = in_turns(9, {name: kernel_timer(config) for name, config in configs.items()})
+        found = in_turns(5, {name: kernel_timer(config) for name, config in configs.items()})
         ratios.append({name: ratio(found[name], found["plain"]) for name in changes})
     heading("time per rod, over the plain workload's", *WORKLOADS)
     for name in changes:

@@ -42,7 +42,7 @@ def call(
     size = members.stop - members.start
     try:
         output = function(Rods(read, row, time, members, width))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         member = _first_to_fail(function, read, row, time, members, width)
         raise failure(member, "raised an error; mend it:", *users_traceback(error)) from error
     try:
@@ -90,7 +90,7 @@ def _first_to_fail(
     for member in range(members.start, members.stop):
         try:
             function(Rods(read, row, time, slice(member, member + 1), width))
-        except Exception:
+        except (Exception, SystemExit):
             return member
     return members.start
 
