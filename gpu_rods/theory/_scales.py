@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._config.schema import extent
-from .._gas.components import COMPONENT, Shape, velocity_range
+from .._gas.components import COMPONENT, NO_CUTOFF, Shape, velocity_range
 from .._gas.counts import count_law
 from .._gas.sources import sources_of
 from .._observables import Config
@@ -61,6 +61,12 @@ class Scales:
         seen = np.minimum(np.cumsum(self._components["weight"][order]) * realizations / 16, 1)
         charges = np.stack([speeds**0, speeds, speeds**2 / 2])[:, order]
         return (charges * seen).max(axis=1, initial=0)
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The charges that no rod exceeds."""
+        speed = np.abs(velocity_range(self._components, NO_CUTOFF)).max(initial=0)
+        return np.array([1, speed, speed**2 / 2])
 
     def has_rare_fast_rods(self, realizations: int) -> bool:
         return bool(self.largest(realizations)[2] > 30 * self.typical[2])

@@ -71,7 +71,7 @@ def check() -> None:
 
 def scale() -> None:
     configs = {f"{m} million": _with_rods(m, max(100 // m, 2)) for m in (1, 10, 100)}
-    found = in_turns(5, {name: partial(nanoseconds, config) for name, config in configs.items()})
+    found = in_turns(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
     heading("rods", "time per rod", "peak memory on 2 threads, MB")
     for name, config in configs.items():
         row(name, ratio(found[name], found["1 million"]), f"{_peak_megabytes(config, 2):,.0f}")
@@ -101,7 +101,7 @@ def startup() -> None:
     commands = {'python -c "import zarr"': [sys.executable, "-c", "import zarr"]}
     commands["gpu-rods --help"] = [*_GPU_RODS, "--help"]
     commands |= {f"gpu-rods run {name}": [*_GPU_RODS, "run", name] for name in preset_names()}
-    found = in_turns(5, {name: partial(_time_command, *words) for name, words in commands.items()})
+    found = in_turns(3, {name: partial(_time_command, *words) for name, words in commands.items()})
     heading("command", "seconds", "ratio")
     for name, times in found.items():
         row(f"`{name}`", f"{median(times):.2f}", ratio(times, next(iter(found.values()))))

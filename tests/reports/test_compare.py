@@ -127,6 +127,7 @@ def test_no_correct_run_is_accused(seed):
     assert "DISAGREES" not in judged(gpu_rods.run(config), config)
 
 
-def test_rounding_in_the_theory_of_points_is_no_error():
-    config = random_config(103)
-    assert not config["rod_length"] and "DISAGREES" not in judged(gpu_rods.run(config), config)
+@pytest.mark.parametrize("seed", [103, 204], ids=["rounding with points", "the fastest rods leave"])
+def test_awkward_configs_are_not_accused(seed):
+    config = random_config(seed)
+    assert "DISAGREES" not in judged(gpu_rods.run(config), config)

@@ -28,7 +28,7 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
         totals = run[field].values.sum(axis=1) * config.cells.width + outside * (charge == 0)
         size = scales.rods * scales.typical[charge]
         # No rod outside the cells has carried off more than this.
-        hidden = outside * scales.largest(count * 10**6)[charge] * (charge > 0)
+        hidden = outside * scales.limits[charge] * (charge > 0)
         known = hidden <= _MOST_HIDDEN * size
         if label == "momentum" and config.boundary == "box":
             known &= run.time.values == 0
