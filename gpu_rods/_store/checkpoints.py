@@ -39,6 +39,7 @@ def write_checkpoints(
         name: {"realizations": count, "means": means.tolist(), "scales": scales.tolist()}
         for name, (count, means, scales) in result.plan.pilots.items()
     }
+    sums = _summary(words, result.format_version)
     for generation in generations:
         slot = SLOTS[generation % 2]
         marker: Marker = {
@@ -57,7 +58,7 @@ def write_checkpoints(
             "momentum_scale": result.plan.binning.momentum_scale,
             "energy_scale": result.plan.binning.energy_scale,
         }
-        marker["sha256"] = _checksum(marker, config_text, words)
+        marker["sha256"] = _checksum(marker, config_text, sums)
         # The marker commits the checkpoint: the old one goes first, and the new one comes last.
         location.files.put(f"{slot}/{METADATA}", to_json(metadata))
         for key, data in chunks.items():
@@ -72,7 +73,10 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     keys = [METADATA, *(f"c/{name}" for name in location.entries(f"{slot}/c") if name.isdigit())]
     words = decode({key: data for key in keys if (data := location.read(f"{slot}/{key}"))})
     config_text = json.dumps(marker.get("config"), sort_keys=True)
-    if words is None or _checksum(marker, config_text, words) != marker.get("sha256"):
+    version = marker.get("format_version", 1)
+    if words is None or _checksum(marker, config_text, _summary(words, version)) != marker.get(
+        "sha256"
+    ):
         return None
     config = load_config(marker["config"])
     functions = from_description(marker.get("functions"))
@@ -84,13 +88,19 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     done, wanted = ([Span(*span) for span in marker[key]] for key in ("done", "wanted"))
     shard = marker["shard"] and Shard(**marker["shard"])
     sections = (Section(s["name"], tuple(s["shape"]), tuple(s["widths"])) for s in marker["layout"])
-    tally, version = Tally(Layout(*sections), words, done), marker.get("format_version", 1)
+    tally = Tally(Layout(*sections), words, done)
     return Result(config, plan, tally, wanted, shard, marker["backend"], functions, version)
 
 
-def _checksum(marker: Marker, config_text: str, words: Words) -> str:
+def _summary(words: Words, version: int) -> bytes | memoryview:
+    """What the checksum takes of the words. A digest serves both slots of a large tally."""
+    data = np.ascontiguousarray(words, "<u8").data
+    return data if version == 1 else hashlib.sha256(data).digest()
+
+
+def _checksum(marker: Marker, config_text: str, summary: bytes | memoryview) -> str:
     described = {key: value for key, value in marker.items() if key != "sha256"}
     text = json.dumps(described | {"config": None}, sort_keys=True)
     digest = hashlib.sha256(text.replace('"config": null', f'"config": {config_text}', 1).encode())
-    digest.update(np.ascontiguousarray(words, "<u8").data)
+    digest.update(summary)
     return digest.hexdigest()

@@ -12,6 +12,7 @@ from unittest import mock
 
 import gpu_rods
 from gpu_rods import Config
+from gpu_rods._base.variables import CHARGES
 from gpu_rods._config.presets import preset_names
 from gpu_rods._plan import make_plan
 from gpu_rods._store import Writer
@@ -83,18 +84,29 @@ def scale() -> None:
 
 
 def correlations() -> None:
-    """Three charges at four times, with the first as the origin."""
+    """The workload, and then its density alone on more cells."""
     workload = Config.load(RESEARCH["correlations"]).to_dict()
-    heading("cells", "two realizations, s", "each further one, ms", "peak memory, MB")
-    for cells, more in ((100, 20_000), (1000, 1024)):
-        grid = workload["cells"] | {"width": 50 / cells}
-        config = Config.load(workload, correlations={"cells": grid}, realizations=2)
-        least, longer = (
-            _time_command(sys.executable, "-c", _program(Config.load(config, realizations=n), 2))
-            for n in (2, 2 + more)
+    heading("cells", "charges", "two realizations, s", "each further one, ms", "peak memory, MB")
+    for cells, charges, more in ((100, CHARGES, 20_000), (1000, CHARGES[:1], 4000)):
+        section = {"cells": workload["cells"] | {"width": 50 / cells}, "charges": charges}
+        few, many = (
+            Config.load(workload, correlations=section, realizations=n) for n in (2, 2 + more)
         )
-        peak = _peak_megabytes(Config.load(config, realizations=600), 2)
-        row(f"{cells:,}", f"{least:.1f}", f"{1e3 * (longer - least) / more:.2g}", f"{peak:,.0f}")
+        commands = {
+            str(c.realizations): (sys.executable, "-c", _program(c, 2)) for c in (few, many)
+        }
+        found = in_turns(
+            3, {name: partial(_time_command, *words) for name, words in commands.items()}
+        )
+        least, longer = map(median, found.values())
+        peak = _peak_megabytes(Config.load(few, realizations=600), 2)
+        row(
+            f"{cells:,}",
+            len(charges),
+            f"{least:.1f}",
+            f"{1e3 * (longer - least) / more:.2g}",
+            f"{peak:,.0f}",
+        )
 
 
 def startup() -> None:

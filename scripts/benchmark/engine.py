@@ -35,7 +35,7 @@ from .timing import (
 
 # Each side does a share of the workload's realizations, which takes it a second or two.
 _ENGINE_SHARE, _BASELINE_SHARE = 1 / 8, 1 / 100
-_SHORT_WORKLOADS = {"correlations": 8}
+_SHORT_WORKLOADS = {"correlations": 8, "large": 3}
 _GPU_FACTOR = 160
 _BATCH_SECONDS = 0.1
 
