@@ -16,7 +16,8 @@ class Batches:
     def __init__(self, plan: Plan, todo: list[Span], seconds: float) -> None:
         self._todo = deque(todo)
         self._seconds = seconds + SECONDS_PER_WORD * plan.layout.words
-        self._size = _FIRST_ROD_SNAPSHOTS / (plan.rod_snapshots + plan.layout.words / 100)
+        first_work = _FIRST_ROD_SNAPSHOTS + 2 * plan.layout.words
+        self._size = first_work / (plan.rod_snapshots + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
         self.remaining = size_of(todo)
 
