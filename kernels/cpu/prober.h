@@ -17,6 +17,7 @@ class Prober {
     for (i32 k = 0; k < plan.bin_count; ++k) {
       from_cells_.push_back(is_made_of_cells(plan.bins[k]));
       (from_cells_[k] ? needs_.cell_sums : needs_.centres) = true;
+      counts_velocities_ |= plan.bins[k].by_velocity;
     }
     needs_.ranks = plan.state_slot;
     needs_.digits = needs_.ranks || plan.wave_count;
@@ -43,7 +44,8 @@ class Prober {
   // Whether cells and the order of the rods answer every probe.
   bool suits_sorted_gas(bool is_initial) const {
     const bool has_anchors = is_initial && plan_.anchor_count;
-    return !needs_.centres && !(has_anchors && plan_.boundary == RING);
+    if (plan_.boundary == RING) return !needs_.centres && !has_anchors;
+    return !needs_.digits && !counts_velocities_;
   }
 
   void fill_from_sorted(i64* record, i32 row_index, double time, const SortedGas& rods) {
@@ -51,8 +53,11 @@ class Prober {
     const Moment now = moment(time);
     std::memset(row, 0, plan_.summed_slots * sizeof(i64));
     for (i32 k = 0; k < plan_.bin_count; ++k) {
-      join_cells(plan_.bins[k],
-                 [&](i32 first, i32 stop) { return rods.sum_of_cells(first, stop); });
+      if (from_cells_[k])
+        join_cells(plan_.bins[k],
+                   [&](i32 first, i32 stop) { return rods.sum_of_cells(first, stop); });
+      else
+        walk_cells(plan_.bins[k], rods);
       write_pieces(plan_.bins[k], row);
     }
     for (i32 k = 0; row_index == 0 && k < plan_.anchor_count; ++k) {
@@ -170,6 +175,25 @@ class Prober {
     }
   }
 
+  // Whole cells count at once. Only within an edge's own cell are the rods taken in turn.
+  void walk_cells(const BinProbe probe, const SortedGas& rods) {
+    const double* const edges = plan_.edges + probe.first_edge;
+    i64x4 before_cell = {}, before_piece = {};
+    i32 cell = 0;
+    for (i32 piece = 0; piece < probe.edges; ++piece) {
+      i64x4 left = before_piece;
+      if (const i32 own = cell_of(plan_, edges[piece]); own > cell)
+        left = before_cell += rods.sum_of_cells(cell, own), cell = own;
+      for (i32 rank = i32(left[NUMBER]); rank < gas_.count; ++rank) {
+        const Placed placed = rods.placed(rank);
+        if (placed.centre >= edges[piece]) break;
+        left += with_number(gas_.weights + placed.rod);
+      }
+      pieces_[piece] = left - before_piece, before_piece = left;
+    }
+    pieces_[probe.edges] = before_cell + rods.sum_of_cells(cell, plan_.cells + 2) - before_piece;
+  }
+
   void write_pieces(const BinProbe probe, i64* row) {
     i64x4* const pieces = pieces_;
     for (i32 piece = 0; piece <= probe.edges; ++piece) {
@@ -226,6 +250,7 @@ class Prober {
   std::vector<char> from_cells_;
   std::vector<double> ghosts_;
   Needs needs_;
+  bool counts_velocities_ = false;
 };
 
 }  // namespace rods

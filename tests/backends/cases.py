@@ -68,6 +68,10 @@ def variations(rods):
         | {"region": [region(-5, 5, density, maxwell(drift=2))], "rod_length": 0.9 / density}
         | {"transfer": {"positions": [-5, 4.9]}, "tracers": {"velocities": [1], "position": 5}},
         "records-beyond-the-cells": RECORDS | {"cells": grid(6, 7, 1), "times": [0.7]},
+        "points": {"transfer": {"positions": [-9, -8.5, -2.2, -2.19, -2, 0.01, 3.1, 8, 9.5]}},
+        "points-box": {"boundary": "box", "times": [0.7, 41], "cells": grid(-2, 2, 0.25)}
+        | {"transfer": {"positions": [-3.3, -0.1, 0, 0.1, 4]}, "tracers": RECORDS["tracers"]}
+        | {"correlations": {"cells": grid(-2.1, 2.1, 0.7)}},
         "records-crowded": RECORDS | {"rod_length": 1e-8 / rods, "region": narrow},
         "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
         | {"cells": grid(-1, 1, 1), "times": [1]},
