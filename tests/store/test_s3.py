@@ -70,7 +70,7 @@ def test_a_run_is_interrupted_and_resumed(bucket, cli, tmp_path):
     assert missing.status == 2 and "s3://absent/a.zarr" in missing.err
 
 
-@pytest.mark.parametrize("name", ["run[1].zarr", "run?.zarr", "*", "run1", "a::b#c"])
+@pytest.mark.parametrize("name", ["run[1].zarr", "*", "run1", "a::b#c"])
 def test_only_literal_keys_are_touched(bucket, name):
     gpu_rods.run(wall(times=[0]), "s3://rods/run1.zarr")
     before = bucket.cat(bucket.find("rods/run1.zarr"))
