@@ -100,7 +100,7 @@ CASES["several-blocks-records"] = wall(40_000, **RECORDS, times=[0.7])
 CASES["exactly-5121-records-once"] = exactly(5121, **RECORDS, times=[0.7])
 # The cpu's narrow cells: too many rods in one, too much momentum in one, and times taken in turns.
 CASES["narrow-crowd"] = wall(
-    600, rod_length=1e-4, cells=grid(-8, 8, 0.02), region=[region(0, 0.04, 15e3)]
+    600, rod_length=1e-5, cells=grid(-8, 8, 0.02), region=[region(0, 0.04, 15e3)]
 )
 CASES["narrow-drift"] = wall(900, region=[region(-5, 5, 90, maxwell(0.01, drift=3))])
 CASES["long-movie"] = wall(70, boundary="box", times={"start": 0, "stop": 9, "step": 0.1})
