@@ -203,7 +203,7 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   const CellSums near = {pool.take<u32>(shared_words), cells};
   clear(near.words, shared_words);
   i64* const row = pool.take<i64>(0);
-  FreePoint* const points = launch.points + i64(blockIdx.x) * plan.capacity;
+  FreePoint* const points = launch.points + blockIdx.x * u32(plan.capacity);
 
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
     gas.sample(launch.first_realization + r);

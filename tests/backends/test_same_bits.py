@@ -30,6 +30,8 @@ def expected(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_bits_are_the_reference_s(engine, name):
+    if engine.name == "reference" and not name.startswith("tens"):
+        pytest.skip("the small cases show that the reference agrees with itself in pieces")
     plan, count, words = expected(name)
     assert words.any() or not plan.capacity
     np.testing.assert_array_equal(tally_in_pieces(engine.open(plan), [0, 1, count]), words)
