@@ -56,6 +56,25 @@ def estimates(plan, tally):
     return {k: v for one in observables_of(config) for k, v in one.estimate(config, sums).items()}
 
 
+def given(start, stop, positions, velocities=None, **keys):
+    law = {"velocity": maxwell()} if velocities is None else {"velocities": list(velocities)}
+    return {"start": start, "stop": stop, "positions": list(positions)} | law | keys
+
+
+def named(regions, *names):
+    return [one | {"component": name} for one, name in zip(regions, names, strict=True)]
+
+
+def kick(times, x=(-3, -1, -1, 2), dv=(0.2, 0.9, -0.5, 0.1)):
+    return {"times": times, "profile": {"x": list(x), "dv": list(dv)}}
+
+
+def trap(step, stop, reach=30):
+    """U = x² / 2."""
+    times = {"start": step / 2, "stop": stop - step / 2, "step": step}
+    return kick(times, [-reach, reach], [reach * step, -reach * step])
+
+
 UNIFORM = {"kind": "uniform", "low": -1, "high": 2}
 TABLE = {"kind": "table", "values": [-2, -1, 0, 0.5, 3], "weights": [0, 2, 0, 0, 1]}
 MIXTURE = {
@@ -81,4 +100,17 @@ MODES = RECORDS | {
     "boundary": "ring",
     "velocity_cells": grid(-1.5, 1.5, 1),
     "correlations": {"cells": grid(-3, 3, 3), "charges": ["energy", "number"], "modes": [1, 3]},
+}
+FINE_TRACERS = {
+    "velocities": [-1, 0.3],
+    "position": [-1.3, 2],
+    "cumulants": True,
+    "covariance": True,
+    "origins": [0.7],
+    "histogram": grid(-4, 4, 0.5),
+}
+ALL_RODS, SOME_RODS = ({"tagged_rods": {"ranks": ranks}} for ranks in ("all", [0, 2, -1]))
+KICKED = {key: RECORDS[key] for key in ("velocity_cells", "transfer", "correlations")} | {
+    "kick": [kick([0, 0.3, 0.7]), kick([0.3, 1.1], np.linspace(-4, 4, 12), np.cos(np.arange(12)))],
+    "response": {},
 }

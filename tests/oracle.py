@@ -15,6 +15,7 @@ class Gas:
         self.boundary, (self.start, self.stop) = boundary, extent
         self.period = self.stop - self.start if boundary == "ring" else None
         self.time = 0.0
+        self.labels = np.arange(len(self.x))  # the rod that each velocity started on
         # For each counting point: net passages to the right, by velocity.
         self.points, self.passages = points, [Counter() for _ in points]
         self.probes = [Probe(self, *probe) for probe in probes]
@@ -29,6 +30,13 @@ class Gas:
                 return self
             self._drift(max(delay, 0.0))
             action()
+
+    def kick(self, x, dv):
+        for left, right, first, last in zip(x, x[1:], dv, dv[1:], strict=False):
+            inside = (self.centres() >= left) & (self.centres() < right)
+            self.v[inside] += first + (last - first) * (self.centres()[inside] - left) / (
+                right - left
+            )
 
     def centres(self):
         return self.start + (self.x - self.start) % self.period if self.period else self.x
@@ -74,7 +82,8 @@ class Gas:
 
     def _collide(self, k):
         (left, fast, _), (right, slow, _) = self.rod(k), self.rod(k + 1)
-        self.v[k], self.v[(k + 1) % len(self.x)] = slow, fast
+        pair = [k, (k + 1) % len(self.x)]
+        self.v[pair], self.labels[pair] = (slow, fast), self.labels[pair[::-1]]
         for point, passages in zip(self.points, self.passages, strict=True):
             across = self._side(right, point) - self._side(left, point)
             passages[fast] += across
@@ -121,3 +130,15 @@ class Probe:
 
     def _reflect(self):
         self.v = -self.v
+
+
+def in_a_harmonic_trap(x, v, length, time):
+    """The centres at that time under U = x² / 2, where each gap is a cosine between collisions."""
+    x, v = np.array(x), np.array(v)
+    while time > 0:
+        size, phase = np.hypot(np.diff(x), np.diff(v)), np.arctan2(np.diff(v), np.diff(x))
+        delays = np.maximum(phase + np.arccos(np.minimum(length / size, 1)), 0)
+        k, delay = delays.argmin(), min(delays.min(), time)
+        x, v = x * math.cos(delay) + v * math.sin(delay), v * math.cos(delay) - x * math.sin(delay)
+        v[[k, k + 1]], time = v[[k + 1, k]], time - delay
+    return x

@@ -44,7 +44,7 @@ class Backend(ABC):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.cancelled = False
-        self._records = np.zeros((0, 0, 0), np.int64)
+        self._records = np.zeros((0, 0), np.int64)
 
     def tally(self, start: int, stop: int, host: HostSums | None = None) -> Tally:
         """Simulate the realizations from `start` up to, but not including, `stop`."""
@@ -78,7 +78,7 @@ class Backend(ABC):
 
     @abstractmethod
     def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
-        """Add to the backend's own sums, and fill `records` (realization, row, slot) if given."""
+        """Add to the backend's own sums, and fill `records` (realization, entry) if given."""
 
     @abstractmethod
     def collect(self) -> Words:
@@ -87,11 +87,18 @@ class Backend(ABC):
     def _simulate_states(self, start: int, stop: int, least_width: int) -> States:
         plan = self.plan
         if len(self._records) < stop - start:
-            self._records = np.zeros((stop - start, *plan.record_shape), np.int64)
+            self._records = np.zeros((stop - start, plan.probes.record_size), np.int64)
         records = self._records[: stop - start]
         self.simulate(start, stop, records)
-        own = records[..., plan.probes.state_slot :]
-        return States(plan.requests.setup, own, plan.capacity, least_width)
+
+        def states_from(slot: int) -> States:
+            own = plan.rows_of(records, slot)[..., plan.probes.state_slot :]
+            return States(plan.requests.setup, own, plan.capacity, least_width)
+
+        states = states_from(0)
+        if plan.probes.unkicked_slot:
+            states.unkicked = states_from(plan.probes.unkicked_slot)
+        return states
 
     def _with_host(self, start: int, stop: int, host: HostSums) -> Words:
         try:

@@ -25,11 +25,13 @@ Line = tuple[str, bool]
 # Rods and realizations that reach each regime of each backend.
 _SIZES = {20: 300, 55: 40, 1500: 5, 50_000: 2}
 _PHASE = {"velocity_cells": {"start": -2, "stop": 2, "width": 0.5}}
+_KICK = {"times": [0, 0.5, 0.51], "profile": {"x": [-3, 1, 1], "dv": [0.5, -1, 0]}}
 _VARIANTS: dict[str, dict[str, Any]] = {
     "line": {},
     "box": _PHASE | {"boundary": "box"},
     "ring with all observables": {"boundary": "ring"}
     | {o.key: o.trial for o in OBSERVABLES if o.trial},
+    "box with kicks": {"boundary": "box", "kick": [_KICK], "response": {}},
 }
 
 

@@ -2,7 +2,6 @@
 
 import ctypes
 import importlib.util
-import math
 import weakref
 from functools import cache
 
@@ -14,7 +13,7 @@ from .._memory import memory_limit, require_memory
 from .._plan import Plan
 from .base import Backend, Cancelled, Unavailable
 
-_BYTES_PER_ROD, _BYTES_PER_FEATURE = 80, 5120
+_BYTES_PER_ROD, _BYTES_PER_KICKED_ROD, _BYTES_PER_FEATURE = 80, 100, 5120
 _DONE, _CANCELLED = 0, 1
 _REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
 
@@ -89,7 +88,8 @@ def _threads_that_fit(plan: Plan, threads: int | None) -> int:
     """Use every core unless memory runs out first. An explicit count is met or refused."""
     shared = plan.layout.footprint()
     each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
-    each += 8 * math.prod(plan.record_shape) + _BYTES_PER_FEATURE * plan.reductions.feature_count
+    each += 8 * plan.probes.record_size + _BYTES_PER_FEATURE * plan.reductions.feature_count
+    each += _BYTES_PER_KICKED_ROD * plan.capacity * bool(plan.kicking.kick_count)
     if threads is None:
         threads = max(1, min(usable_cores(), int((memory_limit() - sum(shared.values())) // each)))
     advice = "use fewer --threads, or lower density" if threads > 1 else "lower density"

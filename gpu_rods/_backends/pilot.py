@@ -14,7 +14,7 @@ _FIRST = 2**62  # no run reaches it
 
 
 def run_pilot(plan: Plan) -> Tally:
-    work = plan.capacity * plan.times + plan.reductions.power_sum_count + 1
+    work = plan.capacity * plan.stops + plan.reductions.power_sum_count + 1
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
     return host_backend(plan).tally(_FIRST, _FIRST + count)

@@ -50,9 +50,17 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
     ]
     for region in config.region:
         held = "a profile"
-        if region.velocity:
-            held = f"density {region.density:g}, {region.velocity.kind} velocities"
+        if not region.profile:
+            rods = f"{len(x):,} given centres" if (x := region.positions) else ""
+            kind = region.velocity.kind if region.velocity else "given"
+            held = f"{rods or f'density {region.density:g}'}, {kind} velocities"
+        held += f", component {region.component!r}" * bool(region.component)
         facts.append(("region", f"{region.start:g} to {region.stop:g}: {held}"))
+    for kick in config.kick or ():
+        when, x = kick.all_times(), kick.profile.x
+        span = f"{len(when):,} from t = {when[0]:g} to {when[-1]:g}"
+        span = span if len(when) > 1 else f"at t = {when[0]:g}"
+        facts.append(("kick", f"{span}, between x = {x[0]:g} and {x[-1]:g}"))
     return [
         *facts,
         ("times", ", ".join(times if len(times) <= 12 else [*times[:3], "...", times[-1]])),

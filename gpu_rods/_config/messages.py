@@ -6,8 +6,7 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from .._base.errors import Lines, shortened, suggestion
-from .schema import TimeRange
-from .values import Section
+from .values import FORMS, Section, TimeRange
 from .velocity import KINDS
 
 _MOST_SHOWN = 8
@@ -22,6 +21,10 @@ _CURES = {
     "int_type": "give a whole number",
     "int_parsing": "give a whole number",
     "int_from_float": "give a whole number",
+    "string_type": 'give text in quotes, such as "hot"',
+    "string_unicode": "give plain text",
+    "bool_type": "give true or false",
+    "bool_parsing": "give true or false",
     "literal_error": "choose {expected}",
     "tuple_type": "give a list in [ ], or for a list of sections write [[name]]",
     "too_short": "give at least {min_length} entry",
@@ -62,8 +65,8 @@ def _line(detail: Any, schema: type[Section]) -> str:
 
 
 def _key(place: Sequence[str | int]) -> str:
-    # Pydantic puts the velocity's kind into the path, where the user wrote no such key.
-    parts = [part for part in place if part not in KINDS]
+    # Pydantic puts the kind or form of a value into the path, where the user wrote no such key.
+    parts = [part for part in place if part not in (*KINDS, *FORMS)]
     return "".join(f"[{p}]" if isinstance(p, int) else f".{shortened(p)}" for p in parts).lstrip(
         "."
     )
@@ -78,6 +81,8 @@ def _nearest_key(place: Sequence[str | int], schema: type[Section]) -> str:
         field = section.model_fields.get(name)
         inside = _sections_in(field.annotation if field else None)
         section = (KINDS | {"times": TimeRange}).get(name) or next(inside, section)
+    if not section.model_fields:
+        return "this section has no keys"
     return suggestion(word, [*section.model_fields, *["file"] * (parents[-1:] == ["table"])])
 
 

@@ -1,10 +1,13 @@
 """The stretches of the line that hold rods at t = 0."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from .positions import with_files_read
 from .tables import read_table
 from .values import (
     Interval,
@@ -17,6 +20,8 @@ from .values import (
     table_path,
 )
 from .velocity import Velocity
+
+_LONGEST_NAME = 100
 
 
 class Profile(Section):
@@ -38,6 +43,23 @@ class Region(Interval):
     density: NonNegative | None = None
     velocity: Velocity | None = None
     profile: Profile | None = None
+    positions: Numbers | None = None
+    velocities: Numbers | None = None
+    component: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_positions(cls, data: Any, info: ValidationInfo) -> Any:
+        return with_files_read(data, info) if isinstance(data, Mapping) else data
+
+    @field_validator("component")
+    @classmethod
+    def _check_name(cls, name: str | None) -> str | None:
+        if name is not None and not (name.strip() and name.isprintable()):
+            raise ValueError(f"is {name!r:.60}; give a name of printable characters")
+        if name and len(name) > _LONGEST_NAME:
+            raise ValueError(f"has over {_LONGEST_NAME} characters, the limit; shorten it")
+        return name
 
     @field_validator("profile", mode="before")
     @classmethod
@@ -48,10 +70,14 @@ class Region(Interval):
 
     @model_validator(mode="after")
     def _check_state(self) -> Self:
+        if self.positions or self.velocities:
+            return self._check_given_rods()
         missing = [key for key in ("density", "velocity") if getattr(self, key) is None]
         if self.profile is None:
             if missing:
-                raise ValueError(f"{missing[0]} is missing; give density and velocity, or profile")
+                raise ValueError(
+                    f"{missing[0]} is missing; give density and velocity, or profile, or positions"
+                )
             return self
         if len(missing) < 2:
             raise ValueError("profile replaces density and velocity; remove one or the other")
@@ -64,6 +90,23 @@ class Region(Interval):
             )
         return self
 
+    def _check_given_rods(self) -> Self:
+        if not self.positions:
+            raise ValueError("velocities belong to positions; add those, or give velocity instead")
+        for key in ("density", "profile"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"positions replace {key}; remove one or the other")
+        if self.velocity and self.velocities:
+            raise ValueError("velocities replace velocity; remove one or the other")
+        if not (self.velocity or self.velocities):
+            raise ValueError("velocity is missing; give it, or velocities with one for each rod")
+        require_equal_lengths({"positions": self.positions, "velocities": self.velocities})
+        return self
+
     @property
     def peak_density(self) -> float:
+        """For given centres, that of their typical spacing."""
+        if self.positions:
+            spacing = np.median(np.diff(np.sort(self.positions))) if self.positions[1:] else 0
+            return float(1 / spacing) if spacing else 0.0
         return max(self.profile.density) if self.profile else self.density or 0.0

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from .kicks import Kick, check_kicks
+from .positions import check_room
 from .regions import Region
 from .values import (
     MAX_REALIZATIONS,
@@ -14,27 +15,10 @@ from .values import (
     Cells,
     NonNegative,
     NonNegatives,
-    Positive,
     Section,
+    TimeRange,
     Whole,
-    tidy,
 )
-
-
-class TimeRange(Section):
-    start: NonNegative = 0.0
-    stop: NonNegative
-    step: Positive
-
-    def expand(self) -> list[float]:
-        steps = (self.stop - self.start) / self.step
-        if steps < 0:
-            raise ValueError("stop is before start; swap them")
-        if steps >= MAX_TIMES:
-            raise ValueError(f"step gives more than {MAX_TIMES:,} times; lengthen it")
-        if abs(steps - round(steps)) > 1e-6:
-            raise ValueError(f"step {self.step:g} does not divide stop - start; change one of them")
-        return tidy(self.start + self.step * np.arange(round(steps) + 1), self.step).tolist()
 
 
 class Setup(Section):
@@ -44,11 +28,12 @@ class Setup(Section):
     realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)]
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
     times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)]
-    ensemble: Literal["grand-canonical", "canonical", "poisson"] = "grand-canonical"
+    ensemble: Literal["grand-canonical", "canonical", "poisson", "quenched"] = "grand-canonical"
     boundary: Literal["line", "box", "ring"] = "line"
     cells: Cells
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
     velocity_cells: Cells | None = None
+    kick: tuple[Kick, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the config as plain data, with defaults filled in and tables inline."""
@@ -57,7 +42,9 @@ class Setup(Section):
     @field_validator("times", mode="before")
     @classmethod
     def _expand_times(cls, value: Any) -> Any:
-        return TimeRange.model_validate(value).expand() if isinstance(value, Mapping) else value
+        if isinstance(value, Mapping):
+            return TimeRange.model_validate(value).expand().tolist()
+        return value
 
     @field_validator("times")
     @classmethod
@@ -76,10 +63,16 @@ class Setup(Section):
                 )
         return tuple(region for _, region in ordered)
 
+    @field_validator("kick")
+    @classmethod
+    def _no_empty_list(cls, kicks: tuple[Kick, ...] | None) -> tuple[Kick, ...] | None:
+        return kicks or None
+
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        _check_packing(self)
+    def _check_together(self, info: ValidationInfo) -> Self:
+        _check_packing(self, info)
         _check_boundary(self)
+        check_kicks(self.kick or (), extent(self) if self.boundary != "line" else None)
         return self
 
 
@@ -90,14 +83,28 @@ def extent(config: Setup) -> tuple[float, float]:
 
 def is_uniform_ring(config: Setup) -> bool:
     """Whether the state is translation invariant: one uniform region that fills a ring."""
-    single = len(config.region) == 1 and config.region[0].profile is None
-    return config.boundary == "ring" and single
+    single = len(config.region) == 1 and config.region[0].density is not None
+    return config.boundary == "ring" and single and config.ensemble != "quenched"
 
 
-def _check_packing(config: Setup) -> None:
+def colours_of(config: Setup) -> list[str]:
+    """The names that the key `component` gives, from left to right."""
+    return list(dict.fromkeys(r.component for r in config.region if r.component is not None))
+
+
+def _check_packing(config: Setup, info: ValidationInfo) -> None:
     a = config.rod_length
     for region in config.region:
-        if a * region.peak_density >= 1:
+        if region.positions and config.ensemble == "poisson":
+            raise ValueError(
+                f"region from {region.start:g} to {region.stop:g}: positions need partitions, "
+                'which the poisson gas lacks; use the ensemble "grand-canonical", "canonical" or '
+                '"quenched"'
+            )
+        if region.positions:
+            is_a_ring = config.boundary == "ring" and len(config.region) == 1
+            check_room(region, region.positions, a, is_a_ring, info)
+        elif a * region.peak_density >= 1:
             raise ValueError(
                 f"region from {region.start:g} to {region.stop:g}: rod_length × density is "
                 f"{a * region.peak_density:g}, so the rods do not fit; lower the density below "

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
@@ -12,7 +12,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationInfo,
     model_validator,
 )
@@ -24,6 +26,7 @@ MAX_RODS = 10**9
 MAX_REALIZATIONS = 10**15
 MAX_CELLS = 10**8
 MAX_TIMES = 10**5
+MAX_KICKS = 10**7
 MAX_MAGNITUDE = 1e30
 # A velocity that the user put on a cell edge belongs to its right, whatever the rounding.
 EDGE_NUDGE = 1e-9
@@ -54,7 +57,7 @@ def _moderate(value: float) -> float:
 
 
 def _listed(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return [value] if isinstance(value, int | float) else value
 
@@ -66,6 +69,13 @@ Whole = Annotated[int, BeforeValidator(_whole_number)]
 Listed = BeforeValidator(_listed)
 Numbers = Annotated[tuple[Number, ...], Listed, Field(min_length=1)]
 NonNegatives = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1)]
+# For keys that take a list or something else, so that only the form that was meant is reported.
+FORMS = ("(a list)", "(no list)")
+AS_LIST, AS_OTHER = map(Tag, FORMS)
+
+
+def other_if(*types: type) -> Discriminator:
+    return Discriminator(lambda value: FORMS[isinstance(value, types)])
 
 
 class Section(BaseModel):
@@ -117,6 +127,35 @@ class Cells(Interval):
     @property
     def centres(self) -> Floats:
         return tidy(self.start + self.width * (np.arange(self.count) + 0.5), self.width)
+
+
+class TimeRange(Section):
+    most: ClassVar[int] = MAX_TIMES
+
+    start: NonNegative = 0.0
+    stop: NonNegative
+    step: Positive
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        steps = (self.stop - self.start) / self.step
+        if steps < 0:
+            raise ValueError("stop is before start; swap them")
+        if steps >= self.most:
+            raise ValueError(f"step gives more than {self.most:,} times; lengthen it")
+        if abs(steps - round(steps)) > 1e-6:
+            raise ValueError(
+                f"step {self.step:g} does not divide stop - start; change one of them, as in "
+                f"stop = {self.start + self.step * int(steps):.12g}"
+            )
+        return self
+
+    @property
+    def count(self) -> int:
+        return round((self.stop - self.start) / self.step) + 1
+
+    def expand(self) -> Floats:
+        return tidy(self.start + self.step * np.arange(self.count), self.step)
 
 
 def tidy(values: Floats, step: float) -> Floats:

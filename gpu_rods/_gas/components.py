@@ -38,6 +38,15 @@ def components_of(velocity: Velocity) -> Array:
     return np.array([row for row in _rows(velocity) if row[0] > 0], dtype=COMPONENT)
 
 
+def maxwell_components(weights: Array, temperature: Array, drift: Array) -> Array:
+    components = np.zeros(len(weights), COMPONENT)
+    components["weight"], components["offset"] = weights, drift
+    components["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
+    components["scale"] = np.sqrt(np.maximum(temperature, 0))
+    components["cutoff"] = NO_CUTOFF
+    return components
+
+
 def velocity_range(components: Array, widths: float) -> tuple[Array, Array]:
     """The lowest and highest velocity of each component, with normal tails cut at `widths`."""
     normal = components["shape"] == Shape.NORMAL

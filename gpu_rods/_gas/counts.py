@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats, Integers
-from .._base.errors import InputError
 from .._config import Setup
 from .._config.schema import is_uniform_ring
 from . import portable
+from .fixed import rounded_count
 from .sources import Source
 
 # Rarer counts cannot be drawn with a 52-bit uniform number.
@@ -45,13 +45,10 @@ class CountLaw:
 
 def count_law(config: Setup, source: Source) -> CountLaw:
     a, length, rods = config.rod_length, source.length, source.rods
+    if source.fixed:
+        return CountLaw(source.fixed.count, np.ones(1))
     if config.ensemble == "canonical":
-        if round(rods) * a > length * (1 + 1e-15):
-            raise InputError(
-                f"region from {source.start:g}: density × length rounds to {round(rods)} rods, "
-                f"which do not fit into {length:g}; lower density or lengthen the region"
-            )
-        return CountLaw(round(rods), np.ones(1))
+        return CountLaw(rounded_count(source.start, length, rods, a), np.ones(1))
     if config.ensemble == "poisson" or a == 0:
         return _tabulate(lambda n: portable.log(rods / (n + 1)), rods, math.inf)
 

@@ -1,7 +1,7 @@
 """Regions as sources of independent free points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,14 +10,13 @@ from .._base.arrays import Array, Floats
 from .._base.errors import InputError
 from .._config import Setup
 from .._config.regions import Profile, Region
+from .._config.schema import colours_of
 from .._config.values import MAX_RODS
-from .components import COMPONENT, NO_CUTOFF, Shape, components_of
+from .components import components_of, maxwell_components
+from .fixed import Fixed, as_slabs, given, quenched
+from .profiles import interpolated, slab_edges
 
-# A profile is cut into slabs of constant state. Each is at most this share of a cell, and holds
-# at most this share of a column's range, until a source has too many.
-_SLABS_PER_CELL = 16
-_SLABS_PER_RANGE = 500
-_MOST_SLABS = 8192
+_MOST_SMEARED_SLABS = 2048
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,8 @@ class Source:
     """A region, or the part of one on one side of x = 0.
 
     A free point picks a component by weight, takes its velocity from it, and lies uniformly
-    between the shares `base` and `base + span` of the source's free length.
+    between the shares `base` and `base + span` of the source's free length. Where the centres are
+    `fixed`, the engine takes them from there, and these slabs are the state on the Euler scale.
     """
 
     start: float
@@ -34,17 +34,24 @@ class Source:
     components: Array
     base: Floats
     span: Floats
+    colour: int = 0  # among `colours_of`
+    fixed: Fixed | None = None
+
+    @property
+    def drawn(self) -> Array:
+        """The components that the velocities really come from."""
+        return self.fixed.components if self.fixed else self.components
 
 
 def sources_of(config: Setup) -> list[Source]:
     """Return the sources that hold rods, from left to right."""
-    sources = []
+    sources, colours = [], {name: k for k, name in enumerate(colours_of(config))}
     for region in config.region:
         # Poisson rods inflate outwards from 0, so the two sides are counted apart.
         split = config.ensemble == "poisson" and region.start < 0 < region.stop
         for start, stop in pairwise([region.start, *[0.0] * split, region.stop]):
             if source := _source(config, region, start, stop):
-                sources.append(source)
+                sources.append(replace(source, colour=colours.get(region.component or "", 0)))
     if (rods := sum(source.rods for source in sources)) > MAX_RODS:
         raise InputError(
             f"region: the densities give {rods:.3g} rods, past the limit of {MAX_RODS:.0e}; "
@@ -64,6 +71,16 @@ def mean_free_starts(sources: list[Source], rod_length: float, poisson: bool) ->
 
 
 def _source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
+    if region.positions:
+        return _given_source(config, region)
+    source = _drawn_source(config, region, start, stop)
+    if source is None or config.ensemble != "quenched" or source.rods > MAX_RODS:
+        return source
+    fixed = quenched(region, source.rods, source.components, config.rod_length)
+    return replace(source, rods=fixed.count, fixed=fixed) if fixed else None
+
+
+def _drawn_source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
     if region.profile is not None:
         return _profile_source(config, region.profile, start, stop)
     if not region.density or region.velocity is None:
@@ -76,45 +93,35 @@ def _source(config: Setup, region: Region, start: float, stop: float) -> Source 
 
 
 def _profile_source(config: Setup, profile: Profile, start: float, stop: float) -> Source | None:
-    x = np.array(profile.x)
-    drifts = profile.drift or [0.0] * len(x)
-    columns = np.array([profile.density, profile.temperature, drifts])
-    edges = _slab_edges(x, columns, start, stop, config.cells.width)
-    density, temperature, drift = _interpolate(x, columns, (edges[1:] + edges[:-1]) / 2)
+    edges = slab_edges(profile, start, stop, config.cells.width)
+    density, temperature, drift = interpolated(profile, (edges[1:] + edges[:-1]) / 2)
     rods = density * np.diff(edges)
     if not (total := math.fsum(rods)):
         return None
     free_edges = np.concatenate([[0], np.cumsum(np.diff(edges) - config.rod_length * rods)])
     free_edges /= free_edges[-1]
-
-    components = np.zeros(len(rods), COMPONENT)
-    components["weight"] = rods / total
-    components["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
-    components["offset"] = drift
-    components["scale"] = np.sqrt(np.maximum(temperature, 0))
-    components["cutoff"] = NO_CUTOFF
-    span = np.diff(free_edges)
+    components, span = maxwell_components(rods / total, temperature, drift), np.diff(free_edges)
     used = (rods > 0) & (span > 0)
     return Source(start, stop - start, total, components[used], free_edges[:-1][used], span[used])
 
 
-def _slab_edges(x: Floats, columns: Floats, start: float, stop: float, width: float) -> Floats:
-    knots = np.concatenate([[start], x[(x > start) & (x < stop)], [stop]])
-    values = _interpolate(x, columns, knots)
-    ranges = np.abs(values).max(axis=1, keepdims=True)
-    change = (np.abs(np.diff(values)) / np.where(ranges > 0, ranges, 1)).max(axis=0)
-    # The error of a cell mean grows as the slab's width times its change, so share the blame.
-    wanted = np.sqrt(np.diff(knots) / width * _SLABS_PER_CELL * change * _SLABS_PER_RANGE)
-    wanted = np.maximum(wanted, change * _SLABS_PER_RANGE)
-    wanted *= _MOST_SLABS / max(math.fsum(wanted), _MOST_SLABS)
-    slabs = np.maximum(np.ceil(wanted), 1).astype(np.int64)
-    step = np.arange(slabs.sum()) - np.repeat(np.cumsum(slabs) - slabs, slabs)
-    lefts = np.repeat(knots[:-1], slabs) + np.repeat(np.diff(knots) / slabs, slabs) * step
-    return np.append(lefts, stop)
+def _given_source(config: Setup, region: Region) -> Source:
+    """Each rod is spread halfway to its nearer neighbour, so that a lattice is a uniform gas."""
+    fixed = given(region, config.rod_length)
+    room = max(fixed.room, least_room(region.length))
+    y = fixed.offsets
+    gaps = np.diff(y, prepend=-y[0], append=2 * fixed.room - y[-1])
+    if is_a_ring := config.boundary == "ring" and len(config.region) == 1:
+        gaps[0] = gaps[-1] = y[0] + fixed.room - y[-1]
+    half = np.minimum(gaps[1:], gaps[:-1]) / 2
+    half = np.minimum(half, config.cells.width / 2) if fixed.count == 1 else half
+    half = np.maximum(half, least_room(region.length) / 2)
+    left = y - half if is_a_ring else np.maximum(y - half, 0)
+    components, left, right = as_slabs(fixed, left, left + 2 * half, _MOST_SMEARED_SLABS)
+    base, span = left / room, (right - left) / room
+    return Source(region.start, region.length, fixed.count, components, base, span, fixed=fixed)
 
 
-def _interpolate(x: Floats, columns: Floats, at: Floats) -> Floats:
-    # np.interp may be compiled with fused multiply-adds, which would change the bits.
-    left = np.clip(np.searchsorted(x, at, side="right") - 1, 0, len(x) - 2)
-    share = np.clip((at - x[left]) / (x[left + 1] - x[left]), 0, 1)
-    return columns[:, left] + share * (columns[:, left + 1] - columns[:, left])
+def least_room(length: float) -> float:
+    """The theories give even a full region this much free length."""
+    return 1e-7 * length

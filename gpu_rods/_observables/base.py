@@ -32,6 +32,7 @@ class Observable:
     section: type[Section] | None = None
     long_names: Mapping[str, str] = {}  # of its variables and coordinates
     theories: tuple[str, ...] = ()  # those that predict it, the most exact first
+    unjudged: tuple[str, ...] = ()  # variables that `findings` leaves out
     trial: Mapping[str, Any] = {}  # a section for `gpu-rods check`, on a ring from -5 to 5
 
     def is_on(self, config: Setup) -> bool:

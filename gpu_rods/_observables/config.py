@@ -53,9 +53,9 @@ def load_config(source: ConfigSource, **changes: Any) -> Config:
 
 def gas_alone(config: Config, times: Sequence[float]) -> Config:
     """The same realizations at other times, with no optional observable."""
-    return config.model_copy(
-        update={o.key: None for o in OBSERVABLES if o.key} | {"times": tuple(times)}
-    )
+    regions = tuple(region.model_copy(update={"component": None}) for region in config.region)
+    changes = {"times": tuple(times), "region": regions}
+    return config.model_copy(update={o.key: None for o in OBSERVABLES if o.key} | changes)
 
 
 @cache

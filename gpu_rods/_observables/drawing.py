@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
 from .judging.theories import LABELS, Theories
@@ -13,8 +14,14 @@ from .judging.theories import LABELS, Theories
 MOST_CURVES = 6
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+DISTINCT = (RED, BLUE, GREEN, ORANGE, PURPLE, "#56B4E9")
 THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": (0, (4, 2))}
 SYMBOLS = {"density": r"$\rho$", "momentum": r"$\rho u$", "energy": "$e$"}
+
+
+def plain(text: str) -> str:
+    """A user's text as a label. Matplotlib reads $ as mathematics, and hides a leading _."""
+    return "“" + text.replace("$", r"\$") + "”"
 
 
 def colours(count: int) -> list[Any]:
@@ -52,6 +59,30 @@ def curve(
     mean, sem = (run[key].sel(where) for key in (name, f"{name}_sem"))
     along = mean[mean.dims[0]]
     points(axes, along, mean, sem, colour, label)
-    if (predicted := prediction(theory, name)) is not None and predicted.sel(where).notnull().any():
-        named = LABELS["fluctuations"] in axes.get_legend_handles_labels()[1]
-        axes.plot(along, predicted.sel(where), label=LABELS["fluctuations"] * (not named), **THEORY)
+    theory_curve(axes, theory, name, **where)
+
+
+def profile(
+    axes: Axes, run: Dataset, theory: Theories, name: str, colour: Any, label: str, **where: Any
+) -> None:
+    """The same along x, where the points are too many for error bars."""
+    band(axes, run.x, run[name].sel(where), run[f"{name}_sem"].sel(where), colour, label)
+    theory_curve(axes, theory, name, **where)
+
+
+def theory_curve(axes: Axes, theories: Theories, name: str, **where: Any) -> None:
+    if (best := theories.best(name)) and (values := best[1][name].sel(where)).notnull().any():
+        label = LABELS[best[0]] * (LABELS[best[0]] not in axes.get_legend_handles_labels()[1])
+        style: dict[str, Any] = THEORY | ({"marker": "_"} if values.notnull().sum() == 1 else {})
+        axes.plot(values[values.dims[0]], values, label=label, **style)
+
+
+def legend_above(panel: SubFigure, axes: Axes) -> None:
+    """The theories come last."""
+    entries = sorted(zip(*axes.get_legend_handles_labels(), strict=True), key=_is_a_theory)
+    if entries:
+        panel.legend(*zip(*entries, strict=True), loc="outside upper center", ncols=7)
+
+
+def _is_a_theory(entry: tuple[Any, str]) -> bool:
+    return entry[1] in LABELS.values()

@@ -12,7 +12,7 @@ from .registry import OBSERVABLES
 if TYPE_CHECKING:
     import xarray
 
-_OF_THEORY_ALONE = {
+OF_THEORY_ALONE = {
     "entropy": "entropy density",
     "entropy_flow": "entropy flow",
     "entropy_production": "entropy production",
@@ -21,7 +21,7 @@ _ENDINGS = {"_sem": "standard error of the ", "_error": "estimated error of the 
 
 
 def long_name(name: str, further: Iterable[Observable] = ()) -> str | None:
-    names = dict(_OF_THEORY_ALONE)
+    names = dict(OF_THEORY_ALONE)
     for observable in (*OBSERVABLES, *further):
         names |= observable.long_names
     for ending, opening in _ENDINGS.items():
@@ -32,15 +32,16 @@ def long_name(name: str, further: Iterable[Observable] = ()) -> str | None:
 
 def describes(name: str, attributes: Any) -> bool:
     """Whether an array is one of ours. With its attributes lost, the name decides."""
-    if known := long_name(name):
-        return attributes in (None, {"long_name": known})
+    if (known := long_name(name)) and attributes in (None, {"long_name": known}):
+        return True
     own = (
         attributes.get("long_name") if isinstance(attributes, dict) and len(attributes) == 1 else ""
     )
     found = re.fullmatch(
-        r"(?:standard error of the )?(?:mean|variance) of the function (\w+)", str(own)
+        r"(?:standard error of the )?(?:mean|variance|response) of the function (\w+)", str(own)
     )
-    return found is not None and name in (found[1], f"{found[1]}_sem", f"{found[1]}_variance")
+    endings = ("", "_sem", "_variance", "_response", "_response_sem")
+    return found is not None and name in (found[1] + ending for ending in endings)
 
 
 def grid_coordinates(config: Setup) -> Variables:

@@ -2,13 +2,25 @@
 
 from .._config import Setup
 from .base import Observable
+from .components import Components
 from .correlations import Correlations
 from .fields import Fields
 from .phase import Phase
+from .response import Response
+from .tagged import Tagged
 from .tracers import Tracers
 from .transfer import Transfer
 
-OBSERVABLES: list[Observable] = [Fields(), Phase(), Transfer(), Tracers(), Correlations()]
+OBSERVABLES: list[Observable] = [
+    Fields(),
+    Phase(),
+    Transfer(),
+    Tracers(),
+    Correlations(),
+    Components(),
+    Tagged(),
+    Response(),
+]
 
 
 def observables_of(config: Setup) -> list[Observable]:

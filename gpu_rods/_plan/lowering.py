@@ -7,25 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError, log
+from .._base.errors import InputError
 from .._base.structs import c_struct
 from .._config.schema import extent
 from .._config.values import EDGE_NUDGE
 from .._gas.components import velocity_range
 from .._gas.counts import CountLaw, count_law
+from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
 from .._memory import require_memory
 from .._observables import Config, Observable, observables_of
 from .._probes.products import Pilot, Products
-from .._probes.requests import Bounds, Requests
+from .._probes.requests import Requests
 from .._sums.tally import Layout, Section, Tally
+from .bounds import bounds_of
+from .edges import EdgeTables
+from .kicks import kick_tables
 from .plan import Boundary, Part, Plan
-from .quantiles import NORMAL_REACH
-from .records import probe_tables, record_sections, record_shape, reduction_tables
+from .records import RecordLayout, probe_tables, record_sections, reduction_tables
 from .tables import sampling_tables
 
-# With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
-_USUAL_BITS, _FINE_BITS = 26, 30
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
 # A product of two rounded squares has up to 100 bits, and their sum two words.
@@ -44,21 +45,22 @@ def make_plan(
     """
     sources = sources_of(config)
     laws = [count_law(config, source) for source in sources]
-    requests = Requests(config, _bounds(sources, sum(law.most for law in laws)))
+    kicks = Kicks.of(config)
+    requests = Requests(config, bounds_of(config, sources, sum(law.most for law in laws), kicks))
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
     fastest = max([requests.bounds.speed, *(abs(ghost[0]) for ghost in requests.ghosts)])
     batch_limit = _batch_limit(requests, _most_laps(config, requests.bounds.rods, fastest))
     layout = _layout(requests)
-    first_row, row_size = record_shape(requests)
-    record = (len(config.times) + first_row) * row_size
+    record = RecordLayout.of(requests).record_size
     advice = "use fewer times, or fewer rods for functions and samples"
     require_memory(layout.footprint() | {advice: 24 * record})
     if record >= 2**31:
         raise InputError(f"times: one realization would yield over 2^31 numbers; {advice}")
 
     cells, (start, stop) = config.cells, extent(config)
-    snapshots = _snapshots(config, sources, laws, exact_ranks=row_size > 0)
+    snapshots = _snapshots(config, sources, laws, exact_ranks=record > 0)
+    snapshots["kicks"] = kicks.through(np.array([0, *config.times]))
     space = Part(
         "Space",
         rod_length=config.rod_length / cells.width,
@@ -68,11 +70,15 @@ def make_plan(
     )
     schedule = Part("Schedule", snapshots=snapshots[1:], initial=snapshots[0])
     parts = (space, sampling_tables(config, sources, laws), schedule, _binning(requests, layout))
-    mean_rods, probes = math.fsum(law.mean for law in laws), probe_tables(requests)
+    mean_rods, edges = math.fsum(law.mean for law in laws), EdgeTables()
+    kicking = kick_tables(kicks, cells, edges)
+    probes = probe_tables(requests, edges)
 
     def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
         reductions = reduction_tables(requests, layout, pilots)
-        return Plan(*parts, probes, reductions, layout, mean_rods, batch_limit, requests, pilots)
+        return Plan(
+            *parts, kicking, probes, reductions, layout, mean_rods, batch_limit, requests, pilots
+        )
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
     if not products or pilots is None:
@@ -124,32 +130,6 @@ def _binning(requests: Requests, layout: Layout) -> Part:
     )
 
 
-def _bounds(sources: list[Source], capacity: int) -> Bounds:
-    speed, bits = _resolution(sources)
-    return Bounds(capacity, speed, bits, _scale(speed, bits), _scale(speed * speed / 2, bits))
-
-
-def _scale(largest: float, bits: int) -> float:
-    """A power of two, so that velocities such as ±1 or 0.25 are summed exactly."""
-    return math.ldexp(1, bits - max(math.frexp(largest * 1.001)[1], -400))
-
-
-def _resolution(sources: list[Source]) -> tuple[float, int]:
-    """Return the top speed, and enough bits to resolve the slowest source's energy beside it."""
-    top, typical = 0.0, math.inf
-    for source in sources:
-        top = max(top, float(np.abs(velocity_range(source.components, NORMAL_REACH)).max()))
-        speeds = np.abs(velocity_range(source.components, 1)).max(axis=0)
-        typical = min(typical, math.fsum(source.components["weight"] * speeds) or math.inf)
-    if top > 3000 * typical:
-        log.warning(
-            "velocities differ by a factor of %.0g between regions, so rounding widens the error "
-            "bars of the slowest region's energy",
-            top / typical,
-        )
-    return top, _USUAL_BITS if top < 100 * typical else _FINE_BITS
-
-
 def _most_laps(config: Config, capacity: int, top_speed: float) -> int:
     """Bound how often a free point or ghost crosses the box or ring."""
     reach = top_speed * config.times[-1]
@@ -174,7 +154,7 @@ def _most_laps(config: Config, capacity: int, top_speed: float) -> int:
 def _snapshots(
     config: Config, sources: list[Source], laws: list[CountLaw], exact_ranks: bool
 ) -> Array:
-    """One entry for t = 0, and one for each of the config's times."""
+    """One entry for t = 0, and one for each time. Kicked rods are looked for by the kernels."""
     a, cells, times = config.rod_length, config.cells, np.array([0, *config.times])
     low, high = np.full(len(times), np.inf), np.full(len(times), -np.inf)
     blur = 3 * a * math.sqrt(sum(law.variance for law in laws))

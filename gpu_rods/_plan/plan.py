@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, Words
+from .._base.arrays import Array, Integers, Words
 from .._base.structs import c_struct, constants, pack
 from .._probes import Requests
 from .._probes.products import Pilot
@@ -55,6 +55,7 @@ class Plan:
     sampling: Part
     schedule: Part
     binning: Part
+    kicking: Part
     probes: Part
     reductions: Part
 
@@ -80,12 +81,23 @@ class Plan:
 
     @property
     def rod_snapshots(self) -> float:
-        """The work in one realization."""
-        return self.mean_rods * self.times
+        """The work in one realization. A kick counts as a time."""
+        return self.mean_rods * self.stops
 
     @property
-    def record_shape(self) -> tuple[int, int]:
-        return self.times + self.probes.first_row, self.probes.row_size
+    def stops(self) -> int:
+        """How often a realization's rods are ranked."""
+        return self.times * (2 if self.probes.unkicked_slot else 1) + self.kicking.kick_count
+
+    @property
+    def rows(self) -> int:
+        return self.times + self.probes.first_row
+
+    def rows_of(self, records: Integers, first_slot: int = 0) -> Integers:
+        """A view of (realization, entry) as (realization, row, slot)."""
+        size = self.probes.row_size
+        own = records[:, first_slot : first_slot + self.rows * size]
+        return own.reshape(len(records), self.rows, size)
 
     def empty_sums(self) -> Words:
         return np.zeros(self.layout.words, np.uint64)

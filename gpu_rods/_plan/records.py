@@ -5,18 +5,21 @@ then say which powers and products of the record's entries go into the Tally.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Floats, Integers
+from .._base.arrays import Array, Integers
 from .._base.structs import c_struct, constants
+from .._config.values import EDGE_NUDGE
 from .._probes import Requests, Values
 from .._probes.products import Pilot, Products
 from .._probes.reductions import Histogram, Powers
+from .._probes.requests import FOLLOWED_BITS
 from .._sums.tally import Layout, Section
+from .edges import EdgeTables
 from .plan import Part
 
-_GUIDES_PER_EDGE = 4
 _PANEL = 8  # the features of a matrix start at a multiple of this
 
 
@@ -27,54 +30,74 @@ def record_sections(requests: Requests) -> list[Section]:
     return sections + requests.host_sections
 
 
-def record_shape(requests: Requests) -> tuple[int, int]:
-    """The row of the first time, and the size of a row."""
-    states = (constants()["STATE_SLOTS"] + 3 * requests.bounds.rods) * requests.wants_states
-    passes = any(bins.counts_passages for bins in requests.bins)
-    needs_start = bool(passes or requests.ghosts or states) and requests.setup.times[0] > 0
-    is_used = states or requests.slots > constants()["HEADER_SLOTS"]
-    return int(needs_start), requests.slots + states if is_used else 0
+class RecordLayout(NamedTuple):
+    """Rows, then what a realization remembers; and all that again for its unkicked copy."""
+
+    row_size: int
+    first_row: int
+    injected_slot: int
+    memory_slot: int
+    unkicked_slot: int
+    record_size: int
+
+    @classmethod
+    def of(cls, requests: Requests) -> "RecordLayout":
+        slots, rods = constants(), requests.bounds.rods
+        states = (slots["STATE_SLOTS"] + 3 * rods) * requests.wants_states
+        looks_back = requests.counts_passages or requests.ghosts or requests.follows_rods or states
+        first_row = int(bool(looks_back) and requests.setup.times[0] > 0)
+        row_size = (
+            requests.slots + states if states or requests.slots > slots["HEADER_SLOTS"] else 0
+        )
+        rows = row_size * (first_row + len(requests.setup.times))
+        injected = requests.slots if requests.counts_passages and requests.bounds.kicks else 0
+        memory = slots["START_SLOTS"] * (len(requests.followed) + bool(requests.all_followed_slot))
+        size = rows + injected + memory + 2 * rods * bool(requests.all_followed_slot)
+        unkicked = size * requests.wants_unkicked
+        return cls(
+            row_size, first_row, rows * bool(injected), rows + injected, unkicked, size + unkicked
+        )
 
 
-def probe_tables(requests: Requests) -> Part:
+def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
     bins = np.zeros(len(requests.bins), c_struct("BinProbe"))
-    edges, guides = [np.zeros(0)], [np.zeros(0, np.int32)]
     for probe, wanted in zip(bins, requests.bins, strict=True):
-        probe["first_edge"], probe["first_guide"] = (sum(map(len, t)) for t in (edges, guides))
-        probe["edges"], probe["slot"] = len(wanted.edges), wanted.slot
+        tables.add(probe, wanted.edges)
+        probe["slot"] = wanted.slot
         probe["by_velocity"], probe["counts_passages"] = wanted.by_velocity, wanted.counts_passages
-        edges.append(np.append(wanted.edges, np.inf))
-        guides.append(_guides(probe, wanted.edges))
-    (first_row, row_size), (jump, scale) = record_shape(requests), requests.ghost_units
+    record, (jump, scale) = RecordLayout.of(requests), requests.ghost_units
+    # The sum over all rods has to fit one word.
+    bits = min(50, 61 - requests.bounds.rods.bit_length())
+    reaches = np.append(np.ones(record.first_row), requests.reaches)
     return Part(
         "Probes",
         bins=bins,
-        edges=np.concatenate(edges),
-        guides=np.concatenate(guides),
+        edges=np.concatenate(tables.edges),
+        guides=np.concatenate(tables.guides),
         anchors=np.array(requests.anchors, c_struct("Anchor")),
         ghosts=np.array(requests.ghosts, c_struct("Ghost")),
         waves=np.array(requests.waves, c_struct("WaveProbe")),
+        cell_probes=np.array(requests.cell_probes, c_struct("CellProbe")),
+        followed_rods=np.array(requests.followed, c_struct("FollowedRod")),
+        reach_scales=requests.setup.cells.width / reaches,
         ghost_scale=scale,
         ghost_jump=jump,
-        summed_slots=requests.slots if row_size else 0,
+        square_speed_scale=1 / requests.top_square_speed,
+        followed_unit=2.0**FOLLOWED_BITS,
+        summand_unit=2.0**bits,
+        all_followed_slot=requests.all_followed_slot,
+        summed_slots=requests.slots if record.row_size else 0,
         state_slot=requests.slots * requests.wants_states,
-        row_size=row_size,
-        first_row=first_row,
+        **record._asdict(),
     )
 
 
-def _guides(probe: np.void, edges: Floats) -> Array:
-    """For each of some equal steps, and for both sides of them, the edges in earlier steps."""
-    count, span = _GUIDES_PER_EDGE * len(edges), edges[-1] - edges[0]
-    probe["guides"], probe["guide_start"] = count, edges[0]
-    probe["guide_scale"] = scale = (count - 1) / span if span > 1e-100 else 1.0
-    steps = np.floor(np.clip((edges - edges[0]) * scale, -1, count))
-    return np.searchsorted(steps, np.arange(-1, count + 2)).astype(np.int32)
-
-
 def reduction_tables(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Part:
-    first_row, row_size = record_shape(requests)
-    rows = row_size * (first_row + np.arange(len(requests.setup.times)))
+    record = RecordLayout.of(requests)
+    rows = _Rows(
+        record.row_size * (record.first_row + np.arange(len(requests.setup.times))),
+        record.unkicked_slot,
+    )
     power_sums, features = [np.zeros(0, c_struct("PowerSum"))], [np.zeros(0, c_struct("Feature"))]
     matrices = []
     for item in requests.reductions.values():
@@ -101,27 +124,37 @@ def reduction_tables(requests: Requests, layout: Layout, pilots: Mapping[str, Pi
     )
 
 
-def _entries(values: Values, rows: Integers) -> tuple[Integers, Integers]:
-    """Where each value is in the record, and what is subtracted from it: (time, ...)."""
-    value = np.add.outer(rows, values.slots)
-    start = values.slots if values.since_start else constants()["ZERO_SLOT"]
-    return value, np.broadcast_to(start, value.shape)
+class _Rows(NamedTuple):
+    starts: Integers  # in the record, for each time
+    unkicked_slot: int
+
+    def entries(self, values: Values) -> tuple[Integers, Integers]:
+        """Where each value is in the record, and what is subtracted from it: (time, ...)."""
+        value = np.add.outer(self.starts, values.slots)
+        if values.less_unkicked:
+            return value, value + self.unkicked_slot
+        start = values.slots if values.since_start else constants()["ZERO_SLOT"]
+        return value, np.broadcast_to(start, value.shape)
 
 
-def _power_sums(item: Powers | Histogram, layout: Layout, rows: Integers) -> Array:
-    value, start = _entries(item.values, rows)
+def _power_sums(item: Powers | Histogram, layout: Layout, rows: _Rows) -> Array:
+    value, start = rows.entries(item.values)
     table = np.zeros(value.size, c_struct("PowerSum"))
     table["value"], table["start"] = value.ravel(), start.ravel()
     words_each = layout[item.name].words // max(value.size, 1)
     table["offset"] = layout.offset(item.name) + words_each * np.arange(value.size)
     table["order"], table["bins"] = (item.order, 0) if isinstance(item, Powers) else (0, item.bins)
+    if isinstance(item, Histogram) and (cells := item.cells):
+        shift = (item.shift - cells.start) / cells.width + EDGE_NUDGE
+        table["has_cells"], table["shift"] = True, np.broadcast_to(shift, value.shape).ravel()
+        table["scale"] = np.broadcast_to(item.values.unit / cells.width, value.shape).ravel()
     return table
 
 
-def _features(item: Products, kind: str, pilot: Pilot, rows: Integers) -> Array:
+def _features(item: Products, kind: str, pilot: Pilot, rows: _Rows) -> Array:
     """Shaped (time, block, feature). The padding is zero."""
     factors = np.zeros(pilot.means.shape, c_struct("Factor"))
-    factors["value"], factors["start"] = _entries(item.values, rows)
+    factors["value"], factors["start"] = rows.entries(item.values)
     factors["centre"] = pilot.means
     parts = item.part_pairs if kind == "errors" else [(k, k) for k in range(pilot.means.shape[3])]
     features = np.zeros((*factors.shape[:-1], len(parts)), c_struct("Feature"))

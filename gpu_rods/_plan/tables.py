@@ -1,16 +1,21 @@
 """The tables that the kernels sample from."""
 
+import math
+
 import numpy as np
 
 from .._base.arrays import Array, Floats
-from .._base.structs import c_struct
+from .._base.structs import c_struct, constants
 from .._config import Setup
-from .._config.schema import is_uniform_ring
+from .._config.schema import extent, is_uniform_ring
 from .._gas.components import Shape
 from .._gas.counts import CountLaw
+from .._gas.fixed import Fixed
 from .._gas.sources import Source, mean_free_starts
 from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
+
+_NUDGE = 2.0**-47  # some tens of roundings
 
 
 def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) -> Part:
@@ -18,33 +23,34 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
     free_starts = mean_free_starts(sources, config.rod_length, poisson)
     rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
-    components = np.zeros(sum(len(source.components) for source in sources), c_struct("Component"))
+    components = np.zeros(sum(len(source.drawn) for source in sources), c_struct("Component"))
+    offsets = [np.zeros(0)]
     shapes: dict[tuple[Shape, float], int] = {}
-    first_threshold = first_component = 0
-    for k, (source, law) in enumerate(zip(sources, laws, strict=True)):
+    first_threshold = first_component = first_offset = 0
+    for k, (row, source, law) in enumerate(zip(rows, sources, laws, strict=True)):
         # Between partitions the free interval depends on the counts, so the kernel finds it.
         start = free_starts[k] if poisson else source.start
         length = source.length - config.rod_length * source.rods if poisson else source.length
+        row["start"] = (start - config.cells.start) / config.cells.width
+        row["length"], row["colour"] = length / config.cells.width, source.colour
         thresholds.append(np.cumsum(law.probabilities)[:-1])
-        count = len(source.components)
-        rows[k] = (
-            (start - config.cells.start) / config.cells.width,
-            length / config.cells.width,
-            law.least,
-            first_threshold,
-            len(thresholds[-1]),
-            first_component,
-            count,
-        )
+        row["least_count"], row["thresholds"] = law.least, len(thresholds[-1])
+        row["first_threshold"], row["first_component"] = first_threshold, first_component
+        row["components"] = count = len(source.drawn)
         _fill_components(components[first_component : first_component + count], source, shapes)
         first_threshold += len(thresholds[-1])
         first_component += count
+        if source.fixed:
+            offsets.append(_place(row, config, source, source.fixed, len(offsets)))
+            row["first_offset"] = first_offset
+            first_offset += len(offsets[-1])
     segments = [np.zeros((0, 4)), *(quantile_segments(*shape) for shape in shapes)]
     return Part(
         "Sampling",
         sources=rows,
         thresholds=np.concatenate(thresholds),  # the sources' cumulative count probabilities
         components=components,
+        offsets=np.concatenate(offsets),
         segments=np.concatenate(segments),  # cubic pieces of the inverse CDFs
         seed_low=config.seed % 2**32,
         seed_high=config.seed >> 32,
@@ -55,11 +61,43 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
     )
 
 
+def _place(row: np.void, config: Setup, source: Source, fixed: Fixed, number: int) -> Floats:
+    """Return the source's listed offsets.
+
+    A centre that the user put on an edge belongs to its right, whatever the rounding. So each
+    source is nudged there, further than the one before, but never through a wall.
+    """
+    (start, stop), width = extent(config), config.cells.width
+    nudge = _NUDGE * number * max(abs(start), abs(stop), abs(config.cells.start))
+    lowest, highest = -math.inf, math.inf
+    if config.boundary == "box":
+        lowest, highest = 0.0, fixed.room + (stop - source.start - source.length) - 2 * nudge
+    if fixed.listed is None:
+        first = min(fixed.spacing / 2, highest - fixed.room + fixed.spacing) + nudge
+        row["placing"], row["offset"] = constants()["SPACED"], first / width
+        row["spacing"], row["stride"] = fixed.spacing / width, _stride(fixed.count)
+        row["sites"], row["per_site"] = fixed.count, 1 / fixed.count
+        return np.zeros(0)
+    row["placing"] = constants()["LISTED_WITH_LAWS" if fixed.one_each else "LISTED"]
+    return (np.minimum(np.maximum(fixed.listed, lowest), highest) + nudge) / width
+
+
+def _stride(sites: int) -> int:
+    """It visits every site, and is small enough for the kernels to divide its multiples exactly."""
+    golden = min(round(0.381966 * sites), 2**20)
+    return next(
+        stride for stride in range(golden, golden + sites + 1) if math.gcd(stride, sites) == 1
+    )
+
+
 def _fill_components(rows: Array, source: Source, shapes: dict[tuple[Shape, float], int]) -> None:
-    rows["base"], rows["span"] = source.base, source.span
-    rows["offset"], rows["scale"] = source.components["offset"], source.components["scale"]
-    rows["threshold"], rows["alias"] = alias_table(source.components["weight"])
-    kinds = source.components[["shape", "cutoff"]].tolist()
+    drawn = source.drawn
+    rows["offset"], rows["scale"] = drawn["offset"], drawn["scale"]
+    if not source.fixed:
+        rows["base"], rows["span"] = source.base, source.span
+    if not (source.fixed and source.fixed.one_each):
+        rows["threshold"], rows["alias"] = alias_table(drawn["weight"])
+    kinds = drawn[["shape", "cutoff"]].tolist()
     firsts = {
         kind: SEGMENTS_PER_SHAPE * shapes.setdefault((Shape(kind[0]), kind[1]), len(shapes))
         for kind in dict.fromkeys(kinds)

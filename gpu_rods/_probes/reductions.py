@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._base.arrays import Floats
+from .._config.values import Cells
 from .._sums.tally import Section
 from .values import Values
 
@@ -21,12 +23,18 @@ class Powers:
 
 @dataclass(frozen=True)
 class Histogram:
-    """Values are counted modulo the number of bins, which is a power of two."""
+    """Values are counted modulo the number of bins, which is a power of two.
+
+    With `cells`, a value goes into the one that holds it plus its `shift`, (time, ...). The first
+    and last bin then take the rest.
+    """
 
     name: str
     values: Values
     bins: int
     advice: str
+    cells: Cells | None = None
+    shift: Floats | float = 0.0
 
     def section(self, times: int) -> Section:
         return Section(self.name, (times, *self.values.shape, self.bins), (1,), self.advice)

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats, Integers
 from .._base.structs import constants
 from .._config import Setup
-from .._config.schema import extent
+from .._config.schema import colours_of, extent
+from .._config.values import Cells
 from .._memory import require_memory
 from .._sums.floats import WIDTHS
 from .._sums.tally import Section
@@ -25,6 +26,8 @@ from .values import Values
 WAVE_SCALE = 2.0**26
 # A displacement in a box is recorded to about this many bits of the box's length.
 _BOX_BITS = 40
+# And what a followed rod yields, to this many bits of the most that it can be.
+FOLLOWED_BITS = 46
 
 
 class Bounds(NamedTuple):
@@ -35,6 +38,7 @@ class Bounds(NamedTuple):
     weight_bits: int
     momentum_scale: float
     energy_scale: float
+    kicks: float = 0.0  # the sum of their largest changes of velocity
 
     @property
     def charge_units(self) -> list[float]:
@@ -58,7 +62,11 @@ class Requests:
     anchors: list[tuple[float, int]] = field(default_factory=list)
     ghosts: list[tuple[float, int, int]] = field(default_factory=list)
     waves: list[tuple[float, int, bool]] = field(default_factory=list)
+    cell_probes: list[tuple[int, int]] = field(default_factory=list)
+    followed: list[tuple[int, int]] = field(default_factory=list)
+    all_followed_slot: int = 0
     wants_states: bool = False
+    wants_unkicked: bool = False
     reductions: dict[str, Powers | Histogram | Products] = field(default_factory=dict)
     host_sections: list[Section] = field(default_factory=list)
 
@@ -71,6 +79,16 @@ class Requests:
         scaled = np.where(np.abs(scaled - np.rint(scaled)) < 1e-9, np.rint(scaled), scaled)
         slots = self._bins(scaled, 3, by_velocity=False, counts_passages=False)[:, 1:-1]
         return Values.of(slots, np.c_[self.bounds.charge_units], np.c_[self._charge_steps])
+
+    def charges_in_cells(self, by_colour: bool) -> Values:
+        """In the cells of the fields: (colour, cell, charge). Without colours there is one."""
+        colours = max(len(colours_of(self.setup)) * by_colour, 1)
+        shape = (colours, self.setup.cells.count + 2, 3)
+        require_memory({"use wider cells": 64 * math.prod(shape)})
+        if colours not in dict(self.cell_probes):
+            self.cell_probes.append((colours, self._take(math.prod(shape))))
+        slots = dict(self.cell_probes)[colours] + np.arange(math.prod(shape)).reshape(shape)
+        return Values.of(slots[:, 1:-1], self.bounds.charge_units, self._charge_steps)
 
     def charges_passed(self, points: Sequence[float]) -> Values:
         """What has passed each point to the right since t = 0: (point, charge)."""
@@ -108,6 +126,23 @@ class Requests:
         slots = np.add.outer(firsts, np.arange(2 * columns).reshape(-1, 2))
         return Values.of(slots, 1 / WAVE_SCALE, WAVE_SCALE)
 
+    def followed_rods(self, ranks: Sequence[int] | None) -> Values:
+        """For the rod of each starting rank, or with None as a mean over all: (rod, quantity).
+
+        The quantities are x(t) − x(0) and its square, in units of `reaches` and their squares;
+        v(t) v(0); and 1 if there is a rod.
+        """
+        size = constants()["FOLLOWED_SLOTS"]
+        if ranks is None:
+            firsts = [self._take(size)]
+            self.all_followed_slot = firsts[0]
+        else:
+            firsts = [self._take(size) for _ in ranks]
+            self.followed += zip(ranks, firsts, strict=True)
+        unit = 2.0**-FOLLOWED_BITS
+        units = [unit, unit, unit * self.top_square_speed, 1]
+        return Values.of(np.add.outer(firsts, np.arange(size)), units, 1 / unit)
+
     def states(self) -> None:
         """Every centre and velocity, for code that runs on the host."""
         self.wants_states = True
@@ -121,6 +156,12 @@ class Requests:
     def histogram(self, name: str, values: Values, spread: float, advice: str) -> None:
         """Of whole numbers that stay within `spread` / 2 of their mean."""
         self._keep(Histogram(name, values, 1 << math.ceil(spread).bit_length(), advice))
+
+    def histogram_in_cells(
+        self, name: str, values: Values, cells: Cells, shift: Floats, advice: str
+    ) -> None:
+        """Of the values plus a `shift` that is known beforehand, shaped (time, ...)."""
+        self._keep(Histogram(name, values, cells.count + 2, advice, cells, shift))
 
     def products(self, name: str, values: Values, origins: Sequence[float], advice: str) -> None:
         """Covariances within each block of (block, site, part), at one time and with each origin.
@@ -146,11 +187,38 @@ class Requests:
         jump = round(a * scale)
         return jump, (jump / a if jump else scale) * self.setup.cells.width
 
+    @property
+    def reaches(self) -> Floats:
+        """For each time, a length that no rod has moved further than, rounding included."""
+        setup, (start, stop) = self.setup, extent(self.setup)
+        reach = self.bounds.speed * np.array(setup.times)
+        reach = np.minimum(reach, stop - start) if setup.boundary == "box" else reach
+        size = max(abs(start), abs(stop), abs(setup.cells.start))
+        return np.ldexp(1.0, np.frexp(1.001 * reach + 2.0**-40 * size)[1])
+
+    @property
+    def top_square_speed(self) -> float:
+        return math.ldexp(
+            1, max(math.frexp(1.001 * self.bounds.speed * self.bounds.speed)[1], -400)
+        )
+
+    @property
+    def follows_rods(self) -> bool:
+        return bool(self.followed or self.all_followed_slot)
+
+    @property
+    def counts_passages(self) -> bool:
+        return any(bins.counts_passages for bins in self.bins)
+
     def largest_value(self, laps: int) -> int:
         """`laps` bounds how often a free point crosses the box or ring."""
         rods, rounds = self.bounds.rods, 2 * laps + 2
-        passes = any(bins.counts_passages for bins in self.bins)
-        largest = (rods + 1) * 2**self.bounds.weight_bits * (rounds if passes else 1)
+        # A rod that is kicked to and fro may carry more each way than it brings back.
+        returns = 1 + math.ceil(4 * self.bounds.kicks / (self.bounds.speed or 1))
+        each = rounds * returns if self.counts_passages else 1 + self.wants_unkicked
+        largest = max(
+            (rods + 1) * 2**self.bounds.weight_bits * each, self.follows_rods << FOLLOWED_BITS
+        )
         in_a_box = self.setup.boundary == "box"
         return max(
             largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.ghosts)
@@ -186,3 +254,4 @@ class Requests:
 
     def _keep(self, reduction: Powers | Histogram | Products) -> None:
         self.reductions[reduction.name] = reduction
+        self.wants_unkicked |= reduction.values.less_unkicked

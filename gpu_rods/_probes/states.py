@@ -28,6 +28,7 @@ class States:
         self._padding = np.arange(self.width) >= self.count[:, None]
         self._is_padded = bool(self._padding.any())
         self.first_row = records.shape[1] - len(setup.times)
+        self.unkicked: States | None = None  # the same realizations, if they were asked for
 
     def x(self, row: int) -> Floats:
         cells = self._setup.cells

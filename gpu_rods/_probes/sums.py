@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._base.arrays import Integers, Words
+from .._base.arrays import Floats, Integers, Words
 from .._base.errors import log
 from .._sums import wide
 from .._sums.moments import Estimate, cumulants_of, mean_of
@@ -76,4 +76,13 @@ class Sums:
         if (aliased := unwrapped_squares != squares).any():
             log.warning("a value fell outside its histogram, which is left as NaN at that time")
             share[aliased] = np.nan
-        return labels, Estimate(share, np.sqrt(share * (1 - share) / (n - 1 if n > 1 else np.nan)))
+        return labels, self._probabilities(share)
+
+    def histogram_in_cells(self, name: str) -> Estimate:
+        """The probability of each cell, which is the last axis."""
+        counts = self.words(name)[0][..., 1:-1, 0]
+        return self._probabilities(counts / (self.count or np.nan))
+
+    def _probabilities(self, share: Floats) -> Estimate:
+        n = self.count
+        return Estimate(share, np.sqrt(share * (1 - share) / (n - 1 if n > 1 else np.nan)))

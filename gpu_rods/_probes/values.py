@@ -16,6 +16,7 @@ class Values:
     unit: Floats  # what one count stands for
     step: Floats  # the most counts that one rod can add
     since_start: bool = False  # whether the value at t = 0 is subtracted
+    less_unkicked: bool = False  # or that of the same realization without the kicks
 
     @classmethod
     def of(cls, slots: Any, unit: Any, step: Any, since_start: bool = False) -> "Values":
@@ -33,9 +34,23 @@ class Values:
     def reshape(self, *shape: int) -> "Values":
         return self._map(lambda array: array.reshape(shape))
 
+    @staticmethod
+    def stack(parts: "list[Values]") -> "Values":
+        """Of one kind of probe, along a new first axis."""
+        arrays = {k: np.stack([getattr(p, k) for p in parts]) for k in ("slots", "unit", "step")}
+        return replace(parts[0], slots=arrays["slots"], unit=arrays["unit"], step=arrays["step"])
+
     def per(self, size: float) -> "Values":
         """The same values as densities."""
         return replace(self, unit=self.unit / size)
 
+    def made_by_kicks(self) -> "Values":
+        """Less the same values without the kicks. This doubles the work."""
+        if self.since_start:
+            raise TypeError("a reduction subtracts one value at most")
+        return replace(self, less_unkicked=True)
+
     def _map(self, change: Any) -> "Values":
-        return Values(change(self.slots), change(self.unit), change(self.step), self.since_start)
+        return replace(
+            self, slots=change(self.slots), unit=change(self.unit), step=change(self.step)
+        )

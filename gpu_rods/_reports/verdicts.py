@@ -30,6 +30,11 @@ def report(findings: list[Finding], predictions: Predictions, run: Dataset | Non
         lines.append("")
     lines += _remarks(findings, predictions)
     for observable in observables_in(run, predictions.config) if run is not None else ():
+        lines += [
+            f"{name} was not tested, since no theory here bounds it"
+            for name in observable.unjudged
+            if run is not None and name in run
+        ]
         if not observable.theories:
             name = next(
                 (k for k in observable.long_names if run is not None and k in run.data_vars), ""

@@ -4,7 +4,6 @@ NumPy's sums depend on the length of a row, padding included. So a realization i
 width that it alone decides: the largest count so far in its block of realizations.
 """
 
-import math
 import runpy
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +16,7 @@ import numpy as np
 from .._backends.base import Backend
 from .._backends.pilot import host_backend
 from .._backends.reference.sampling import counts_of
-from .._base.arrays import Words
+from .._base.arrays import Floats, Integers, Words
 from .._base.errors import InputError, Lines, suggestion
 from .._base.paths import user_path
 from .._observables import Config
@@ -49,7 +48,7 @@ def examine(config: Config, functions: Functions | None, realization: int) -> tu
         raise InputError(
             'observables: give a dict of names and functions, such as {"gap": widest_gap}'
         )
-    check_names(functions, [TALLY, *_KINDS_OF_FIGURE])
+    check_names(config, functions, [TALLY, *_KINDS_OF_FIGURE])
     for name, function in functions.items():
         if not callable(function):
             raise InputError(f"observables: {name} is a {type(function).__name__}; give a function")
@@ -78,7 +77,7 @@ def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Ite
 
 
 def block_size(plan: Plan) -> int:
-    work = (plan.capacity + 1) * plan.record_shape[0]
+    work = (plan.capacity + 1) * (plan.rows + plan.stops - plan.times)
     return min(1 << max(_BLOCK_ROD_SNAPSHOTS // work, 1).bit_length() - 1, _MOST_IN_A_BLOCK)
 
 
@@ -98,6 +97,26 @@ class FunctionSums:
     def add(self, first: int, states: States, least_width: int) -> None:
         widths = np.maximum(np.maximum.accumulate(states.count), least_width)
         cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
+        values = self._values(first, states, widths, cuts)
+        if states.unkicked:
+            try:
+                without = self._values(first, states.unkicked, widths, cuts)
+            except FunctionError as error:
+                error.args = (Lines(f"without the kicks, {error}"),)
+                raise
+            for name, found in values.items():
+                self._add(section_name(name, is_response=True), found - without[name])
+        for name, found in values.items():
+            self._add(section_name(name), found)
+
+    def _add(self, section: str, values: Floats) -> None:
+        if not np.isfinite(values).all():
+            raise InputError(f"the {section} is beyond float64; scale the function's values down")
+        self._sums[section].add(values.reshape(len(values), -1))
+
+    def _values(
+        self, first: int, states: States, widths: Integers, cuts: list[int]
+    ) -> dict[str, Floats]:
         values = {name: np.empty((len(widths), *shape)) for name, shape in self._shapes.items()}
         read = Reader(states)
         for k, time in enumerate(self._plan.requests.setup.times):
@@ -114,16 +133,15 @@ class FunctionSums:
                         first=first,
                         shape=self._shapes[name][1:],
                     )
-        for name, found in values.items():
-            self._sums[name].add(found.reshape(len(found), -1))
+        return values
 
     def move_into(self, sums: Words) -> None:
-        for name, found in self._sums.items():
-            self._plan.layout.entries(sums, section_name(name))[...] = np.hstack(found.words())
+        for section, found in self._sums.items():
+            self._plan.layout.entries(sums, section)[...] = np.hstack(found.words())
         self._sums = self._fresh_sums()
 
     def _fresh_sums(self) -> dict[str, FloatSums]:
-        return {name: FloatSums(math.prod(shape)) for name, shape in self._shapes.items()}
+        return {s.name: FloatSums(s.size) for s in self._plan.requests.host_sections}
 
 
 def load_functions(references: Sequence[str]) -> dict[str, Function]:

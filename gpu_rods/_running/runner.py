@@ -53,6 +53,9 @@ def run_config(
     elif options.resume:
         raise InputError("resume: there is no output to resume; give one")
     stopper.max_time = options.max_time
+    for k, kick in enumerate(config.kick or ()):
+        if kick.all_times()[0] > config.times[-1]:
+            log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
 
     with ExitStack() as stack:
         executor = stack.enter_context(started(result.plan, options, functions))

@@ -73,8 +73,7 @@ def trajectories(backend: Backend, config: Config, realizations: Sequence[int]) 
 
 
 def _in_blocks(backend: Backend, realizations: Sequence[int]) -> Iterator[States]:
-    rows, size = backend.plan.record_shape
-    most = max(1, _BYTES_AT_ONCE // (8 * rows * size))
+    most = max(1, _BYTES_AT_ONCE // (8 * backend.plan.probes.record_size))
     for _, neighbours in groupby(
         enumerate(realizations), lambda item: (item[1] - item[0], item[0] // most)
     ):

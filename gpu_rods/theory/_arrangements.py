@@ -10,6 +10,7 @@ from .._gas.components import velocity_range
 from .._gas.counts import CountLaw
 from .._gas.sources import Source, mean_free_starts
 from .._observables import Config
+from ._fixed_points import FixedPoints, point_width
 from ._free_gas import with_mirror_images
 from ._streaming import NO_EDGES, is_gaussian, slabs_below
 
@@ -33,6 +34,8 @@ class Arrangements:
         room = np.maximum(stop - self.wall - a * counts.sum(axis=1), 1e-7 * (stop - self.wall))
         self.is_box = config.boundary == "box"
         self.periods = 2 * room * self.is_box
+        self.fixed = {k: FixedPoints(config, s.fixed) for k, s in enumerate(sources) if s.fixed}
+        self._point_width = point_width(config)
 
     def one_point(
         self,
@@ -64,16 +67,35 @@ class Arrangements:
         """The sorted `kinks` of each row; in a box, from wall to wall."""
         found = []
         for k, source in enumerate(self.sources):
+            if k in self.fixed:
+                found.append(self.starts[:, k, None] + self.fixed[k].kinks(time))
+                continue
             ends = self.starts[:, k, None] + self.lengths[:, k, None] * _shares(source)
             found.append(
                 np.moveaxis(kinks(source.components, ends, time), 2, 0).reshape(len(ends[0]), -1)
             )
         points = np.hstack(found)
         if self.is_box:
-            half = self.periods[:, None] / 2
-            folded = half - np.abs((points - self.wall) % (2 * half) - half)
-            points = self.wall + np.hstack([0 * half, folded, half])
+            walls = self.wall + self.periods[:, None] * [0, 0.5]
+            points = np.hstack([walls, self._folded(points)])
         return np.sort(points, axis=1)
+
+    def speed_of_ties(self, time: float) -> float:
+        """Fixed rods with discrete velocities may collide at that very time. Return how fast."""
+        beams = {k: points.beams(time) for k, points in self.fixed.items()}
+        if not any(len(v) for _, v in beams.values()):
+            return 0.0
+        y = np.hstack([self.starts[:, k, None] + own for k, (own, _) in beams.items()])
+        v = np.concatenate([v for _, v in beams.values()])
+        y = self._folded(y) if self.is_box else y
+        order = np.argsort(y, axis=1)
+        is_tied = np.diff(np.take_along_axis(y, order, axis=1)) < 2 * self._point_width
+        is_tied &= self.is_box | (np.diff(v[order]) != 0)
+        return float(np.abs(v).max()) * bool(is_tied.any())
+
+    def _folded(self, points: Floats) -> Floats:
+        half = self.periods[:, None] / 2
+        return self.wall + (half - np.abs((points - self.wall) % (2 * half) - half))
 
 
 def kinks(components: Array, ends: Floats, time: float) -> Floats:

@@ -14,6 +14,7 @@ from .._gas.components import components_of
 from .._observables import Config, ConfigSource, load_config
 from ._distribution import mixed_moments
 from ._output import NotApplicable
+from ._states import refuse_kicks
 from ._velocity_grid import VelocityGrid
 
 
@@ -104,19 +105,51 @@ class Equilibrium:
             self.rod_length**2 / self._free_share * (np.diag(distance @ f) - f[:, None] * distance)
         )
 
+    def propagator(self, k: float, t: float) -> Array:
+        """exp(−ikAt − ½k²D|t|), which carries a small wave exp(ikx) through the time t."""
+        return expm(-1j * k * t * self.euler_operator() - k * k * abs(t) / 2 * self.diffusion())
+
     def correlator(self, k: float, t: float) -> Array:
         """exp(−ikAt − ½k²D|t|) C, the Fourier transform of ⟨f(x, t; v) f(0, 0; v′)⟩."""
-        generator = -1j * k * t * self.euler_operator() - k * k * abs(t) / 2 * self.diffusion()
-        return expm(generator) @ self.covariance()
+        return self.propagator(k, t) @ self.covariance()
 
-    def tracer_variance(self, v: ArrayLike) -> Floats:
-        """a² ∫ n(w) |v − w| dw, per unit time."""
-        return self.rod_length**2 * self.free_density * self._mean_distance(v)
+    def tracer_variance(self, v: ArrayLike, *, quenched: bool = False) -> Floats:
+        """a² ∫ n(w) |v − w| dw, per unit time. From equal spacings, a² n · ½⟨|w − w′|⟩."""
+        return self.rod_length**2 * self.free_density * self._distance(v, quenched)
 
-    def transfer_variance(self) -> float:
-        """The variance of the number of rods through a point, per unit time."""
+    def tracer_covariance(
+        self, v_1: ArrayLike, v_2: ArrayLike, *, quenched: bool = False
+    ) -> Floats:
+        """Of two tracers from one point, per unit time.
+
+        It is a² ∫ n(w) min(|v₁ − w|, |v₂ − w|) dw, over the w that are not between v₁ and v₂.
+        From equal spacings, it is a² n times the mean of w′ − w − |v₁ − v₂| where that is positive.
+        """
+        low, high = np.minimum(v_1, v_2), np.maximum(v_1, v_2)
+        if quenched:
+            shared = self._excess(np.add.outer(high - low, self.velocities)) @ self.weights
+        else:
+            shared = self._excess(high) + self._excess(low) + low - self.mean_velocity
+        return self.rod_length**2 * self.free_density * shared
+
+    def transfer_variance(self, *, quenched: bool = False) -> float:
+        """Of the number of rods through a point, per unit time: ρ (1 − aρ) ⟨|v − aρu|⟩.
+
+        From equal spacings, ½⟨|v − v′|⟩ takes the place of that mean.
+        """
         drift = self.rod_length * self.density * self.mean_velocity
-        return float(self.density * self._free_share * self._mean_distance(drift))
+        return float(self.density * self._free_share * self._distance(drift, quenched))
+
+    def tagged_variance(self, *, quenched: bool = False) -> float:
+        """Of a rod's position, per unit time: (1 − aρ)/ρ · ⟨|v − u|⟩, or the same with ½⟨|v − v′|⟩.
+
+        >>> gas = Equilibrium(0.4, 1.25, {"kind": "maxwell", "temperature": 1})
+        >>> round(gas.tagged_variance(), 4), round(gas.tagged_variance(quenched=True), 4)
+        (0.3192, 0.2257)
+        """
+        if not self.density:
+            raise NotApplicable("an empty gas has no rod to tag; raise the density")
+        return float(self._distance(self.mean_velocity, quenched) / self.free_density)
 
     @cached_property
     def _grid(self) -> VelocityGrid:
@@ -126,12 +159,23 @@ class Equilibrium:
     def _f(self) -> Floats:
         return self.density * self.weights
 
+    def _distance(self, v: ArrayLike, quenched: bool) -> Floats:
+        if quenched:
+            return np.full(np.shape(v), self.weights @ self._mean_distance(self.velocities) / 2)[()]
+        return self._mean_distance(v)
+
+    def _excess(self, v: ArrayLike) -> Floats:
+        """The mean of (w − v)⁺."""
+        return (self._mean_distance(v) + self.mean_velocity - np.asarray(v)) / 2
+
     def _mean_distance(self, v: ArrayLike) -> Floats:
         share, flow = mixed_moments(self._components, v, 2)
         return np.asarray(v) * (2 * share - 1) - (2 * flow - self.mean_velocity)
 
 
 def state_of(config: Config, region: Region) -> tuple[float, float, dict[str, Any]]:
+    refuse_kicks(config, "a uniform state", "they change it")
     if region.velocity is None or region.density is None:
-        raise NotApplicable("a profile is not a uniform state; use euler")
+        what = "given positions are" if region.positions else "a profile is"
+        raise NotApplicable(f"{what} not a uniform state; use euler")
     return config.rod_length, region.density, region.velocity.model_dump(exclude_none=True)

@@ -17,12 +17,14 @@ from .._memory import require_memory
 from .._observables import Config, ConfigSource, load_config
 from ._arrangements import likely_combinations
 from ._effort import TooSlow, seconds_left, within
-from ._euler import euler_cumulative, evolving_times
+from ._euler import euler_cumulative
+from ._fixed_points import as_points, at_the_start
 from ._free_gas import FreeGas
 from ._normal_ranks import Approximation, normal_mean
 from ._output import NotApplicable, channel_count, dataset, field_variables, velocity_edges
 from ._quadrature import estimated_seconds, integrate, tolerances_for
 from ._ranks import BinomialRanks, FixedCountRanks, PoissonRanks, RankLaw
+from ._states import evolving_times, has_fixed_centres, refuse_kicks
 
 if TYPE_CHECKING:
     import xarray
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 _MOST_SECONDS = 60.0
 # In a hurry the quadrature is coarser, and takes about this share of the time.
 _HURRIED_COARSENESS, _HURRIED_COST = 200, 0.45
-_MOST_COMBINATIONS = 3000
+_MOST_COMBINATIONS, _MOST_FIXED = 3000, 20_000
 LARGEST_ERROR = 0.05  # of the peak density
 
 
@@ -38,10 +40,13 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
     """Return the mean that a run converges to, with no hydrodynamic approximation.
 
     A free point at y with rank k is a rod at y + a(k + ½). Given y, the rank is a sum of binomials,
-    one for each region, or has a Skellam law in the poisson ensemble. This covers the line, a box
-    and a uniform ring. Where the sum over ranks would take minutes, their law is taken as normal.
-    The attribute `rank_law` says which was used, and `error` estimates the normal law's largest
-    error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
+    one for each region and one for each fixed centre, or has a Skellam law in the poisson ensemble.
+    This covers the line, a box and a uniform ring, without kicks. The result has a run's `density`,
+    `momentum` and `energy`, shaped (time, x), and its `phase_density`.
+
+    Where the sum over ranks would take minutes, their law is taken as normal, unless centres are
+    fixed. The attribute `rank_law` says which was used, and `error` estimates the normal law's
+    largest error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
     """
     config = load_config(config)
     with within(4 * _MOST_SECONDS):
@@ -64,6 +69,7 @@ def is_accurate(mean: "xarray.Dataset") -> bool:
 
 def mean_with_errors(config: Config) -> "xarray.Dataset":
     """With an `_error` for each field. Times that are not covered are NaN; see `attrs`."""
+    refuse_kicks(config, "exact_mean", "a kick makes the free points depend on each other")
     times, channels = evolving_times(config), channel_count(velocity_edges(config))
     shape = (channels, config.cells.count + 3)
     require_memory({"use fewer times, or wider cells": 64 * math.prod(shape) * len(times)})
@@ -105,9 +111,9 @@ class _Means:
         FreeGas.of(config)  # it refuses what float64 cannot resolve
         means = np.array([count_law(config, source).mean for source in sources])
         if config.rod_length == 0 or not means.any() or is_uniform_ring(config):
-            gas = FreeGas.of(config, means)
-            for time in times:
-                with self._noting_refusal():
+            with self._noting_refusal():
+                gas = FreeGas.of(config, means, [as_points(config, source) for source in sources])
+                for time in times:
                     self.found[time] = _without_error(euler_cumulative(_at(config, [time]), gas)[0])
             return
         later = [time for time in times if time]
@@ -128,7 +134,19 @@ class _Means:
 
     def _find_start(self) -> None:
         """At t = 0 no rod has met a wall, and partitions still keep the regions apart."""
-        start = _at(self.config, [0.0]).model_copy(update={"boundary": "line"})
+        config = self.config
+        drawn = tuple(r for r in config.region if not r.positions and config.ensemble != "quenched")
+        with self._noting_refusal():
+            fixed = [at_the_start(config, s, s.fixed) for s in sources_of(config) if s.fixed]
+            if drawn:
+                changes = {"boundary": "line", "region": drawn}
+                self._find_drawn_start(_at(config, [0.0]).model_copy(update=changes))
+            else:
+                self.found[0.0] = _without_error(0 * fixed[0])
+            if found := self.found.get(0.0):
+                self.found[0.0] = found._replace(cumulative=found.cumulative + sum(fixed))
+
+    def _find_drawn_start(self, start: Config) -> None:
         parts = [start.model_copy(update={"region": (region,)}) for region in start.region]
         parts = [start] if start.ensemble == "poisson" else parts
         # Where the later times must be approximate, an exact start is not worth a wait.
@@ -142,6 +160,11 @@ class _Means:
 
     def _approximate(self, config: Config, time: float) -> None:
         with self._noting_refusal():
+            if has_fixed_centres(config):
+                raise TooSlow(
+                    "exact_mean follows each fixed centre apart, which would take too long for so "
+                    "many rods and times; use euler"
+                )
             self.found[time], self.is_normal = normal_mean(config, time), True
 
     @contextmanager
@@ -167,6 +190,9 @@ def _exactly(config: Config) -> Iterator[tuple[float, Approximation]]:
     for time, tolerance in zip(config.times, tolerances, strict=True):
         found = integrate(config, law, time, tolerance)
         error = tolerance * np.where(np.arange(len(found)) < len(FIELDS), is_hurried / 2, 2)
+        if isinstance(law, FixedCountRanks) and (speed := law.speed_of_ties(time)):
+            # The run takes the rods just before or after they collide, and this is the mean.
+            error[1:] += np.r_[2 * speed, speed * speed, np.ones(len(error) - len(FIELDS))]
         yield time, Approximation(found, 0 * found + error[:, None])
 
 
@@ -181,10 +207,12 @@ def _cheapest_law(config: Config) -> RankLaw | None:
     if config.ensemble == "poisson":
         laws.append(PoissonRanks(config))
     else:
-        counts = [count_law(config, source) for source in sources_of(config)]
-        if likely_combinations(counts) <= _MOST_COMBINATIONS:
+        sources = sources_of(config)
+        counts = [count_law(config, source) for source in sources]
+        fixed = sum(source.fixed.count for source in sources if source.fixed)
+        if likely_combinations(counts) <= _MOST_COMBINATIONS and fixed <= _MOST_FIXED:
             laws.append(FixedCountRanks(config))
-        if config.boundary == "line" and sum(law.variance > 0 for law in counts) > 1:
+        if config.boundary == "line" and sum(law.variance > 0 for law in counts) > 1 and not fixed:
             laws.append(BinomialRanks(config))
     costs = [estimated_seconds(config, law) for law in laws]
     if min(costs, default=math.inf) > min(seconds_left() / _HURRIED_COST, _MOST_SECONDS):

@@ -14,7 +14,7 @@ from .._base.arrays import Array, Floats, Integers
 from .._config.schema import extent
 from .._gas.components import COMPONENT, NO_CUTOFF, velocity_range
 from .._gas.counts import count_law
-from .._gas.sources import Source, mean_free_starts, sources_of
+from .._gas.sources import Source, least_room, mean_free_starts, sources_of
 from .._observables import Config
 from ._output import NotApplicable
 from ._streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
@@ -26,6 +26,10 @@ def mean_counts(config: Config, sources: list[Source]) -> Floats:
     """The rods in each source on the Euler scale."""
     canonical = config.ensemble == "canonical"
     return np.array([count_law(config, s).mean if canonical else s.rods for s in sources])
+
+
+def _least(source: Source) -> float:
+    return least_room(source.length) if source.fixed else 1e-12 * source.length
 
 
 def with_mirror_images(components: Array) -> Array:
@@ -46,11 +50,15 @@ class FreeGas:
     anchor: float  # x = y + a (M(y, t) − anchor), with M the number left of y
     ends: tuple[float, float]  # of the box or ring, in x
     period: float  # in y; 0 on the line
+    is_mirrored: bool = False  # the second half of the slabs are then the images of the first
 
     @classmethod
-    def of(cls, config: Config, counts: Floats | None = None) -> Self:
+    def of(
+        cls, config: Config, counts: Floats | None = None, sources: list[Source] | None = None
+    ) -> Self:
         """`counts` replaces the sources' mean numbers of rods, as in a fluctuation."""
-        a, sources, poisson = config.rod_length, sources_of(config), config.ensemble == "poisson"
+        a, poisson = config.rod_length, config.ensemble == "poisson"
+        sources = sources_of(config) if sources is None else sources
         if any(abs(s.start) > _FARTHEST * min(s.length, config.cells.width) for s in sources):
             raise NotApplicable(
                 "float64 cannot resolve these regions and cells so far from x = 0; move them closer"
@@ -61,7 +69,7 @@ class FreeGas:
             s if poisson else replace(s, rods=n) for s, n in zip(sources, counts, strict=True)
         ]
         starts = np.array(mean_free_starts(filled, a, poisson))
-        lengths = np.array([max(s.length - a * s.rods, 1e-12 * s.length) for s in filled])
+        lengths = np.array([max(s.length - a * s.rods, _least(s)) for s in filled])
         source = np.repeat(np.arange(len(sources)), [len(s.components) for s in sources])
         components = np.concatenate([np.zeros(0, COMPONENT), *(s.components for s in sources)])
         components["weight"] *= counts[source]
@@ -79,7 +87,9 @@ class FreeGas:
             components, source = with_mirror_images(components), np.tile(source, 2)
             left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
             anchor, period = counts.sum(), 2 * period
-        return cls(a, components, left, right, source, anchor, ends, period)
+        return cls(
+            a, components, left, right, source, anchor, ends, period, config.boundary == "box"
+        )
 
     @property
     def rods(self) -> float:
@@ -87,8 +97,15 @@ class FreeGas:
 
     def originals(self) -> list[Array]:
         """For each source that holds rods, a mask of its slabs, without their mirror images."""
-        real = (self.left + self.right > 2 * self.ends[0]) & (self.components["weight"] > 0)
+        real = np.arange(len(self.left)) < len(self.left) / (1 + self.is_mirrored)
+        real &= self.components["weight"] > 0
         return [real & (self.source == k) for k in np.unique(self.source[real])]
+
+    def part(self, own: Array) -> Self:
+        """The slabs marked `own`, for `below` and `totals`."""
+        return replace(
+            self, components=self.components[own], left=self.left[own], right=self.right[own]
+        )
 
     def totals(self, edges: Floats = NO_EDGES) -> Floats:
         """The charge in each channel."""

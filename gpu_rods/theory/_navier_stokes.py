@@ -14,11 +14,12 @@ from .._memory import require_memory
 from .._observables import Config, ConfigSource, load_config
 from ._distribution import mixed_moments
 from ._effort import require, seconds_left
-from ._euler import cumulative_at, euler_cumulative, evolving_times
+from ._euler import cumulative_at, euler_cumulative
 from ._free_gas import FreeGas
 from ._output import NotApplicable, dataset, field_variables, velocity_edges
 from ._slabs import grid_for, numbers_below
 from ._solver import Solver
+from ._states import evolving_times, packing_of, refuse_kicks
 from ._velocity_grid import TAIL_WIDTHS, VelocityGrid, mean_distances
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "
     config = load_config(config)
     if resolution is not None and not 0 < resolution < math.inf:
         raise InputError(f"resolution: is {resolution!r}; give a positive number, such as 2")
+    refuse_kicks(config, "navier_stokes", "its grid has fixed velocities")
     gas = FreeGas.of(config)
     if gas.rods == 0:
         cumulative = euler_cumulative(config)
@@ -73,7 +75,7 @@ class _Mesh:
     @classmethod
     def of(cls, config: Config, gas: FreeGas, resolution: float) -> "_Mesh":
         a, last = gas.rod_length, evolving_times(config)[-1]
-        densest = 1 / (1 - a * max(region.peak_density for region in config.region))
+        densest = 1 / (1 - packing_of(config))
         spacing = config.cells.width / (densest * resolution)
         mass, flow, square = mixed_moments(gas.components, np.inf, 3)
         spread = math.sqrt(max(square / mass - (flow / mass) ** 2, 0))

@@ -5,7 +5,6 @@ the charge of free points at y, resolved by their rank modulo `size`.
 """
 
 import math
-from dataclasses import replace
 from itertools import accumulate
 from typing import Protocol
 
@@ -69,7 +68,7 @@ class PoissonRanks:
     def __init__(self, config: Config) -> None:
         self._gas, self._edges = FreeGas.of(config), velocity_edges(config)
         on_left = np.array([s.start < 0 for s in sources_of(config)])[self._gas.source]
-        self._sides = [self._part(on_left), self._part(~on_left)]
+        self._sides = [self._gas.part(on_left), self._gas.part(~on_left)]
         self.rods, self.slabs = self._gas.rods, float(len(on_left))
         self.size = next_fast_len(int(_DEVIATIONS * math.sqrt(self.rods)) + 40, real=True)
         channels = channel_count(self._edges)
@@ -92,12 +91,6 @@ class PoissonRanks:
         )
         return (from_left / z + from_right) * others[:, None]
 
-    def _part(self, own: Array) -> FreeGas:
-        gas = self._gas
-        return replace(
-            gas, components=gas.components[own], left=gas.left[own], right=gas.right[own]
-        )
-
 
 class FixedCountRanks:
     """Between partitions, the rank is a sum of binomials. Each set of counts is taken apart."""
@@ -118,7 +111,11 @@ class FixedCountRanks:
             channel_count(self._edges),
         )
         self.terms = _transform_terms(self.size, channels)
-        for source in sources:
+        for k, source in enumerate(sources):
+            if k in self._gases.fixed:
+                near, copies = self._gases.fixed[k].neighbours(time, period)
+                self.terms += near * (min(self.size, 130) + copies * (45 + 7 * channels))
+                continue
             moving = source.components[~is_mixed(source.components, period, time)]
             copies = image_count(moving, np.zeros(1), period, time) * (2 if period else 1)
             self.terms += _terms(self.size, len(moving) * copies * (time > 0) + 1, channels)
@@ -129,25 +126,46 @@ class FixedCountRanks:
         return points[which, place], points[which, place + 1], which
 
     def mean_rank(self, y: Floats, which: Integers, time: float) -> Floats:
-        shares = [self._gases.one_point(k, y, which, time)[0] for k in range(self._counts.shape[1])]
-        return np.einsum("ky,yk->y", shares, self._counts[which])
+        gases = self._gases
+        return np.sum(
+            [
+                gases.fixed[k].mean_count(y, gases.starts[which, k], gases.periods[which], time)
+                if k in gases.fixed
+                else gases.one_point(k, y, which, time)[0] * counts
+                for k, counts in enumerate(self._counts[which].T)
+            ],
+            axis=0,
+        )
+
+    def speed_of_ties(self, time: float) -> float:
+        return self._gases.speed_of_ties(time)
 
     def spectrum(self, y: Floats, which: Integers, time: float) -> Array:
         z = _circle(self.size)
         # The sum over the point's own source builds up as the derivative of a product does.
         product = np.ones((len(y), len(z)), complex) * self.weights[which, None]
         spectrum = np.zeros((len(y), channel_count(self._edges), len(z)), complex)
-        for k, counts in enumerate(self._counts[which].T):
-            share = np.clip(self._gases.one_point(k, y, which, time)[0], 0, 1)
-            density = self._gases.one_point(k, y, which, time, self._edges, slope=True) * counts
-            one = 1 + share[:, None] * (z - 1)
-            rest = _powers(one, np.maximum(counts - 1, 0))
-            whole = np.where(counts[:, None] > 0, rest * one, 1)
+        for k in range(self._counts.shape[1]):
+            whole, own = self._spectra(k, y, which, time, z)
             if k:
                 spectrum *= whole[:, None]
-            spectrum += density.T[..., None] * (product * rest)[:, None]
+            spectrum += own * product[:, None]
             product *= whole
         return spectrum
+
+    def _spectra(
+        self, k: int, y: Floats, which: Integers, time: float, z: Array
+    ) -> tuple[Array, Array]:
+        """Of all the points of source k; and of the others, times the density of one."""
+        gases, counts = self._gases, self._counts[which, k]
+        if k in gases.fixed:
+            places = gases.starts[which, k], gases.periods[which]
+            return gases.fixed[k].spectra(y, *places, time, self._edges, z)
+        share = np.clip(gases.one_point(k, y, which, time)[0], 0, 1)
+        density = gases.one_point(k, y, which, time, self._edges, slope=True) * counts
+        one = 1 + share[:, None] * (z - 1)
+        rest = _powers(one, np.maximum(counts - 1, 0))
+        return np.where(counts[:, None] > 0, rest * one, 1), density.T[..., None] * rest[:, None]
 
 
 class BinomialRanks:

@@ -9,13 +9,15 @@ from .._base.arrays import Array, Floats
 from .._config.schema import extent
 from .._gas.components import COMPONENT, NO_CUTOFF, Shape, velocity_range
 from .._gas.counts import count_law
+from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
 from .._observables import Config
 from ._distribution import mixed_moments
-from ._euler import is_stationary
+from ._states import is_stationary, packing_of
 
 # A Gaussian's share of any sum lies within about this many widths.
 _BULK_WIDTHS = 2.5
+_TYPICAL_GAIN = 0.25  # of the most that one passage through the kicks can give
 
 
 class Scales:
@@ -27,22 +29,28 @@ class Scales:
         counts = np.array([law.mean for law in laws])
         variances = np.array([law.variance for law in laws])
         self.rods, self.count_deviation = float(counts.sum()), math.sqrt(variances.sum())
-        moments = np.array([mixed_moments(s.components, np.inf, 5) for s in sources]).reshape(-1, 5)
+        moments = np.array([mixed_moments(s.drawn, np.inf, 5) for s in sources]).reshape(-1, 5)
         means, squares = moments[:, :3] * [1, 1, 0.5], moments[:, ::2] * [1, 1, 0.25]
         self.totals: Floats = counts @ means
         self.total_variances: Floats = (
             counts @ np.maximum(squares - means**2, 0) + variances @ means**2
         )
         self._components: Array = np.concatenate(
-            [np.zeros(0, COMPONENT), *(s.components for s in sources)]
+            [np.zeros(0, COMPONENT), *(s.drawn for s in sources)]
         )
-        self._components["weight"] *= np.repeat(counts, [len(s.components) for s in sources])
-        self.packing = config.rod_length * max(region.peak_density for region in config.region)
+        self._components["weight"] *= np.repeat(counts, [len(s.drawn) for s in sources])
+        self.packing = packing_of(config)
+        self.has_fixed_centres = any(source.fixed for source in sources)
+        self.is_grainy = bool(config.rod_length) or self.has_fixed_centres
+        self.kicks = Kicks.of(config)
+        # What the kicks may add to a speed, short of a resonance.
+        self._gain = self.kicks.after_one_pass(0.0, config.rod_length * self.rods)
 
     @cached_property
     def typical(self) -> Floats:
         """One rod's charges."""
         energy = self.totals[2] / self.rods if self.rods else 0.0
+        energy += (_TYPICAL_GAIN * self._gain) ** 2 / 2
         return np.array([1, math.sqrt(2 * energy), energy])
 
     @cached_property
@@ -57,6 +65,7 @@ class Scales:
     def largest(self, realizations: int) -> Floats:
         """The charges of a fast rod. A kind too rare to be seen at all counts for less."""
         speeds = np.abs(velocity_range(self._components, _BULK_WIDTHS)).max(axis=0, initial=0)
+        speeds = speeds + _TYPICAL_GAIN * self._gain
         order = np.argsort(-speeds)
         seen = np.minimum(np.cumsum(self._components["weight"][order]) * realizations / 16, 1)
         charges = np.stack([speeds**0, speeds, speeds**2 / 2])[:, order]
@@ -88,6 +97,17 @@ class Scales:
         A ring as a whole drifts at a speed of its own, and the free length varies with the count.
         """
         drifting = self.count_deviation + math.sqrt(self.rods) * (self.config.boundary == "ring")
-        return self.config.rod_length * math.hypot(
+        blur = self.config.rod_length * math.hypot(
             math.sqrt(self.rods), 1, drifting * self.laps(time)
         )
+        return blur * self._growth(time)
+
+    def _growth(self, time: float) -> float:
+        """A shifted rod gets another kick, so it may stray as it would from the top of a hill."""
+        if not (done := self.kicks.through(time)):
+            return 1.0
+        slopes = np.array(
+            [np.abs(np.diff(np.pad(p.dv, 1))).sum() / np.ptp(p.x) for p in self.kicks.profiles]
+        )
+        bend = slopes[self.kicks.which[:done]] @ (time - self.kicks.times[:done])
+        return math.cosh(min(math.sqrt(2 * bend), 12))

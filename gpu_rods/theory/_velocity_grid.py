@@ -24,7 +24,7 @@ class VelocityGrid:
         is_atom = components["shape"] == Shape.POINT
         self._atoms = np.unique(components["offset"][is_atom])
         smooth = [part for m in mixtures if len(part := m[m["shape"] != Shape.POINT])]
-        self._cuts = _cuts(smooth, bins, edges) if smooth else np.zeros(1)
+        self._cuts = velocity_cuts(smooth, bins, edges) if smooth else np.zeros(1)
         width = np.diff(self._cuts)
         centre, reach = self._cuts[:-1] + width / 2, width / (2 * math.sqrt(3))
         self._pairs = np.stack([centre - reach, centre + reach])
@@ -63,7 +63,7 @@ def mean_distances(velocities: Floats, masses: Floats) -> Floats:
     return np.maximum(v * (2 * number - number[-1]) - (2 * flow - flow[-1]), 0)
 
 
-def _cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
+def velocity_cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
     """A fourth-order rule does best with bins as wide as h(v)^(−1/5)."""
     components = np.concatenate(mixtures)
     ends = np.stack(velocity_range(components, TAIL_WIDTHS))

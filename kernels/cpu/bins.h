@@ -1,6 +1,7 @@
 // One realization's sums in each cell, on their way into the sums over realizations.
 #pragma once
 
+#include "colours.h"
 #include "phase.h"
 #include "../physics/wide.h"
 
@@ -11,13 +12,20 @@ class Bins {
   static constexpr i32 TILE = PhaseBins::TILE;
 
   Bins(const Plan& plan, const Gas& gas, u64* sums)
-      : cells(plan.cells + 3), phase(plan, gas, sums), plan_(plan), gas_(gas), sums_(sums) {}
+      : cells(plan.cells + 3),
+        phase(plan, gas, sums),
+        colours(plan, gas),
+        plan_(plan),
+        gas_(gas),
+        sums_(sums) {}
 
   // The rods of snapshot -1 are binned for the probes alone.
   void begin(i32 snapshot) {
     fields_ = snapshot < 0 ? nullptr : sums_ + field_offset(plan_, snapshot, 0);
     with_phase = plan_.velocity_cells && snapshot >= 0;
+    with_rods = with_phase || colours.count;
     if (with_phase) phase.begin(snapshot);
+    if (colours.count) colours.begin();
     runs_ = 0;
   }
 
@@ -25,7 +33,14 @@ class Bins {
   template <class RodOf, class CellOf>
   RODS_INLINE void put(i32 size, RodOf rod_of, CellOf cell_of) {
     put_fields(gas_.weights, size, rod_of, cell_of);
+    if (with_rods) put_rods(size, rod_of, cell_of);
+  }
+
+  // The same for the sums that ask more of a rod than its weights.
+  template <class RodOf, class CellOf>
+  RODS_INLINE void put_rods(i32 size, RodOf rod_of, CellOf cell_of) {
     if (with_phase) phase.put(size, rod_of, cell_of);
+    if (colours.count) colours.put(size, rod_of, cell_of);
   }
 
   template <class RodOf, class CellOf>
@@ -83,7 +98,8 @@ class Bins {
   // (number, momentum, energy, number). The entry after the last cell takes what counts nowhere.
   Buffer<i64x4> cells;
   PhaseBins phase;
-  bool with_phase = false;
+  ColourBins colours;
+  bool with_phase = false, with_rods = false;
 
   // An empty cell adds nothing, so no branch needs to tell it from the others.
   static RODS_INLINE void add(i64x4 own, u64* total) {

@@ -26,6 +26,12 @@ class Buckets {
   // The free points of a bucket whose rods were all filed.
   const double* filed(i32 bucket) const { return groups_.y + firsts_[bucket]; }
 
+  const i32* filed_rods(i32 bucket) const { return groups_.rod + firsts_[bucket]; }
+
+  i32 bucket_with_rank(i32 rank) const {
+    return i32(std::upper_bound(firsts_, firsts_ + buckets_, rank) - firsts_) - 1;
+  }
+
   void count(Positions positions, const Snapshot& snapshot, double wanted) {
     buckets_ = (i32(clamp(wanted, 16.0, double(MOST_BUCKETS))) + 15) / 16 * 16;
     i32* const counts = counts_;
@@ -87,8 +93,7 @@ class Buckets {
   RODS_INLINE void rank(i32 count, SlotOf slot_of, Sink& sink) {
     const u16* const keys = keys_;
     const i32 *const firsts = firsts_, *const rods = groups_.rod;
-    groups_.rank(
-        count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
+    groups_.rank(count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
     sink.empty();
   }
 

@@ -1,6 +1,7 @@
 // The free points of one realization: drawn once in vector lanes, and streamed to every time.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "buffer.h"
@@ -37,21 +38,32 @@ class Gas {
         turned_weights_(plan.capacity),
         turned_velocities_(plan.capacity),
         plan_(plan),
-        all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)) {}
+        all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)),
+        never_moves_(!plan.kick_count &&
+                     std::none_of(plan.sources, plan.sources + plan.source_count,
+                                  [](const Source& one) { return one.placing == DRAWN; })) {}
 
   void sample(u64 realization) {
     this->realization = realization;
     draw_counts(realization);
     for (i32 source = 0; source < plan_.source_count; ++source) {
-      if (plan_.sources[source].components == 1)
-        sample_source<false>(realization, source);
-      else
-        sample_source<true>(realization, source);
+      const bool is_mixed = plan_.sources[source].components > 1;
+      if (plan_.sources[source].placing == DRAWN) {
+        is_mixed ? sample_source<true, true>(source) : sample_source<false, true>(source);
+      } else {
+        is_mixed ? sample_source<true, false>(source) : sample_source<false, false>(source);
+        if (!keeps_places_) place_source(source);
+      }
     }
     rotation = draw_rotation(plan_, realization);
     room = room_for(plan_, count);
-    has_extremes_ = false;
+    keeps_places_ = never_moves_;
+    has_extremes_ = is_kicked = false;
+    ++version;
   }
+
+  // The index of each source's first rod, and then the number of rods.
+  const i32* firsts() const { return firsts_; }
 
   struct Range {
     double low, high;
@@ -60,6 +72,7 @@ class Gas {
   // No free point is outside. Rounding keeps the order, so the bounds hold to the last bit.
   RODS_INLINE Range range_at(double time) {
     if (plan_.boundary != LINE) return {plan_.start, plan_.start + room.length};
+    if (is_kicked) return range_of({y, v, time}, count);  // its lines start far apart
     if (!has_extremes_) y_range_ = range_of(y, count), v_range_ = range_of(v, count);
     has_extremes_ = true;
     return {stream(y_range_.low, v_range_.low, time), stream(y_range_.high, v_range_.high, time)};
@@ -67,12 +80,21 @@ class Gas {
 
   // Of at least eight values.
   static Range range_of(const double* values, i32 size) {
+    return extremes([=](i64 k) { return load<f64xN>(values + k); }, size);
+  }
+
+  static Range range_of(Positions positions, i32 size) {
+    return extremes([=](i64 k) { return positions.from<f64xN>(k); }, size);
+  }
+
+  template <class From>
+  static RODS_INLINE Range extremes(From from, i32 size) {
     f64xN lows[2], highs[2];
     for (int half = 0; half < 2; ++half)
-      lows[half] = highs[half] = load<f64xN>(values + most(size - (1 + half) * DOUBLES, 0));
+      lows[half] = highs[half] = from(most(size - (1 + half) * DOUBLES, 0));
     for (i64 i = 0; i + 2 * DOUBLES <= size; i += 2 * DOUBLES) {
       for (int half = 0; half < 2; ++half) {
-        const f64xN some = load<f64xN>(values + i + DOUBLES * half);
+        const f64xN some = from(i + DOUBLES * half);
         lows[half] = least(lows[half], some), highs[half] = most(highs[half], some);
       }
     }
@@ -86,7 +108,7 @@ class Gas {
     if (plan_.boundary == LINE) return {y, v, time};
     if (plan_.boundary == RING)
       wrap_all(time);
-    else if (plan_.velocity_cells)
+    else if (plan_.velocity_cells || plan_.all_followed_slot)
       reflect_all<true>(time);
     else
       reflect_all<false>(time);
@@ -95,10 +117,11 @@ class Gas {
 
   Buffer<double> y, v, centres;
   Buffer<u64> initial_weights;
-  // For the present direction. Only velocity cells need the velocities.
+  // For the present direction. The velocities are kept only where they are needed.
   const u64* weights;
   const double* velocities;
-  u64 realization = 0;
+  u64 realization = 0, version = 0;  // the version changes with the weights
+  bool is_kicked = false;
   i32 count = 0;
   double rotation = 0.0;
   Room room{};
@@ -133,8 +156,9 @@ class Gas {
   }
 
   // Lanes past the source's end are overwritten by the next source, or land in the padding.
-  template <bool MIXED>
-  void sample_source(u64 realization, i32 index) {
+  template <bool MIXED, bool DRAWS_PLACES>
+  void sample_source(i32 index) {
+    const u64 realization = this->realization;
     const Plan plan = plan_;  // a copy that no store can alias
     const Source source = plan.sources[index];
     const Component only = plan.components[source.first_component];
@@ -163,7 +187,11 @@ class Gas {
         RODS_UNROLL
         for (int lane = 0; lane < DOUBLES; ++lane) {
           const u32 word = u32(load<u64>(reinterpret_cast<u64*>(&random[k].w3) + lane));
-          const Component& chosen = MIXED ? pick_component(plan, source, word) : only;
+          const i32 nth = least(first + DOUBLES * k + lane, stop - 1) - firsts_[index];
+          const Component& chosen = !DRAWS_PLACES && source.placing == LISTED_WITH_LAWS
+                                        ? plan.components[source.first_component + nth]
+                                    : MIXED ? pick_component(plan, source, word)
+                                            : only;
           const char* table = reinterpret_cast<const char*>(plan.segments + chosen.first_segment);
           rows[lane] =
               reinterpret_cast<const double*>(table + reinterpret_cast<u64*>(segments + k)[lane]);
@@ -178,11 +206,24 @@ class Gas {
         } else {
           points = free_points(plan, random[k], interval, only, quantile);
         }
-        store(y_out + first + DOUBLES * k, points.y);
+        if (DRAWS_PLACES) store(y_out + first + DOUBLES * k, points.y);
         store(v_out + first + DOUBLES * k, points.v);
         store(weights_out + first + DOUBLES * k, points.weights);
       }
     }
+  }
+
+  void place_source(i32 index) {
+    const Source source = plan_.sources[index];
+    const double start = free_interval(plan_, firsts_, index).start;
+    const i32 size = firsts_[index + 1] - firsts_[index];
+    double* const out = y + firsts_[index];
+    f64xN nth = lane_numbers<f64xN>();
+    for (i32 k = 0; source.placing == SPACED && k < size; k += DOUBLES, nth += double(DOUBLES))
+      store(out + k, start + spaced_offset(source, nth));
+    if (source.placing == SPACED) return;
+    const double* const offsets = plan_.offsets + source.first_offset;
+    for (i32 k = 0; k < size; ++k) out[k] = start + offsets[k];
   }
 
   void wrap_all(double time) {
@@ -231,10 +272,11 @@ class Gas {
   Buffer<double> turned_velocities_;
   const Plan& plan_;
   std::vector<i32> all_firsts_;
+  const bool never_moves_;  // `y` is then the same in every realization
   const i32* firsts_ = nullptr;
   u64 first_counted_ = ~0ull;
   Range y_range_{}, v_range_{};
-  bool has_extremes_ = false;
+  bool has_extremes_ = false, keeps_places_ = false;
 };
 
 }  // namespace rods

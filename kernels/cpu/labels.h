@@ -110,7 +110,7 @@ class Labels {
       const i32 size = i32(least<i64>(Bins::TILE, rods - first));
       const auto rod_of = [=](i64 k) { return first + k; };
       bins.put_fields(gas_.weights, size, rod_of, LookUp{labels_, buckets_.keys() + first, cells});
-      if (bins.with_phase) bins.phase.put(size, rod_of, [&](i64 k) { return cells[k]; });
+      if (bins.with_rods) bins.put_rods(size, rod_of, [&](i64 k) { return cells[k]; });
       store(cells + size, u16x8{});
       end = append_matches(end, i32(first), cells, size, u16(plan_.cells + 2));
     }

@@ -166,6 +166,15 @@ RODS_INLINE Cubics transposed(const double* a, const double* b, const double* c,
           _mm256_unpackhi_pd(ac2, bd2)};
 }
 
+// One bit for each lane.
+RODS_INLINE u32 not_below(f64x4 a, f64x4 b) { return _mm256_movemask_pd(__m256d(a >= b)); }
+
+// (x[0], x[0], x[1], x[1]) of two words.
+RODS_INLINE i64x4 doubled(const void* words) {
+  const __m256i both = _mm256_castsi128_si256(load<__m128i>((const i64*)words));
+  return i64x4(_mm256_permute4x64_epi64(both, 0x50));
+}
+
 // Reads eight values, and looks at the first `count` < 256 of them.
 RODS_INLINE Standing standing_among_eight(const double* values, i32 count, double y) {
   const f64x4 low = load<f64x4>(values), high = load<f64x4>(values + 4);
@@ -259,6 +268,17 @@ RODS_INLINE i32x8 last_lane(i32x8 x) { return i32x8{} + x[7]; }
 RODS_INLINE Cubics transposed(const double* a, const double* b, const double* c, const double* d) {
   return {f64x4{a[0], b[0], c[0], d[0]}, f64x4{a[1], b[1], c[1], d[1]},
           f64x4{a[2], b[2], c[2], d[2]}, f64x4{a[3], b[3], c[3], d[3]}};
+}
+
+RODS_INLINE u32 not_below(f64x4 a, f64x4 b) {
+  u32 bits = 0;
+  for (int k = 0; k < 4; ++k) bits |= u32(a[k] >= b[k]) << k;
+  return bits;
+}
+
+RODS_INLINE i64x4 doubled(const void* words) {
+  const i64 first = load<i64>((const i64*)words), second = load<i64>((const i64*)words + 1);
+  return i64x4{first, first, second, second};
 }
 
 RODS_INLINE Standing standing_among_eight(const double* values, i32 count, double y) {

@@ -18,7 +18,7 @@ class Engine {
 
   Status run(u64 start, u64 stop, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
-    const u64 work = u64(plan_.capacity + 16) * plan_.snapshot_count;
+    const u64 work = u64(plan_.capacity + 16) * (plan_.snapshot_count + plan_.kick_count);
     const u64 share =
         most<u64>(1, least<u64>((1 << 18) / work, (stop - start) / (4 * workers_.size())));
     std::atomic<u64> next{start};

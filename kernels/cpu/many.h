@@ -24,17 +24,20 @@ class ManyRods {
 
   // Labels cost about 8.5 + 75 / (rods for each edge), in the units of the `rival`'s cost.
   bool suits(Needs needs, double rival) const {
-    const i64 edges = plan_.cells + (needs.centres ? 4 * marks_.size() : 0) + plan_.ghost_count;
+    const i64 edges = plan_.cells + (needs.centres ? 4 * marks_.size() : 0) + plan_.ghost_count +
+                      plan_.followed_rod_count;
     const bool is_dense = gas_.count * (rival - 8.5) >= 75.0 * edges * (needs.centres ? 3 : 1);
-    return is_dense && !needs.digits && plan_.cells <= Buckets::MOST_BUCKETS / 8;
+    return is_dense && !needs.digits && !needs.velocities &&
+           plan_.cells <= Buckets::MOST_BUCKETS / 8;
   }
 
   // Leaves every rod in its cell. `ghosts` are the free points that `count_below` will be asked
-  // for.
+  // for, and `ranks` those for `placed`.
   void place(Positions positions, const Snapshot& snapshot, Needs needs,
-             const std::vector<double>& ghosts) {
+             const std::vector<double>& ghosts, const std::vector<i32>& ranks) {
     count_and_label(positions, snapshot, plan_.cells + double(needs.centres * marks_.size()));
     for (const double ghost : ghosts) labels_.unlabel(buckets_.bucket_of(ghost));
+    for (const i32 rank : ranks) labels_.unlabel(buckets_.bucket_with_rank(rank));
     for (size_t k = 0; needs.centres && k < marks_.size(); ++k)
       labels_.unlabel_around(marks_[k], snapshot);
     const i32 undecided = labels_.bin_decided(bins_);
@@ -63,6 +66,16 @@ class ManyRods {
     return first + below;
   }
 
+  Placed placed(i32 rank) {
+    const i32 bucket = buckets_.bucket_with_rank(rank), first = buckets_.firsts()[bucket];
+    members_.resize(buckets_.firsts()[bucket + 1] - first);
+    for (size_t k = 0; k < members_.size(); ++k)
+      members_[k] = {buckets_.filed(bucket)[k], buckets_.filed_rods(bucket)[k]};
+    const auto own = members_.begin() + (rank - first);
+    std::nth_element(members_.begin(), own, members_.end());
+    return {own->second, rank, reinflate(plan_, gas_.frame.shift, own->first, double(rank))};
+  }
+
  private:
   template <bool KEEPS_CENTRES>
   struct Sink : Ranked {
@@ -79,8 +92,7 @@ class ManyRods {
         store(cells + k, Bins::cells_of(plan, centres));
         if (KEEPS_CENTRES) store(y + k, centres);
       }
-      bins.put(
-          size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
+      bins.put(size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
       for (i32 k = 0; KEEPS_CENTRES && k < size; ++k) gas.centres[rod[k]] = y[k];
       size = 0;
     }
@@ -115,6 +127,7 @@ class ManyRods {
   Buckets& buckets_;
   Labels labels_;
   std::vector<double> marks_;
+  std::vector<std::pair<double, i32>> members_;
 };
 
 }  // namespace rods

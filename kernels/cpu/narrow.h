@@ -48,6 +48,16 @@ class NarrowBins {
     return unpacked(total);
   }
 
+  // A function of the cell, whose last lane is not used.
+  RODS_INLINE auto sum_of_cell() const {
+    return [cells = cells_ + 0](i64 cell) __attribute__((always_inline)) {
+      const i64x4 words = doubled(cells + cell);
+      const i64x4 number = i64x4(u64x4(words + (1ll << (NUMBER_BIT - 1))) >> NUMBER_BIT);
+      const i64x4 rest = words - ((number << NUMBER_BIT) & i64x4{0, -1, 0, 0});
+      return (number & i64x4{-1, 0, 0, 0}) | (rest & i64x4{0, -1, -1, 0});
+    };
+  }
+
   void drain(i32 snapshot) {
     Cell* const own = cells_;
     if (snapshot < 0) return void(std::memset(own, 0, size_ * sizeof(Cell)));

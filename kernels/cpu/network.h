@@ -84,8 +84,7 @@ class Network {
     for (int k = 0; k < N; ++k) *place(k) = held[k];
   }
 
-#define RODS_WORK(...) \
-  [](auto& held) __attribute__((always_inline)) { __VA_ARGS__; }
+#define RODS_WORK(...) [](auto& held) __attribute__((always_inline)) { __VA_ARGS__; }
 
   template <int N, int LANES = 2>
   static RODS_INLINE void merge_held(f32xN (&held)[N]) {

@@ -34,8 +34,7 @@ class PhaseBins {
     find_places(size);
     if (!is_crowded()) return add_one_by_one(size);
     u32* const counts = counts_ + 1;  // place -1 counts nowhere
-    scatter(
-        size, [&](i64 k) { return counts + places_[k]; }, [](i64, u32* count) { ++*count; });
+    scatter(size, [&](i64 k) { return counts + places_[k]; }, [](i64, u32* count) { ++*count; });
   }
 
   void drain() {

@@ -21,7 +21,8 @@ struct Needs {
   bool centres = false;    // each on the right side of every mark
   bool digits = false;     // exact centres
   bool ranks = false;
-  bool order = false;  // the free points by rank
+  bool order = false;       // the free points by rank
+  bool velocities = false;  // with the order, those by rank too
 };
 
 class Placer {
@@ -29,6 +30,7 @@ class Placer {
   Placer(const Plan& plan, Gas& gas, Bins& bins)
       : ranks(plan.capacity),
         sorted_y(plan.capacity),
+        sorted_v(plan.capacity),
         plan_(plan),
         gas_(gas),
         bins_(bins),
@@ -53,16 +55,17 @@ class Placer {
     bins_.put_fields(
         slice.weights, slice.size, [=](i64 k) { return u32(points[k]); },
         [=](i64 k) { return u32(cells[k]); });
-    for (i32 first = 0; bins_.with_phase && first < slice.size; first += Bins::TILE) {
+    for (i32 first = 0; bins_.with_rods && first < slice.size; first += Bins::TILE) {
       const auto rod_of = [=](i64 k) {
         return slice.rods ? slice.rods[points[first + k]] : points[first + k];
       };
-      bins_.phase.put(least(Bins::TILE, slice.size - first), rod_of,
-                      [=](i64 k) { return cells[first + k]; });
+      bins_.put_rods(least(Bins::TILE, slice.size - first), rod_of,
+                     [=](i64 k) { return cells[first + k]; });
     }
   }
 
   bool scans_cells() const { return scans_cells_; }
+  bool needs_rods() const { return bins_.with_rods || needs_.velocities; }
 
   i32 count_below(double y) const {
     const double* const sorted = sorted_y;
@@ -72,7 +75,7 @@ class Placer {
   void drain() { scans_cells_ ? bins_.drain_cells() : bins_.drain_runs(); }
 
   Buffer<i32> ranks;
-  Buffer<double> sorted_y;
+  Buffer<double> sorted_y, sorted_v;
 
  private:
   template <Boundary BOUNDARY>
@@ -94,8 +97,7 @@ class Placer {
       }
       const auto cell_of = [&](i64 k) { return u32(cells[k]); };
       if (scans_cells_) {
-        bins_.put_fields(
-            weights, size, [](i64 k) { return k; }, cell_of);
+        bins_.put_fields(weights, size, [](i64 k) { return k; }, cell_of);
       } else {
         i32* const to_cell = cells_by_rank_;
         u64* const to_weights = weights_by_rank_;
@@ -103,7 +105,7 @@ class Placer {
             size, [&](i64 k) { return i64(own_ranks[k]); },
             [&](i64 k, i64 rank) { to_cell[rank] = cells[k], to_weights[rank] = weights[k]; });
       }
-      if (bins_.with_phase || needs_.centres) keep(slice, first, size, cells, centres);
+      if (bins_.with_rods || needs_.centres) keep(slice, first, size, cells, centres);
     }
     if (!scans_cells_) bins_.put_in_order(cells_by_rank_, weights_by_rank_, slice.size);
     if (!needs_.order) return;
@@ -111,23 +113,23 @@ class Placer {
     scatter(
         slice.size, [&](i64 k) { return sorted + slice.ranks[k]; },
         [&](i64 k, double* place) { *place = slice.y[k]; });
+    const double* const from = gas_.velocities;
+    double* const to = sorted_v + slice.first_rank;
+    for (i64 k = 0; needs_.velocities && k < slice.size; ++k)
+      to[slice.ranks[k]] = from[slice.rods ? slice.rods[k] : k];
   }
 
   __attribute__((noinline)) void keep(const Slice& slice, i32 first, i32 size, const i32* cells,
                                       const double* centres) {
     const auto cell_of = [=](i64 k) { return cells[k]; };
     if (!slice.rods) {
-      if (bins_.with_phase)
-        bins_.phase.put(
-            size, [=](i64 k) { return first + k; }, cell_of);
+      if (bins_.with_rods) bins_.put_rods(size, [=](i64 k) { return first + k; }, cell_of);
       if (needs_.centres) std::memcpy(gas_.centres + first, centres, size * sizeof(double));
       if (needs_.ranks) std::memcpy(ranks + first, slice.ranks + first, size * sizeof(i32));
       return;
     }
     const i32* const rods = slice.rods + first;
-    if (bins_.with_phase)
-      bins_.phase.put(
-          size, [=](i64 k) { return rods[k]; }, cell_of);
+    if (bins_.with_rods) bins_.put_rods(size, [=](i64 k) { return rods[k]; }, cell_of);
     for (i32 k = 0; needs_.centres && k < size; ++k) gas_.centres[rods[k]] = centres[k];
     for (i32 k = 0; needs_.ranks && k < size; ++k)
       ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];

@@ -4,31 +4,56 @@
 #include <numeric>
 #include <vector>
 
+#include "follower.h"
 #include "placer.h"
 #include "sorted.h"
-#include "../physics/ghosts.h"
 
 namespace rods {
 
 class Prober {
  public:
-  Prober(const Plan& plan, const Gas& gas, const Bins& bins, const Placer& placer)
-      : plan_(plan), gas_(gas), bins_(bins), placer_(placer), pieces_(most_pieces(plan)) {
+  Prober(const Plan& plan, const Gas& gas, Bins& bins, Placer& placer)
+      : plan_(plan),
+        gas_(gas),
+        bins_(bins),
+        placer_(placer),
+        pieces_(most_pieces(plan)),
+        rod_of_rank_(plan.followed_rod_count ? plan.capacity : 0) {
     for (i32 k = 0; k < plan.bin_count; ++k) {
       from_cells_.push_back(is_made_of_cells(plan.bins[k]));
       (from_cells_[k] ? needs_.cell_sums : needs_.centres) = true;
-      counts_velocities_ |= plan.bins[k].by_velocity;
+      needs_unsorted_ |= plan.bins[k].by_velocity;
     }
+    for (i32 k = 0; k < plan.cell_probe_count; ++k)
+      needs_.cell_sums |= plan.cell_probes[k].colours == 1;
+    needs_.centres |= plan.boundary == RING && needs_rounds(plan);
+    needs_unsorted_ |=
+        plan.state_slot || plan.wave_count || (plan.boundary == RING && needs_.centres);
     needs_.ranks = plan.state_slot;
     needs_.digits = needs_.ranks || plan.wave_count;
-    needs_.centres |= needs_.digits || (plan.boundary == RING && needs_rounds(plan));
-    needs_.order = plan.ghost_count;
+    needs_.centres |= needs_.digits;
+    needs_.velocities = plan.all_followed_slot;
+    needs_.order = plan.ghost_count || needs_.velocities;
   }
 
-  Needs needs(bool is_initial) const {
+  // `has_labels` if the rods are to be placed by ManyRods, which finds a few ranks by itself.
+  Needs needs(bool is_initial, bool has_labels) const {
     Needs needs = needs_;
     needs.centres |= is_initial && plan_.anchor_count;
+    if (plan_.followed_rod_count && (!has_labels || (is_initial && plan_.boundary == RING)))
+      needs.ranks = needs.digits = needs.centres = true;
     return needs;
+  }
+
+  // The present ranks of the listed followed rods.
+  const std::vector<i32>& followed_ranks(i64* record, bool is_initial) {
+    ranks_.resize(plan_.followed_rod_count);
+    const Moment now = moment(0.0);
+    for (size_t k = 0; k < ranks_.size(); ++k)
+      ranks_[k] = is_initial
+                      ? starting_rank(now, plan_.followed_rods[k])
+                      : rank_at(plan_, now, start_of_followed(plan_, record, k)[START_PLACE]).rank;
+    return ranks_;
   }
 
   // Where the ghosts are. At t = 0 that is not known yet, but they are at their anchors.
@@ -43,15 +68,13 @@ class Prober {
 
   // Whether cells and the order of the rods answer every probe.
   bool suits_sorted_gas(bool is_initial) const {
-    const bool has_anchors = is_initial && plan_.anchor_count;
-    if (plan_.boundary == RING) return !needs_.centres && !has_anchors;
-    return !needs_.digits && !counts_velocities_;
+    return !needs_unsorted_ && !(plan_.boundary == RING && is_initial && plan_.anchor_count);
   }
 
   void fill_from_sorted(i64* record, i32 row_index, double time, const SortedGas& rods) {
     i64* const row = record + i64(row_index) * plan_.row_size;
     const Moment now = moment(time);
-    std::memset(row, 0, plan_.summed_slots * sizeof(i64));
+    begin_row(row, rods.sum_of_cell());
     for (i32 k = 0; k < plan_.bin_count; ++k) {
       if (from_cells_[k])
         join_cells(plan_.bins[k],
@@ -76,20 +99,33 @@ class Prober {
       Team team = {0, gas_.count, row};
       sum_rounds(plan_, now, unsorted_rods(), team);
     }
-    finish_passages(plan_, row, 0, 1);
-    rank_ghosts(plan_, now, rods, record, row, 0, 1);
+    if (plan_.all_followed_slot) rods.list_by_rank(placer_.sorted_y, placer_.sorted_v);
+    finish_row(now, rods, record, row_index);
   }
 
-  // The rods must be placed, and their cells not yet drained.
-  template <class CountBelow>
-  void fill(i64* record, i32 row_index, double time, CountBelow count_below) {
+  // After the Placer, and before the cells are drained.
+  void fill_from_placer(i64* record, i32 row_index, double time) {
+    i32* const rod_of_rank = rod_of_rank_;
+    const Rods rods = unsorted_rods();
+    if (plan_.followed_rod_count)
+      scatter(
+          gas_.count, [&](i64 rod) { return rod_of_rank + rods.ranks[rod]; },
+          [](i64 rod, i32* out) { *out = i32(rod); });
+    fill(
+        record, row_index, time, [&](double y) { return placer_.count_below(y); },
+        [&](i32 rank) { return rods.placed(rod_of_rank[rank]); });
+  }
+
+  template <class CountBelow, class PlacedAt>
+  void fill(i64* record, i32 row_index, double time, CountBelow count_below, PlacedAt placed) {
     i64* const row = record + i64(row_index) * plan_.row_size;
-    std::memset(row, 0, plan_.summed_slots * sizeof(i64));
+    begin_row(row, [cells = bins_.cells + 0](i64 cell) { return cells[cell]; });
     if (plan_.boundary == LINE) visit<LINE>(row, time, row_index == 0);
     if (plan_.boundary == BOX) visit<BOX>(row, time, row_index == 0);
     if (plan_.boundary == RING) visit<RING>(row, time, row_index == 0);
-    finish_passages(plan_, row, 0, 1);
-    rank_ghosts(plan_, moment(time), Order<CountBelow>{count_below}, record, row, 0, 1);
+    const Rods rods = unsorted_rods();
+    finish_row(moment(time), Order<CountBelow, PlacedAt>{count_below, placed, rods}, record,
+               row_index);
   }
 
  private:
@@ -112,10 +148,40 @@ class Prober {
     RODS_INLINE Placed placed(i32 rod) const { return {rod, ranks[rod], centres[rod]}; }
   };
 
-  template <class CountBelow>
+  template <class CountBelow, class PlacedAt>
   struct Order {
     CountBelow count_below;
+    PlacedAt placed;
+    const Rods& rods;
+    RODS_INLINE FreePoint point(i32 rod) const { return rods.point(rod); }
   };
+
+  // Writes the probes of whole cells, and zeroes the other sums.
+  template <class SumOfCell>
+  RODS_INLINE void begin_row(i64* row, SumOfCell sum_of_cell) {
+    i64* rest = row;
+    for (i32 k = 0; k < plan_.cell_probe_count; ++k) {
+      const CellProbe probe = plan_.cell_probes[k];
+      std::fill(rest, row + probe.slot, 0);
+      if (probe.colours > 1)
+        bins_.colours.drain(row + probe.slot);
+      else
+        write_cells(row + probe.slot, plan_.cells + 2, sum_of_cell);
+      rest = row + probe.slot + 3 * i64(probe.colours) * (plan_.cells + 2);
+    }
+    std::fill(rest, row + plan_.summed_slots, 0);
+  }
+
+  template <class ByRank>
+  RODS_INLINE void finish_row(const Moment& now, const ByRank& rods, i64* record, i32 row_index) {
+    i64* const row = record + i64(row_index) * plan_.row_size;
+    finish_passages(plan_, record, row, 0, 1);
+    if (plan_.all_followed_slot)
+      follow_in_lanes(plan_, now, placer_.sorted_y, placer_.sorted_v, record, row_index);
+    finish_following(plan_, now, row, 0, 1);
+    rank_ghosts(plan_, now, rods, record, row, 0, 1);
+    follow_listed(plan_, now, rods, record, row_index, 0, 1);
+  }
 
   static i32 most_pieces(const Plan& plan) {
     i32 pieces = 0;
@@ -244,13 +310,15 @@ class Prober {
 
   const Plan& plan_;
   const Gas& gas_;
-  const Bins& bins_;
-  const Placer& placer_;
+  Bins& bins_;
+  Placer& placer_;
   Buffer<i64x4> pieces_;  // left zeroed
+  Buffer<i32> rod_of_rank_;
+  std::vector<i32> ranks_;
   std::vector<char> from_cells_;
   std::vector<double> ghosts_;
   Needs needs_;
-  bool counts_velocities_ = false;
+  bool needs_unsorted_ = false;
 };
 
 }  // namespace rods

@@ -27,7 +27,7 @@ class Slabs {
     if (gas_.count <= MOST_AT_ONCE)
       return place_slice(positions, {nullptr, nullptr, gas_.weights, nullptr, gas_.count, 0});
     cut(positions, snapshot);
-    if (needs.centres || plan_.velocity_cells)
+    if (needs.centres || placer_.needs_rods())
       deal<true>(positions);
     else
       deal<false>(positions);

@@ -28,19 +28,20 @@ class SortedGas {
     if (!(plan_.boundary == RING ? sorter_.find_cells<true, SHIFT>(plan_, shift, 0)
                                  : sorter_.find_cells<false, SHIFT>(plan_, shift, 0)))
       return false;
-    if (prepared_ != gas_.realization || plan_.boundary == BOX)
+    if (prepared_ != gas_.version || plan_.boundary == BOX)
       narrow_.prepare(gas_.weights, gas_.count);
-    prepared_ = gas_.realization;
+    prepared_ = gas_.version;
     const i32 *const rods = sorter_.points, *const cells = sorter_.cells;
     narrow_.put(rods, cells, gas_.count);
-    for (i32 first = 0; bins_.with_phase && first < gas_.count; first += Bins::TILE)
-      bins_.phase.put(
+    for (i32 first = 0; bins_.with_rods && first < gas_.count; first += Bins::TILE)
+      bins_.put_rods(
           least(Bins::TILE, gas_.count - first), [=](i64 k) { return rods[first + k] >> SHIFT; },
           [=](i64 k) { return cells[first + k] >> SHIFT; });
     return true;
   }
 
   RODS_INLINE i64x4 sum_of_cells(i32 first, i32 stop) const { return narrow_.sum(first, stop); }
+  RODS_INLINE auto sum_of_cell() const { return narrow_.sum_of_cell(); }
   RODS_INLINE i32 count_below(double y) const { return sorter_.count_below(y); }
 
   RODS_INLINE FreePoint point(i32 rod) const {
@@ -50,6 +51,13 @@ class SortedGas {
   RODS_INLINE Placed placed(i32 rank) const {
     const i32 rod = sorter_.point_of(rank);
     return {rod, rank, reinflate(plan_, gas_.frame.shift, positions_.at(rod), double(rank))};
+  }
+
+  void list_by_rank(double* y, double* v) const {
+    const Positions positions = positions_;
+    const double* const velocities = gas_.velocities;
+    sorter_.for_each_rank(
+        [&](i64 rank, i64 rod) { y[rank] = positions.at(rod), v[rank] = velocities[rod]; });
   }
 
   void drain(i32 snapshot) {

@@ -38,6 +38,14 @@ class Sorter {
         [](i64 rank, i32* out) { *out = i32(rank); });
   }
 
+  template <class Visit>
+  RODS_INLINE void for_each_rank(Visit visit) const {
+    const i32 *column = reinterpret_cast<const i32*>(keys_), mask = (1 << bits_) - 1;
+    for (i64 first = 0, count = count_, rows = rows_; first < count; first += rows, ++column)
+      for (i64 row = 0, size = least(rows, count - first); row < size; ++row)
+        visit(first + row, i64(column[row * SINGLES] & mask));
+  }
+
   // Lists the points with their cells, which mostly follow from the rounded places. Returns false
   // if the cells are too fine for that. Both lists are shifted up by SHIFT bits.
   template <bool ON_RING, int SHIFT>

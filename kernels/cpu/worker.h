@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "kicker.h"
 #include "lone.h"
 #include "many.h"
 #include "prober.h"
@@ -25,18 +26,19 @@ class Worker {
         slabs_(plan, gas_, buckets_, placer_, sorter_),
         sorted_(plan, gas_, bins_, sorter_, sums_),
         prober_(plan, gas_, bins_, placer_),
-        recorder_(plan, sums_) {}
+        recorder_(plan, sums_),
+        kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, sorter_) : nullptr) {}
 
   // If the caller wants the realizations' `records`, they are filled in place.
   void simulate(u64 start, u64 stop, i64* records, const std::atomic<bool>& cancelled) {
     const i64 size = record_size(plan_);
-    if (!size) return bin_only(start, stop, cancelled);
+    if (!size && !kicker_) return bin_only(start, stop, cancelled);
     for (u64 k = start; k < stop; ++k) {
       simulate(k, records ? records + (k - start) * size : recorder_.next(), cancelled);
-      if (!records) recorder_.finish_record();
+      if (size && !records) recorder_.finish_record();
     }
     for (u64 k = start; records && !cancelled && k < stop; k += Products::BATCH)
-      recorder_.reduce(
+      recorder_.add(
           {records + (k - start) * size, size, i32(least<u64>(Products::BATCH, stop - k))});
   }
 
@@ -61,7 +63,17 @@ class Worker {
 
   void simulate(u64 realization, i64* record, const std::atomic<bool>& cancelled) {
     gas_.sample(realization);
-    for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k) observe(k, record);
+    if (kicker_) kicker_->begin(record);
+    for (i64 half = 0; plan_.injected_slot && half < (plan_.unkicked_slot ? 2 : 1); ++half)
+      std::fill_n(record + half * plan_.unkicked_slot + plan_.injected_slot, plan_.summed_slots, 0);
+    for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k) {
+      if (kicker_) kicker_->advance(snapshot_at(plan_, k).kicks, cancelled);
+      observe(k, record, k);
+    }
+    if (!plan_.unkicked_slot) return;
+    gas_.sample(realization);
+    for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k)
+      observe(k, record + plan_.unkicked_slot, -1);
   }
 
   // With many times, it is quicker to draw the rods again than to let their sums leave the cache.
@@ -77,7 +89,7 @@ class Worker {
         if (gas_.count <= MOST_FEW)
           plan_.boundary == LINE ? bin_few<true>(first, end) : bin_few<false>(first, end);
         for (i32 k = first; gas_.count > MOST_FEW && k < end && !cancelled; ++k)
-          observe(k, nullptr);
+          observe(k, nullptr, k);
       }
     }
   }
@@ -116,27 +128,35 @@ class Worker {
     }
   }
 
-  void observe(i32 index, i64* record) {
-    const Snapshot snapshot = snapshot_at(plan_, index);
+  // The fields go to the sums of the snapshot `summed`, or with -1 nowhere.
+  void observe(i32 index, i64* record, i32 summed) {
+    Snapshot snapshot = snapshot_at(plan_, index);
     const i32 row = index + plan_.first_row, count = gas_.count;
-    const Needs needs = prober_.needs(row == 0);
     const Positions positions = gas_.move_to(snapshot.time);
-    bins_.begin(index);
+    bins_.begin(summed);
+    Needs needs = prober_.needs(row == 0, true);
     const bool sorts = count > MOST_FEW && sorted_.suits() && prober_.suits_sorted_gas(row == 0);
     const bool labels =
         count > MOST_FEW && many_.suits(needs, sorts ? sorted_.cost() : Slabs::COST);
     if (sorts && !labels && sorted_.place(positions, snapshot.time)) {
       if (plan_.row_size) prober_.fill_from_sorted(record, row, snapshot.time, sorted_);
-      return sorted_.drain(index);
+      return sorted_.drain(summed);
+    }
+    if (gas_.is_kicked && count > MOST_FEW) {
+      const Gas::Range range = Gas::range_of(positions, count);
+      snapshot.low = range.low;
+      snapshot.high = most(range.high, range.low + 1e-9 * (1.0 + std::abs(range.low)));
     }
     if (labels) {
-      many_.place(positions, snapshot, needs, prober_.ghosts(record, snapshot.time, row == 0));
+      many_.place(positions, snapshot, needs, prober_.ghosts(record, snapshot.time, row == 0),
+                  prober_.followed_ranks(record, row == 0));
       if (plan_.row_size)
-        prober_.fill(record, row, snapshot.time,
-                     [&](double y) { return many_.count_below(positions, y); });
+        prober_.fill(
+            record, row, snapshot.time, [&](double y) { return many_.count_below(positions, y); },
+            [&](i32 rank) { return many_.placed(rank); });
       return bins_.drain_cells();
     }
-    placer_.begin(needs);
+    placer_.begin(needs = prober_.needs(row == 0, false));
     if (count > MOST_FEW) {
       slabs_.place(positions, snapshot, needs);
     } else {
@@ -144,8 +164,7 @@ class Worker {
       FewRods::rank(few_, 1, count);
       placer_.put(few_[0].slice(gas_));
     }
-    if (plan_.row_size)
-      prober_.fill(record, row, snapshot.time, [&](double y) { return placer_.count_below(y); });
+    if (plan_.row_size) prober_.fill_from_placer(record, row, snapshot.time);
     placer_.drain();
   }
 
@@ -163,6 +182,7 @@ class Worker {
   SortedGas sorted_;
   Prober prober_;
   Recorder recorder_;
+  std::unique_ptr<Kicker> kicker_;
 };
 
 }  // namespace rods

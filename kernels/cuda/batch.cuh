@@ -9,7 +9,8 @@ namespace rods {
 struct Status {
   double rotation;
   Frame frame;
-  i64 windings;  // left zeroed
+  Snapshot surveyed;  // if the rods are kicked
+  i64 windings;       // left zeroed
   i32 rods, listed, largest_bucket;
 };
 
@@ -29,8 +30,14 @@ struct Batch {
   i64* records;
   i64 first_realization;
   i32 realizations, blocks_each, stride, buckets;
-  i32 ranks_all, sums_are_shared, row_is_shared;
+  i32 is_kicked, ranks_all, sums_are_shared, row_is_shared;
 };
+
+// The kernels take a kick for a snapshot of -1, at the time that `grid_survey` has noted.
+RODS_INLINE Snapshot snapshot_of(const Plan& plan, const Batch& batch, i64 realization,
+                                 i32 snapshot) {
+  return batch.is_kicked ? batch.statuses[realization].surveyed : snapshot_at(plan, snapshot);
+}
 
 constexpr i32 MIRRORED_TAG = 1 << 15;
 constexpr i32 UNDECIDED = -1;

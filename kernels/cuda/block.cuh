@@ -22,21 +22,25 @@ class BlockGas {
         order_(pool.take<u16>(plan.capacity)),
         bounds_(pool.take<i32>(blockDim.x * each_ + 1)) {}
 
-  RODS_INLINE void sample(u64 realization) {
+  RODS_INLINE void count(u64 realization) {
     if (warp_index() == 0) {
       const i32 rods = count_rods(plan_, realization, firsts_);
       if (lane_index() == 0) *enclosure_ = enclosure_for(plan_, realization, rods);
     }
     __syncthreads();  // the counts are written
     count_ = firsts_[plan_.source_count];
+  }
+
+  RODS_INLINE void draw(u64 realization) {
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k)
       points_[k] = rod(k) < count_ ? draw_point(plan_, realization, firsts_, rod(k)) : FreePoint{};
   }
 
-  // The probes need the registers, and look the points up by rod.
-  RODS_INLINE void put_away(FreePoint* points) {
-    for_each_rod([&](int k) { points[rod(k)] = points_[k]; });
+  // The probes and kicks need the registers, and look the points up by rod.
+  RODS_INLINE void draw_into(FreePoint* points, u64 realization) const {
+    draw_points(plan_, realization, firsts_, points, threadIdx.x, blockDim.x);
+    __syncthreads();  // the points are drawn
   }
 
   RODS_INLINE void fetch(const FreePoint* points) {
@@ -44,24 +48,28 @@ class BlockGas {
     for (int k = 0; k < ITEMS; ++k) points_[k] = rod(k) < count_ ? points[rod(k)] : FreePoint{};
   }
 
-  // After `move_to<true>`.
-  RODS_INLINE void probe(const Launch& launch, const FreePoint* points, i64* record, i32 snapshot,
-                         i64* near) const {
-    struct Sorted {
-      const u16* order;
-      const i64* keys;
-      const FreePoint* points;
-      RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
-      RODS_INLINE i64 key(i32 rank) const { return keys[order[rank]]; }
-      RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
-    };
+  RODS_INLINE Snapshot survey(const FreePoint* points, double time) const {
+    return surveyed(plan_, enclosure_->room, time, count_, [=](i32 rod) { return points[rod]; });
+  }
+
+  struct Sorted {
+    const u16* order;
+    const i64* keys;
+    const FreePoint* points;
+    const i32* firsts;
+    RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
+    RODS_INLINE i64 key(i32 rank) const { return keys[order[rank]]; }
+    RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
+  };
+
+  // These two come after `move_to<true>`.
+  RODS_INLINE Sorted sorted(const FreePoint* points) const {
+    return {order_, keys_, points, firsts_};
+  }
+
+  RODS_INLINE Moment moment(double time) const {
     const double rotation = enclosure_->rotation;
-    const Moment now = {count_, snapshot_at(plan_, snapshot).time, rotation, enclosure_->room,
-                        frame_for(plan_, rotation, *windings_)};
-    fill_row(plan_, now, Sorted{order_, keys_, points}, record, snapshot + plan_.first_row,
-             threadIdx.x, blockDim.x, launch.row_is_shared, near, [] {
-               __syncthreads();  // the block has finished a step of its row
-             });
+    return {count_, time, rotation, enclosure_->room, frame_for(plan_, rotation, *windings_)};
   }
 
   // Finds the cell of every rod, and with SORTS also the rod of every rank.
@@ -203,19 +211,51 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   const CellSums near = {pool.take<u32>(shared_words), cells};
   clear(near.words, shared_words);
   i64* const row = pool.take<i64>(0);
-  FreePoint* const points = launch.points + blockIdx.x * u32(plan.capacity);
 
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
-    gas.sample(launch.first_realization + r);
-    if (PROBES) gas.put_away(points);
+    FreePoint* const points =
+        launch.points + i64(launch.has_points ? r : blockIdx.x) * plan.capacity;
+    gas.count(launch.first_realization + r);
+    if (!PROBES) gas.draw(launch.first_realization + r);
+    if (PROBES && !launch.has_points) gas.draw_into(points, launch.first_realization + r);
     for (i32 k = launch.first_snapshot; k < launch.first_snapshot + launch.snapshots; ++k) {
+      Snapshot snapshot = PROBES ? snapshot_at(plan, k) : plan.snapshots[k];
+      if (PROBES && launch.has_points) snapshot = gas.survey(points, snapshot.time);
       if (PROBES) gas.fetch(points);
-      gas.move_to<PROBES>(PROBES ? snapshot_at(plan, k) : plan.snapshots[k]);
+      gas.move_to<PROBES>(snapshot);
       if (!PROBES || k >= 0) bin_block(plan, launch, gas, near, k);
       if (!PROBES) continue;
-      gas.probe(launch, points, launch.records + r * record_size(plan), k, row);
+      fill_row(plan, gas.moment(snapshot_at(plan, k).time), gas.sorted(points),
+               launch.records + r * record_size(plan), k + plan.first_row, threadIdx.x, blockDim.x,
+               launch.row_is_shared, row, [] {
+                 __syncthreads();  // the block has finished a step of its row
+               });
       __syncthreads();  // the order is read
     }
+  }
+}
+
+// It has the shared memory of `block_probes`, which then takes the points to the snapshots.
+extern "C" __global__ void __launch_bounds__(512, 1)
+    block_kicks(const Plan plan, const Launch launch) {
+  SharedPool pool;
+  BlockGas gas(plan, launch, pool);
+  for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
+    FreePoint* const points = launch.points + i64(r) * plan.capacity;
+    gas.count(launch.first_realization + r);
+    if (!launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
+      const Snapshot snapshot = gas.survey(points, plan.kicks[k].time);
+      gas.fetch(points);
+      gas.move_to<true>(snapshot);
+      __syncthreads();  // the order is whole
+      const Moment now = gas.moment(plan.kicks[k].time);
+      kick_rods(plan, k, now, DeviceRods<BlockGas::Sorted>{gas.sorted(points), plan, now},
+                launch.first_realization + r, launch.records + r * record_size(plan), threadIdx.x,
+                blockDim.x, [=](i32 rod, FreePoint point) { points[rod] = point; });
+      __syncthreads();  // the block's points are kicked
+    }
+    __syncthreads();  // the counts are read
   }
 }
 

@@ -54,7 +54,7 @@ extern "C" __global__ void __launch_bounds__(WARP) grid_count(const Plan plan, c
   i32* const firsts = batch.firsts + i64(blockIdx.x) * (plan.source_count + 1);
   const i32 rods = count_rods(plan, realization, firsts);
   if (threadIdx.x == 0)
-    batch.statuses[blockIdx.x] = {draw_rotation(plan, realization), {}, 0, rods, 0, 0};
+    batch.statuses[blockIdx.x] = {draw_rotation(plan, realization), {}, {}, 0, rods, 0, 0};
 }
 
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
@@ -70,6 +70,18 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   }
 }
 
+// One warp for each realization. A `kick` of -1 asks for the snapshot instead.
+extern "C" __global__ void __launch_bounds__(WARP)
+    grid_survey(const Plan plan, const Batch batch, const i32 snapshot, const i32 kick) {
+  Status& status = batch.statuses[blockIdx.x];
+  const i64 first = i64(blockIdx.x) * batch.stride;
+  const Snapshot found =
+      surveyed(plan, room_for(plan, status.rods),
+               kick < 0 ? snapshot_at(plan, snapshot).time : plan.kicks[kick].time, status.rods,
+               [&](i32 rod) { return FreePoint{batch.y[first + rod], batch.v[first + rod], 0}; });
+  if (threadIdx.x == 0) status.surveyed = found;
+}
+
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_histogram(const Plan plan, const Batch batch, const i32 snapshot) {
   const Share share(batch);
@@ -78,7 +90,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   clear(counts, batch.buckets);
   __syncthreads();  // the block's buckets are empty
 
-  const Snapshot now = snapshot_at(plan, snapshot);
+  const Snapshot now = snapshot_of(plan, batch, share.realization, snapshot);
   const BucketMap map(now, batch.buckets);
   const i32 rods = status.rods;
   const Room room = room_for(plan, rods);
@@ -116,7 +128,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   block_prefix_sum(bounds, each, warp_totals);
   __syncthreads();  // the first ranks are written
 
-  const BucketMap map(snapshot_at(plan, snapshot), buckets);
+  const BucketMap map(snapshot_of(plan, batch, blockIdx.x, snapshot), buckets);
   const bool open = plan.boundary == LINE;
   const double left_end = open ? -1e300 : plan.start;
   const double right_end = open ? 1e300 : plan.start + room_for(plan, status.rods).length;
@@ -147,7 +159,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_bin(const Plan plan, const Batch batch, const i32 snapshot) {
   const Share share(batch);
   const Binner binner(plan, batch, share, batch.sums_are_shared && !batch.ranks_all);
-  const double time = snapshot_at(plan, snapshot).time;
+  const double time = snapshot_of(plan, batch, share.realization, snapshot).time;
   const i32 rods = batch.statuses[share.realization].rods;
   const Room room = room_for(plan, rods);
   for (i32 rod = share.first; rod < rods; rod += share.stride) {
@@ -179,7 +191,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   const Share share(batch);
   const Status& status = batch.statuses[share.realization];
   if (step >= sort_steps(status)) return;
-  const BucketMap map(snapshot_at(plan, snapshot), batch.buckets);
+  const BucketMap map(snapshot_of(plan, batch, share.realization, snapshot), batch.buckets);
   const i64* const keys = batch.list_keys + share.list_offset(batch, step);
   const i32* const rods = batch.list_rods + share.list_offset(batch, step);
   for (i32 slot = share.first, listed = status.listed; slot < listed; slot += share.stride) {
@@ -243,6 +255,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 struct Listed {
   const Batch& batch;
   i64 list, rods;
+  const i32* firsts;
   RODS_INLINE i32 rod(i32 rank) const { return batch.list_rods[list + rank]; }
   RODS_INLINE i64 key(i32 rank) const { return batch.list_keys[list + rank]; }
   RODS_INLINE FreePoint point(i32 rod) const {
@@ -254,12 +267,13 @@ template <class Work>
 RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization, i32 snapshot,
                           Work work) {
   const Status& status = batch.statuses[realization];
-  const Moment now = {status.rods, snapshot_at(plan, snapshot).time, status.rotation,
-                      room_for(plan, status.rods), status.frame};
+  const Moment now = {status.rods, snapshot_of(plan, batch, realization, snapshot).time,
+                      status.rotation, room_for(plan, status.rods), status.frame};
   const i64 list = (2 * realization + sort_steps(status) % 2) * batch.stride;
   i64* const record = batch.records + realization * record_size(plan);
-  work(now, DeviceRods<Listed>{{batch, list, realization * batch.stride}, plan, now}, record,
-       record + i64(snapshot + plan.first_row) * plan.row_size);
+  const i32* const firsts = batch.firsts + realization * (plan.source_count + 1);
+  work(now, DeviceRods<Listed>{{batch, list, realization * batch.stride, firsts}, plan, now},
+       record, snapshot + plan.first_row);
 }
 
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
@@ -270,9 +284,10 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
   clear(near, near_slots);
   __syncthreads();  // the block's row is zero
   with_row(plan, batch, share.realization, snapshot,
-           [&](const Moment& now, const auto& rods, i64* record, i64* row) {
+           [&](const Moment& now, const auto& rods, i64* record, i32 row_index) {
+             i64* const row = record + i64(row_index) * plan.row_size;
              DeviceTeam team(share.first, share.stride, now.rods, batch.row_is_shared, near, row);
-             visit_rods(plan, now, rods, team, row, row == record);
+             sum_row(plan, now, rods, team, record, row_index);
              __syncthreads();  // the block's row is filled
              for (i32 slot = threadIdx.x; slot < near_slots; slot += blockDim.x)
                atomic_add_signed(row + slot, near[slot]);
@@ -283,9 +298,26 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
     grid_finish(const Plan plan, const Batch batch, const i32 snapshot) {
   with_row(plan, batch, blockIdx.x, snapshot,
-           [&](const Moment& now, const auto& rods, i64* record, i64* row) {
-             finish_passages(plan, row, threadIdx.x, blockDim.x);
+           [&](const Moment& now, const auto& rods, i64* record, i32 row_index) {
+             i64* const row = record + i64(row_index) * plan.row_size;
+             finish_passages(plan, record, row, threadIdx.x, blockDim.x);
+             finish_following(plan, now, row, threadIdx.x, blockDim.x);
              rank_ghosts(plan, now, rods, record, row, threadIdx.x, blockDim.x);
+             follow_listed(plan, now, rods, record, row_index, threadIdx.x, blockDim.x);
+           });
+}
+
+extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
+    grid_kick(const Plan plan, const Batch batch, const i32 kick) {
+  const Share share(batch);
+  const auto keep = [&](i32 rod, FreePoint point) {
+    const i64 i = share.rod_offset + rod;
+    batch.y[i] = point.y, batch.v[i] = point.v, batch.weights[i] = point.weights;
+  };
+  with_row(plan, batch, share.realization, -1,
+           [&](const Moment& now, const auto& rods, i64* record, i32) {
+             kick_rods(plan, kick, now, rods, batch.first_realization + share.realization, record,
+                       share.first, share.stride, keep);
            });
 }
 

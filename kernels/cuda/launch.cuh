@@ -12,9 +12,11 @@ struct Launch {
   u32* cell_scratch;   // for each block, if the cell sums are not in shared memory; left zeroed
   u32* phase_scratch;  // for each block; left zeroed
   i64* records;        // for each realization; zeroed beforehand
-  FreePoint* points;   // for each realization under way, where the probes find them
+  FreePoint* points;   // for each realization under way; if they are kept, for each realization
   i64 first_realization;
   i32 realizations, first_snapshot, snapshots;
+  i32 first_kick, kicks;
+  i32 has_points;  // an earlier launch has drawn and kicked them
   i32 sums_are_shared, row_is_shared, buckets_per_thread;
 };
 
@@ -42,6 +44,13 @@ RODS_INLINE i32 count_rods(const Plan& plan, u64 realization, i32* firsts) {
     before = __shfl_sync(ALL_LANES, through, WARP - 1);
   }
   return before;
+}
+
+RODS_INLINE void draw_points(const Plan& plan, u64 realization, const i32* firsts,
+                             FreePoint* points, i32 member, i32 members) {
+  RODS_NO_UNROLL
+  for (i32 rod = member, rods = firsts[plan.source_count]; rod < rods; rod += members)
+    points[rod] = draw_point(plan, realization, firsts, rod);
 }
 
 }  // namespace rods

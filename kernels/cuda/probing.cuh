@@ -1,7 +1,8 @@
 // The probes on the device. A row is summed in shared memory where it fits, in 32-bit words.
 #pragma once
 
-#include "../physics/ghosts.h"
+#include "../physics/following.h"
+#include "../physics/kicks.h"
 #include "ranking.cuh"
 #include "sums.cuh"
 
@@ -34,7 +35,7 @@ struct DeviceTeam {
   }
 };
 
-// `Sorted` gives `rod(rank)`, `key(rank)` and `point(rod)`.
+// `Sorted` gives `rod(rank)`, `key(rank)`, `point(rod)` and the sources' `firsts`.
 template <class Sorted>
 struct DeviceRods : Sorted {
   const Plan& plan;
@@ -45,11 +46,38 @@ struct DeviceRods : Sorted {
     return {Sorted::rod(rank), rank, centre_of(plan, now.frame.shift, y, rank)};
   }
 
+  RODS_INLINE i32 colour(i32 rod) const {
+    return plan.sources[source_of(plan, Sorted::firsts, rod)].colour;
+  }
+
   RODS_INLINE i32 count_below(double y) const {
     const i64 own = sort_key(y);
     return first_not_below(0, now.rods, [&](i32 rank) { return Sorted::key(rank) < own; });
   }
 };
+
+template <class Rods>
+RODS_INLINE void sum_row(const Plan& plan, const Moment& now, const Rods& rods, DeviceTeam& team,
+                         i64* record, i32 row_index) {
+  visit_rods(plan, now, rods, team, team.row, row_index == 0);
+  if (plan.all_followed_slot) follow_all(plan, now, rods, team, record, row_index);
+}
+
+// `keep(rod, point)` stores what the kick has made of a rod.
+template <class Rods, class Keep>
+RODS_INLINE void kick_rods(const Plan& plan, i32 kick, const Moment& now, const Rods& rods,
+                           u64 realization, i64* record, i32 member, i32 members, Keep keep) {
+  const auto take_back = [&](i32 slot, i64 value) {
+    atomic_add_signed(record + plan.injected_slot + slot, value);
+  };
+  RODS_NO_UNROLL
+  for (i32 rank = member; rank < now.rods; rank += members) {
+    const Placed placed = rods.placed(rank);
+    keep(placed.rod,
+         kicked(plan, plan.profiles[plan.kicks[kick].profile], now, placed, rods.point(placed.rod),
+                dither_of(plan, realization, u32(placed.rod)), take_back));
+  }
+}
 
 // One warp or one block fills a whole row. `barrier` waits for all of its members.
 template <class Sorted, class Barrier>
@@ -62,13 +90,15 @@ RODS_INLINE void fill_row(const Plan& plan, const Moment& now, Sorted sorted, i6
   for (i32 slot = member; slot < near_slots; slot += members) near[slot] = 0;
   barrier();  // the row is zero, and the rods are sorted
   DeviceTeam team(member, members, now.rods, is_shared, near, row);
-  visit_rods(plan, now, rods, team, row, row_index == 0);
+  sum_row(plan, now, rods, team, record, row_index);
   barrier();  // the row is summed
-  finish_passages(plan, is_shared ? near : row, member, members);
+  finish_passages(plan, record, is_shared ? near : row, member, members);
+  finish_following(plan, now, is_shared ? near : row, member, members);
   barrier();  // the passages are summed
   for (i32 slot = member; slot < near_slots; slot += members) row[slot] = near[slot];
   barrier();  // the anchors are written
   rank_ghosts(plan, now, rods, record, row, member, members);
+  follow_listed(plan, now, rods, record, row_index, member, members);
 }
 
 }  // namespace rods

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "../physics/motion.h"
+#include "../physics/sampling.h"
+#include "collective.cuh"
 
 namespace rods {
 
@@ -35,6 +37,27 @@ RODS_INLINE Moved move(const Plan& plan, Room room, double y, double v, double t
   const Folded<double> folded = fold(plan, room, stream(y, v, time));
   const i64 laps = i64(folded.laps);
   return {folded.y, laps, plan.boundary == BOX && (laps & 1)};
+}
+
+// Where kicked rods are, judged by 64 of them. Every warp finds the same, so none waits.
+template <class PointOf>
+RODS_INLINE Snapshot surveyed(const Plan& plan, Room room, double time, i32 rods,
+                              PointOf point_of) {
+  float low = 3e38f, high = -3e38f;
+  RODS_NO_UNROLL
+  for (i32 k = lane_index(); rods > 0 && k < 2 * WARP; k += WARP) {
+    const FreePoint point = point_of(i32(i64(rods) * k / (2 * WARP)));
+    const float y = float(move(plan, room, point.y, point.v, time).y);
+    low = fminf(low, y), high = fmaxf(high, y);
+  }
+  RODS_UNROLL
+  for (int distance = WARP / 2; distance > 0; distance /= 2) {
+    low = fminf(low, __shfl_xor_sync(ALL_LANES, low, distance));
+    high = fmaxf(high, __shfl_xor_sync(ALL_LANES, high, distance));
+  }
+  if (rods == 0) low = high = 0.0f;
+  const float margin = 0.125f * (high - low) + 1e-6f * (fabsf(low) + fabsf(high)) + 1e-9f;
+  return {time, low - margin, high + margin, 0};
 }
 
 // Never decreases with y, whatever the rounding. The end buckets take everything beyond them.

@@ -21,21 +21,22 @@ class WarpGas {
     columns_ = pool.take<i32>(plan.velocity_cells ? warps * slots : 0) + warp_index() * slots;
   }
 
-  RODS_INLINE void sample(u64 realization) {
+  RODS_INLINE void count(u64 realization) {
     count_ = count_rods(plan_, realization, firsts_);
     if (lane_index() == 0 && plan_.boundary != LINE)
       *enclosure_ = enclosure_for(plan_, realization, count_);
     __syncwarp();  // the counts are written
+  }
+
+  RODS_INLINE void draw(u64 realization) {
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k)
       points_[k] = rod(k) < count_ ? draw_point(plan_, realization, firsts_, rod(k)) : FreePoint{};
   }
 
-  // The probes need the registers, and look the points up by rod.
-  RODS_INLINE void put_away(FreePoint* points) const {
-    RODS_UNROLL
-    for (int k = 0; k < ITEMS; ++k)
-      if (rod(k) < count_) points[rod(k)] = points_[k];
+  // The probes and kicks need the registers, and look the points up by rod. A lane draws its own.
+  RODS_INLINE void draw_into(FreePoint* points, u64 realization) const {
+    draw_points(plan_, realization, firsts_, points, lane_index(), WARP);
   }
 
   RODS_INLINE void fetch(const FreePoint* points) {
@@ -43,33 +44,33 @@ class WarpGas {
     for (int k = 0; k < ITEMS; ++k) points_[k] = rod(k) < count_ ? points[rod(k)] : FreePoint{};
   }
 
-  // After `move_to`. The lists are used a third time, for the keys and rods by rank.
-  RODS_INLINE void probe(const Launch& launch, const FreePoint* points, i64* record, i32 snapshot,
-                         i64* near) const {
-    struct Sorted {
-      const i32* order;
-      const i64* keys;
-      const FreePoint* points;
-      RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
-      RODS_INLINE i64 key(i32 rank) const { return keys[rank]; }
-      RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
-    };
+  struct Sorted {
+    const i32* order;
+    const i64* keys;
+    const FreePoint* points;
+    const i32* firsts;
+    RODS_INLINE i32 rod(i32 rank) const { return order[rank]; }
+    RODS_INLINE i64 key(i32 rank) const { return keys[rank]; }
+    RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
+  };
+
+  // After `move_to`. The lists are used a third time, and are whole after the next barrier.
+  RODS_INLINE Sorted sorted(const FreePoint* points) const {
     __syncwarp();  // the cells are binned
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k)
       if (rod(k) < count_) narrow_[ranks_[k]] = rod(k), wide_[ranks_[k]] = sort_key(y_[k]);
+    return {narrow_, wide_, points, firsts_};
+  }
+
+  RODS_INLINE Moment moment(double time) const {
     const Enclosure enclosure = plan_.boundary == LINE ? Enclosure{} : *enclosure_;
-    const Moment now = {count_, snapshot_at(plan_, snapshot).time, enclosure.rotation,
-                        enclosure.room, frame_};
-    fill_row(plan_, now, Sorted{narrow_, wide_, points}, record, snapshot + plan_.first_row,
-             lane_index(), WARP, launch.row_is_shared, near, [] {
-               __syncwarp();  // the warp has finished a step of its row
-             });
+    return {count_, time, enclosure.rotation, enclosure.room, frame_};
   }
 
   // Lists the cells and weights of the rods by rank.
   RODS_INLINE void move_to(double time) {
-    double(&y)[ITEMS] = y_;
+    double (&y)[ITEMS] = y_;
     u32 mirrored = 0;
     i64 windings = 0;
     __syncwarp();  // the last snapshot's lists are read
@@ -211,11 +212,12 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
 
   const i32 warps = blockDim.x / WARP;
   i64* const row = pool.take<i64>(0) + warp_index() * plan.summed_slots * launch.row_is_shared;
-  FreePoint* const points =
-      launch.points + (i64(blockIdx.x) * warps + warp_index()) * plan.capacity;
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
-    gas.sample(launch.first_realization + r);
-    if (PROBES) gas.put_away(points);
+    const i64 place = launch.has_points ? r : blockIdx.x * warps + warp_index();
+    FreePoint* const points = launch.points + place * plan.capacity;
+    gas.count(launch.first_realization + r);
+    if (!PROBES) gas.draw(launch.first_realization + r);
+    if (PROBES && !launch.has_points) gas.draw_into(points, launch.first_realization + r);
     for (i32 snapshot = launch.first_snapshot; snapshot < stop; ++snapshot) {
       if (PROBES) gas.fetch(points);
       gas.move_to((PROBES ? snapshot_at(plan, snapshot) : plan.snapshots[snapshot]).time);
@@ -228,7 +230,12 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
         });
         if (plan.velocity_cells) gas.add_phase(launch.sums + phase_offset(plan, snapshot, 0));
       }
-      if (PROBES) gas.probe(launch, points, launch.records + r * record_size(plan), snapshot, row);
+      if (!PROBES) continue;
+      fill_row(plan, gas.moment(snapshot_at(plan, snapshot).time), gas.sorted(points),
+               launch.records + r * record_size(plan), snapshot + plan.first_row, lane_index(),
+               WARP, launch.row_is_shared, row, [] {
+                 __syncwarp();  // the warp has finished a step of its row
+               });
     }
   }
   __syncthreads();  // every warp has finished adding
@@ -248,6 +255,31 @@ extern "C" __global__ void __launch_bounds__(512, 1)
 extern "C" __global__ void __launch_bounds__(512, 1)
     warp_probes(const Plan plan, const Launch launch) {
   simulate_by_warp<4, true>(plan, launch);
+}
+
+// `warp_probes` then takes the points to the snapshots.
+extern "C" __global__ void __launch_bounds__(512, 1)
+    warp_kicks(const Plan plan, const Launch launch) {
+  SharedPool pool;
+  WarpGas<4> gas(plan, pool);
+  const i32 warps = blockDim.x / WARP;
+  for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
+    FreePoint* const points = launch.points + i64(r) * plan.capacity;
+    gas.count(launch.first_realization + r);
+    if (!launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
+      gas.fetch(points);
+      gas.move_to(plan.kicks[k].time);
+      const Moment now = gas.moment(plan.kicks[k].time);
+      const DeviceRods<WarpGas<4>::Sorted> rods = {gas.sorted(points), plan, now};
+      __syncwarp();  // the warp's order is whole
+      kick_rods(plan, k, now, rods, launch.first_realization + r,
+                launch.records + r * record_size(plan), lane_index(), WARP,
+                [=](i32 rod, FreePoint point) { points[rod] = point; });
+      __syncwarp();  // the warp's points are kicked
+    }
+    __syncwarp();  // the warp's counts are read
+  }
 }
 
 }  // namespace rods

@@ -1,4 +1,4 @@
-// The Plan. gpu_rods/_plan/structs.py reads these declarations and packs it accordingly, so keep
+// The Plan. gpu_rods/_base/structs.py reads these declarations and packs it accordingly, so keep
 // them plain. Lengths are in cell widths, measured from the left edge of the first cell.
 #pragma once
 
@@ -13,9 +13,15 @@ struct Space {
   i32 boundary;
 };
 
+// Free points are drawn, equally spaced, or listed; with laws, rod k also has component k.
+enum Placing : i32 { DRAWN, SPACED, LISTED, LISTED_WITH_LAWS };
+
 struct Source {
   double start, length;
+  double offset, spacing;  // of the first SPACED point from the start, and of each from the last
+  double sites, per_site, stride;  // their number, its inverse, and the sites from rod to rod
   i32 least_count, first_threshold, thresholds, first_component, components;
+  i32 placing, first_offset, colour;
 };
 
 struct Component {
@@ -33,13 +39,15 @@ struct Sampling {
   const double* thresholds;
   const Component* components;
   const Segment* segments;
+  const double* offsets;
   u32 seed_low, seed_high;
   i32 source_count, left_sources, rotates, poisson, capacity;
 };
 
 struct Snapshot {
   double time;
-  double low, high;  // where most free points lie
+  double low, high;  // where most free points lie, unless they were kicked
+  i32 kicks;         // that have acted by then
 };
 
 struct Schedule {
@@ -65,10 +73,36 @@ struct Binning {
   i32 weight_bits, cells, velocity_cells;
 };
 
+struct Kick {
+  double time;
+  i32 profile;
+};
+
+// Its edges and guides are as a BinProbe's, and each piece has a Ramp.
+struct KickProfile {
+  double guide_start, guide_scale;
+  i32 first_edge, edges, first_guide, guides;
+  i32 first_ramp;
+};
+
+struct Ramp {
+  double start, value, slope;
+};
+
+struct Kicking {
+  const Kick* kicks;
+  const KickProfile* profiles;
+  const Ramp* ramps;
+  i32 kick_count;
+};
+
 // The slots that open each row of a record, and those of an anchor.
 enum HeaderSlot : i32 { ZERO_SLOT, CARRIED_NUMBER, CARRIED_MOMENTUM, CARRIED_ENERGY, HEADER_SLOTS };
 enum AnchorSlot : i32 { PASSED, HOSTS, HOST_IS_LEFT, HOST_Y, HOST_V, ANCHOR_SLOTS };
 enum StateSlot : i32 { STATE_RODS, STATE_WINDINGS, STATE_TURNS, STATE_SLOTS };
+// What a followed rod yields, and what the record remembers of its start.
+enum FollowedSlot : i32 { MOVED, MOVED_SQUARED, VELOCITIES, IS_PRESENT, FOLLOWED_SLOTS };
+enum StartSlot : i32 { START_PLACE, START_TURNS, START_CENTRE, START_VELOCITY, START_SLOTS };
 
 // Sums between sorted edges. Each channel has edges + 1 slots: the three charges in turn, or the
 // number in each velocity cell. The guides give a first guess at the piece that holds a centre.
@@ -96,6 +130,17 @@ struct WaveProbe {
   i32 slot, by_velocity;
 };
 
+// The charges in the cells of the fields, as (colour, cell, charge). One colour takes every rod.
+struct CellProbe {
+  i32 colours, slot;
+};
+
+// A negative rank counts from the right.
+struct FollowedRod {
+  i32 rank, slot;
+};
+
+// A record is its rows and its memory, and then perhaps both again for the unkicked gas.
 struct Probes {
   const BinProbe* bins;
   const double* edges;
@@ -103,20 +148,32 @@ struct Probes {
   const Anchor* anchors;
   const Ghost* ghosts;
   const WaveProbe* waves;
-  double ghost_scale;  // units of displacement per cell width, in a box
-  i64 ghost_jump;      // one rod length, in those units
-  i32 bin_count, anchor_count, ghost_count, wave_count;
-  i32 summed_slots;  // those that come first, and are sums over the rods
-  i32 state_slot;    // 0, or where all centres, velocities and indices follow, by rank
-  i32 row_size;      // 0 if there are no probes
-  i32 first_row;     // of the first snapshot; 1 if a row for t = 0 has to come before it
+  const CellProbe* cell_probes;
+  const FollowedRod* followed_rods;
+  const double* reach_scales;          // for each row; no displacement times this passes 1
+  double square_speed_scale;           // nor a product of velocities times this
+  double followed_unit, summand_unit;  // the counts for 1: in a row, and in the sum over all rods
+  double ghost_scale;                  // units of displacement per cell width, in a box
+  i64 ghost_jump;                      // one rod length, in those units
+  i32 bin_count, anchor_count, ghost_count, wave_count, cell_probe_count, followed_rod_count;
+  i32 all_followed_slot;  // 0, or where the means over all followed rods go
+  i32 summed_slots;       // those that come first, and are sums over the rods
+  i32 state_slot;         // 0, or where all centres, velocities and indices follow, by rank
+  i32 row_size;           // 0 if there are no probes
+  i32 first_row;          // of the first snapshot; 1 if a row for t = 0 has to come before it
+  i32 injected_slot;      // 0, or a row of what the kicks have taken from the probes of passages
+  i32 memory_slot;        // where the followed rods started
+  i32 unkicked_slot;      // 0, or the second half
+  i32 record_size;
 };
 
 // Of record[value] - record[start].
 struct PowerSum {
   i64 offset;
+  double scale, shift;
   i32 value, start;
   i32 order, bins;  // the powers up to `order`, or a histogram modulo `bins`
+  i32 has_cells;    // a histogram of value × scale + shift instead; its end bins take the rest
 };
 
 struct Factor {
@@ -144,15 +201,13 @@ struct Reductions {
   i32 power_sum_count, feature_count, matrix_count;
 };
 
-struct Plan : Space, Sampling, Schedule, Binning, Probes, Reductions {};
+struct Plan : Space, Sampling, Schedule, Binning, Kicking, Probes, Reductions {};
 
 // A snapshot of -1 is t = 0.
 RODS_INLINE Snapshot snapshot_at(const Plan& plan, i32 snapshot) {
   return snapshot < 0 ? plan.initial : plan.snapshots[snapshot];
 }
 
-RODS_INLINE i64 record_size(const Plan& plan) {
-  return i64(plan.row_size) * (plan.snapshot_count + plan.first_row);
-}
+RODS_INLINE i64 record_size(const Plan& plan) { return plan.record_size; }
 
 }  // namespace rods

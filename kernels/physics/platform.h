@@ -12,6 +12,7 @@
 #else
 #define RODS_INLINE inline __attribute__((always_inline))
 #define RODS_UNROLL _Pragma("GCC unroll 16")
+#define RODS_NO_UNROLL
 #endif
 
 namespace rods {

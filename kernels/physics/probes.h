@@ -2,7 +2,8 @@
 //
 // A Team is the threads that share the rods. Each takes first, first + stride, ... below stop.
 // `add` adds to one slot of the row, and `sum` does the same when every member calls it with that
-// slot. `Rods` gives the i-th rod as `placed(i)`, its initial `point(rod)`, and `count_below(y)`.
+// slot. `Rods` gives the i-th rod as `placed(i)`, its `point(rod)` and `colour(rod)`, and
+// `count_below(y)`.
 #pragma once
 
 #include "motion.h"
@@ -30,6 +31,10 @@ RODS_INLINE bool is_mirrored(const Plan& plan, const Moment& now, const FreePoin
   return plan.boundary == BOX && (laps_of(plan, now, point) & 1);
 }
 
+RODS_INLINE double velocity_of(const Plan& plan, const Moment& now, const FreePoint& point) {
+  return is_mirrored(plan, now, point) ? -point.v : point.v;
+}
+
 // How often a rod's velocity has gone round a ring. In a box, how often it has come back.
 RODS_INLINE i64 rounds_of(const Plan& plan, const Moment& now, const FreePoint& point,
                           double centre) {
@@ -38,7 +43,8 @@ RODS_INLINE i64 rounds_of(const Plan& plan, const Moment& now, const FreePoint& 
 }
 
 // The number of the probe's edges that are not beyond x. Each guide bounds it from below.
-RODS_INLINE i32 piece_of(const Plan& plan, const BinProbe& probe, double x) {
+template <class Edges>
+RODS_INLINE i32 piece_of(const Plan& plan, const Edges& probe, double x) {
   const double place = (x - probe.guide_start) * probe.guide_scale;
   const i32* const guide = plan.guides + probe.first_guide + 1 + bin_of(place, probe.guides);
   const double* const edges = plan.edges + probe.first_edge;
@@ -67,6 +73,21 @@ RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Momen
 }
 
 template <class Rods, class Team>
+RODS_INLINE void sum_in_cells(const Plan& plan, const CellProbe probe, const Moment& now,
+                              const Rods& rods, Team& team) {
+  for (i32 i = team.first; i < team.stop; i += team.stride) {
+    const Placed placed = rods.placed(i);
+    const FreePoint point = rods.point(placed.rod);
+    const i32 colour = probe.colours > 1 ? rods.colour(placed.rod) : 0;
+    const i32 slot = probe.slot + 3 * (colour * (plan.cells + 2) + cell_of(plan, placed.centre));
+    const i32 momentum = momentum_of(point.weights);
+    team.add(slot + NUMBER, 1);
+    team.add(slot + MOMENTUM, is_mirrored(plan, now, point) ? -momentum : momentum);
+    team.add(slot + ENERGY, energy_of(point.weights));
+  }
+}
+
+template <class Rods, class Team>
 RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe, const Moment& now,
                                    const Rods& rods, Team& team) {
   const auto add = [&](double v, i32 piece, i64 number) {
@@ -76,8 +97,7 @@ RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe, const
   for (i32 i = team.first; i < team.stop; i += team.stride) {
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
-    add(is_mirrored(plan, now, point) ? -point.v : point.v,
-        piece_of(plan, probe, wrap(plan, placed.centre)), 1);
+    add(velocity_of(plan, now, point), piece_of(plan, probe, wrap(plan, placed.centre)), 1);
     if (plan.boundary == LINE || !probe.counts_passages) continue;
     // A whole round passes every edge, so it counts in the last piece.
     const i64 rounds = rounds_of(plan, now, point, placed.centre);
@@ -182,7 +202,7 @@ RODS_INLINE void write_states(const Plan& plan, const Moment& now, const Rods& r
     const FreePoint point = rods.point(placed.rod);
     i64* const own = header + STATE_SLOTS + placed.rank;
     own[0] = i64(as_bits(placed.centre));
-    own[plan.capacity] = i64(as_bits(is_mirrored(plan, now, point) ? -point.v : point.v));
+    own[plan.capacity] = i64(as_bits(velocity_of(plan, now, point)));
     own[2 * i64(plan.capacity)] = placed.rod;
   }
   if (!team.leads) return;
@@ -191,17 +211,26 @@ RODS_INLINE void write_states(const Plan& plan, const Moment& now, const Rods& r
   header[STATE_TURNS] = now.frame.turns;
 }
 
-// Every probe that visits the rods. The cpu backend has quicker ways for some of them.
 template <class Rods, class Team>
-RODS_INLINE void visit_rods(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
-                            i64* row, bool is_initial) {
+RODS_INLINE void sum_bins(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
+                          bool passages_alone) {
   for (i32 k = 0; k < plan.bin_count; ++k) {
+    if (passages_alone && !plan.bins[k].counts_passages) continue;
     if (plan.bins[k].by_velocity)
       count_by_velocity(plan, plan.bins[k], now, rods, team);
     else
       sum_charges(plan, plan.bins[k], now, rods, team);
   }
   if (needs_rounds(plan)) sum_rounds(plan, now, rods, team);
+}
+
+// The probes that visit the rods in any order. The cpu backend has quicker ways for some of them.
+template <class Rods, class Team>
+RODS_INLINE void visit_rods(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
+                            i64* row, bool is_initial) {
+  sum_bins(plan, now, rods, team, false);
+  for (i32 k = 0; k < plan.cell_probe_count; ++k)
+    sum_in_cells(plan, plan.cell_probes[k], now, rods, team);
   for (i32 k = 0; is_initial && k < plan.anchor_count; ++k)
     sum_anchor(plan, plan.anchors[k], now, rods, team);
   for (i32 k = 0; k < plan.wave_count; ++k) sum_wave(plan, plan.waves[k], rods, team);
@@ -209,14 +238,20 @@ RODS_INLINE void visit_rods(const Plan& plan, const Moment& now, const Rods& rod
 }
 
 // Once the sums are whole: one prefix sum answers all of a probe's points.
-RODS_INLINE void finish_passages(const Plan& plan, i64* row, i32 first, i32 stride) {
+RODS_INLINE void finish_passages(const Plan& plan, const i64* record, i64* row, i32 first,
+                                 i32 stride) {
+  const auto injected = [&](i32 slot) {
+    return plan.injected_slot ? record[plan.injected_slot + slot] : 0;
+  };
   for (i32 k = 0; k < plan.bin_count; ++k) {
     const BinProbe probe = plan.bins[k];
     const i32 channels = probe.counts_passages ? channels_of(plan, probe) : 0;
     for (i32 channel = first; channel < channels; channel += stride) {
-      i64* const pieces = row + probe.slot + channel * (probe.edges + 1);
-      i64 beyond = probe.by_velocity ? 0 : row[CARRIED_NUMBER + channel];
-      for (i32 piece = probe.edges; piece > 0; --piece) pieces[piece] = beyond += pieces[piece];
+      const i32 lowest = probe.slot + channel * (probe.edges + 1);
+      const i32 carried = CARRIED_NUMBER + channel;
+      i64 beyond = probe.by_velocity ? 0 : row[carried] + injected(carried);
+      for (i32 slot = lowest + probe.edges; slot > lowest; --slot)
+        row[slot] = beyond += row[slot] + injected(slot);
     }
   }
 }

@@ -54,10 +54,15 @@ RODS_INLINE void add_powers_up_to(const PowerSum& entry, RecordBatch records, Su
   powers.store(sums, entry.offset);
 }
 
+RODS_INLINE i64 bin_for(const PowerSum& entry, i64 value) {
+  if (!entry.has_cells) return value & (entry.bins - 1);
+  return bin_of(double(value) * entry.scale + entry.shift, entry.bins - 2) + 1;
+}
+
 template <class Sums>
 RODS_INLINE void add_powers(const PowerSum entry, RecordBatch records, Sums& sums) {
   for (i32 k = 0; entry.bins && k < records.count; ++k)
-    sums.add(entry.offset + (value_of(entry, records, k) & (entry.bins - 1)), Wide<1>{{1}});
+    sums.add(entry.offset + bin_for(entry, value_of(entry, records, k)), Wide<1>{{1}});
   if (entry.value == entry.start) return;
   if (entry.order == 2) add_powers_up_to<2>(entry, records, sums);
   if (entry.order == 4) add_powers_up_to<4>(entry, records, sums);

@@ -109,16 +109,37 @@ RODS_INLINE auto free_points(const Plan& plan, const Random<Word>& random, FreeI
   return FreePoints<Real, decltype(weights)>{interval.start + interval.length * share, v, weights};
 }
 
-RODS_INLINE FreePoint draw_point(const Plan& plan, u64 realization, const i32* firsts, i32 rod) {
+// Rods that follow each other are sites apart, or they would wait for each other's cell sums.
+template <class Real>
+RODS_INLINE Real spaced_offset(const Source& source, Real nth) {
+  const Real steps = nth * source.stride;
+  const Real site = steps - source.sites * round_down((steps + 0.5) * source.per_site);
+  return source.offset + source.spacing * site;
+}
+
+RODS_INLINE i32 source_of(const Plan& plan, const i32* firsts, i32 rod) {
   i32 source = 0;
   for (i32 left = plan.source_count; left > 1; left -= left / 2)
     source += firsts[source + left / 2] <= rod ? left / 2 : 0;
+  return source;
+}
+
+RODS_INLINE FreePoint draw_point(const Plan& plan, u64 realization, const i32* firsts, i32 rod) {
+  const i32 index = source_of(plan, firsts, rod), nth = rod - firsts[index];
+  const Source& source = plan.sources[index];
   const Random<u32> random = draw(plan, realization, ROD, u32(rod));
-  const Component& component = pick_component(plan, plan.sources[source], random.w3);
+  const Component& component = source.placing == LISTED_WITH_LAWS
+                                   ? plan.components[source.first_component + nth]
+                                   : pick_component(plan, source, random.w3);
   const auto place = table_place(random.w2);
   const Segment segment = plan.segments[component.first_segment + i32(place.segment)];
-  return free_points(plan, random, free_interval(plan, firsts, source), component,
-                     evaluate(segment, place.argument));
+  const FreeInterval interval = free_interval(plan, firsts, index);
+  FreePoint point =
+      free_points(plan, random, interval, component, evaluate(segment, place.argument));
+  if (source.placing != DRAWN)
+    point.y = interval.start + (source.placing == SPACED ? spaced_offset(source, double(nth))
+                                                         : plan.offsets[source.first_offset + nth]);
+  return point;
 }
 
 }  // namespace rods

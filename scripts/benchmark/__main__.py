@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, engine, gpu_model, sweeps, verdicts
+from . import commands, engine, gpu_model, states, sweeps, verdicts
 
 SECTIONS = {
     "check": commands.check,
@@ -19,6 +19,8 @@ SECTIONS = {
     "points": sweeps.points,
     "hard-cases": engine.hard_cases,
     "options": engine.options,
+    "states": states.states,
+    "kicks": states.kicks,
     "scale": commands.scale,
     "correlations": commands.correlations,
     "startup": commands.startup,

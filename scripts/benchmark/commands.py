@@ -44,7 +44,7 @@ def _program(config: Config, threads: int) -> str:
     return f"import gpu_rods; gpu_rods.run({config.to_dict()}, 'a.zarr', 'cpu', {threads})"
 
 
-def _peak_megabytes(config: Config, threads: int) -> float:
+def peak_megabytes(config: Config, threads: int) -> float:
     """A fresh process reports its own peak, which a fork would inherit from this one."""
     program = (
         f"{_program(config, threads)}; "
@@ -75,11 +75,11 @@ def scale() -> None:
     found = in_turns(3, {name: partial(nanoseconds, config) for name, config in configs.items()})
     heading("rods", "time per rod", "peak memory on 2 threads, MB")
     for name, config in configs.items():
-        row(name, ratio(found[name], found["1 million"]), f"{_peak_megabytes(config, 2):,.0f}")
+        row(name, ratio(found[name], found["1 million"]), f"{peak_megabytes(config, 2):,.0f}")
     recording = _with_rods(10, 2, boundary="box", transfer={"positions": [0]})
-    row("10 million in a box, with a transfer", "", f"{_peak_megabytes(recording, 2):,.0f}")
+    row("10 million in a box, with a transfer", "", f"{peak_megabytes(recording, 2):,.0f}")
     for count in (10**4, 10**8):
-        peak = _peak_megabytes(Config.load(WORKLOADS["small"], realizations=count), 2)
+        peak = peak_megabytes(Config.load(WORKLOADS["small"], realizations=count), 2)
         row(f"23, in {count:,} realizations", "", f"{peak:,.0f}")
 
 
@@ -99,7 +99,7 @@ def correlations() -> None:
             3, {name: partial(_time_command, *words) for name, words in commands.items()}
         )
         least, longer = map(median, found.values())
-        peak = _peak_megabytes(Config.load(few, realizations=600), 2)
+        peak = peak_megabytes(Config.load(few, realizations=600), 2)
         row(
             f"{cells:,}",
             len(charges),

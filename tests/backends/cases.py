@@ -1,16 +1,26 @@
 """Configs that reach every path of every backend."""
 
+import numpy as np
+
 from ..configs import (
+    ALL_RODS,
+    FINE_TRACERS,
+    KICKED,
     MIXTURE,
     MODES,
     PHASE,
     RECORDS,
+    SOME_RODS,
     VELOCITIES,
     bump,
     discrete,
+    given,
     grid,
+    kick,
     maxwell,
+    named,
     region,
+    trap,
     wall,
 )
 
@@ -76,7 +86,39 @@ def variations(rods):
         "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
         | {"cells": grid(-1, 1, 1), "times": [1]},
     }
-    return {name: base | change for name, change in changes.items()}
+    return {name: base | change for name, change in (changes | newer_states(rods)).items()}
+
+
+def newer_states(rods):
+    """Fixed centres, components, tagged rods and kicks."""
+    density, fixed, halves = rods / 7.5, {"ensemble": "canonical"}, wall(rods)["region"]
+    x = np.linspace(0.1, 1.9, rods // 7)
+    mixed = [region(-5, 0, density, MIXTURE), given(0, 2, x, np.sin(9 * x))]
+    mixed += [given(2, 4, x[::-1] + 2, velocity=MIXTURE), region(4, 5, density)]
+    turning = {"boundary": "ring", "region": [region(-5, 5, density, maxwell(drift=2))]}
+    coloured, long = {"region": named(mixed, "a", "b", "a", "c")}, {"times": [0, 0.7, 41]}
+    return {
+        "quenched": {"ensemble": "quenched", "region": [halves[0], bump(0, 5, density)]},
+        "quenched-ties": {"ensemble": "quenched", "boundary": "box", "rod_length": 5 / rods}
+        | {"region": [region(-5, 5, rods / 10, discrete(-1, 1))], "times": [0, 2.5]}
+        | SOME_RODS,
+        "given-colours": coloured | ALL_RODS | PHASE,
+        "colours-ring": coloured | {"boundary": "ring"} | SOME_RODS | long,
+        "colours-few-cells": coloured | {"boundary": "box", "cells": grid(-4, 4, 4)} | SOME_RODS,
+        "colours-fine-cells": coloured | {"cells": grid(-8, 8, 0.002), "times": [1]},
+        "tagged-turning": turning | ALL_RODS | {"times": [0.7, 41]},
+        "tagged-few-cells": turning | fixed | SOME_RODS | {"cells": grid(-5, 5, 5)},
+        "tagged-box": {"boundary": "box"} | ALL_RODS | long,
+        "tracers-fine": {"tracers": FINE_TRACERS, "boundary": "box"},
+        "whole-modes": turning | {"correlations": {"modes": [1, 3]}, "tracers": FINE_TRACERS},
+        "kicked": {"kick": [kick([0.3, 1.5])], "cells": grid(-8, 8, 2)},
+        "kicked-records": KICKED | ALL_RODS | coloured | {"times": [0.7, 2]},
+        "kicked-box": KICKED | fixed | SOME_RODS | {"boundary": "box", "times": [0.7, 9]},
+        "kicked-ring": KICKED | turning | ALL_RODS | {"times": [0, 0.7, 9]},
+        "response-box": {"kick": [kick([0, 0.001])], "response": {}, "boundary": "box"},
+        "trapped": {"kick": [trap(0.2 / rods, 1 / rods)], "times": [0.4 / rods, 1]},
+        "trapped-ring": turning | {"kick": [trap(0.2 / rods, 1 / rods)], "times": [1]},
+    }
 
 
 CASES = {
@@ -90,6 +132,10 @@ CASES |= {
     for rods in (0, 1, 64, 65, 128, 129, 5120, 5121)
 }
 CASES |= {name: wall(region=[region(-5, 5, 1.5, v)]) for name, v in VELOCITIES.items()}
+CASES["kicked-empty"] = wall(0.5, 0.05, **KICKED, **ALL_RODS, boundary="ring")
+CASES["kicked-cold"] = wall(300, kick=[trap(0.01, 0.2)], rod_length=0.1, ensemble="quenched") | {
+    "region": [region(-5, 5, 9.99, maxwell(0))]
+}
 CASES["empty"] = wall(region=[region(-5, 5, 0)])
 CASES["often-empty"] = wall(0.5, 0.05, **RECORDS)
 CASES["flung-far"] = wall(700, times=[1e9, 1e11], transfer={"positions": [0]})

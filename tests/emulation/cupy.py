@@ -136,8 +136,12 @@ class RawKernel:
         for name in value.dtype.names or ():
             self._check_pointers(value[name])
             is_pointer = value.dtype[name] == np.uint64
-            if is_pointer and value[name] and value[name].item() not in self._gpu.allocations:
+            if is_pointer and value[name] and not self._is_allocated(value[name].item()):
                 raise Refused(f"{name} points to host memory, or to freed device memory")
+
+    def _is_allocated(self, address):
+        known = self._gpu.allocations
+        return address in known or any(0 < address - k < size for k, size in known.copy().items())
 
 
 class RawModule:

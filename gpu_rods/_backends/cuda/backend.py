@@ -1,7 +1,5 @@
 """The GPU backend: the plan goes up once, and only the sums come back."""
 
-import math
-
 import numpy as np
 
 from ..._base.arrays import Array, Integers, Words
@@ -12,7 +10,7 @@ from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape
 from .grid import GridLauncher
-from .memory import too_large
+from .memory import Outputs, too_large
 from .reducer import reduce_records
 from .work import WORK_PER_LAUNCH, work_of_reductions
 
@@ -35,6 +33,10 @@ class CudaBackend(Backend):
             device.compile()
             try:
                 self._sums = device.allocate(plan.layout.words, np.uint64, zeroed=True)
+                # The kernels sum the fields of the unkicked gas too, and nothing reads them.
+                binned = plan.layout["fields"].words + plan.layout["phase"].words
+                if plan.probes.unkicked_slot:
+                    self._discarded = device.allocate(binned, np.uint64, zeroed=True)
                 self._packed_plan = plan.struct(self._upload)
             except device.out_of_memory:
                 raise too_large(device, 8 * plan.layout.words, device.free_memory()) from None
@@ -51,10 +53,12 @@ class CudaBackend(Backend):
             for first in range(start, stop, launcher.step):
                 count = min(launcher.step, stop - first)
                 if plan.probes.row_size:
-                    used = launcher.arrays["records"][: 8 * count * math.prod(plan.record_shape)]
+                    used = launcher.arrays["records"][: 8 * count * plan.probes.record_size]
                     used.fill(0)
-                for work in launcher.run(self._packed_plan, self._sums, first, count):
-                    self._note_queued(work)
+                self._run({"sums": self._sums}, first, count, bool(plan.kicking.kick_count))
+                if slot := plan.probes.unkicked_slot:
+                    outputs = {"sums": self._discarded, "records": used[8 * slot :]}
+                    self._run(outputs, first, count, is_kicked=False)
                 arrays = launcher.arrays | {"sums": self._sums}
                 reduce_records(self._device, plan, self._packed_plan, arrays, count)
                 self._note_queued(count * work_of_reductions(plan))
@@ -67,6 +71,10 @@ class CudaBackend(Backend):
             sums, self._queued = self._sums.get(), 0.0
             self._sums.fill(0)
             return sums
+
+    def _run(self, outputs: Outputs, first: int, count: int, is_kicked: bool) -> None:
+        for work in self._launcher.run(self._packed_plan, outputs, first, count, is_kicked):
+            self._note_queued(work)
 
     def _note_queued(self, work: float) -> None:
         self._queued += work

@@ -1,16 +1,17 @@
 """Launch the kernels that take whole realizations: a warp or a block for each."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ..._base.arrays import Array
 from ..._plan import Plan
 from .device import Device, DeviceArray
-from .geometry import CELL_SUM_BYTES, FusedShape, ceil_div
-from .memory import allocate_for_each, arguments
+from .geometry import CELL_SUM_BYTES, FusedShape, ceil_div, looks_up_rods
+from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
-from .work import WORK_PER_LAUNCH, work_of_snapshot
+from .work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 
-_POINT_BYTES = 24
+_POINT_BYTES, _KEPT_BYTES = 24, 2**28
 _MOST_PER_BLOCK = 2**17  # realizations that a block's private sums hold
 
 
@@ -23,9 +24,9 @@ class FusedLauncher:
             "phase_scratch": 4 * cells * plan.binning.velocity_cells,
         }
         scratch = scratch if shape.regime == "block" else {}
-        points = {"points": _POINT_BYTES * (plan.capacity + 1) * each * bool(plan.probes.row_size)}
+        points = _POINT_BYTES * (plan.capacity + 1) * looks_up_rods(plan)
         self._blocks, self.arrays = allocate_for_each(
-            device, scratch | points, scratch, shape.resident
+            device, scratch | {"points": points * each}, scratch, shape.resident
         )
         self.width = self._blocks * each
 
@@ -36,31 +37,52 @@ class FusedLauncher:
         )
         rounds = int(WORK_PER_LAUNCH / (self._work * self._snapshots * self.width))
         self.step = self.width * max(1, min(rounds, _MOST_PER_BLOCK // each))
-        if plan.probes.row_size:
-            wanted = min(self.step, most_records(plan))
-            self.step, records = allocate_for_each(device, record_bytes(plan), (), wanted)
-            self.arrays |= records
+        self._kept: dict[str, DeviceArray] = {}
+        if looks_up_rods(plan):
+            # Kicked points outlast a launch, so each realization needs room for its own.
+            sizes = record_bytes(plan) | {"points": points * bool(plan.kicking.kick_count)}
+            wanted = min(self.step, most_records(plan), _KEPT_BYTES // (sizes["points"] + 1) + 1)
+            self.step, own = allocate_for_each(device, sizes, (), wanted)
+            self._kept = {"points": own.pop("points")} if "points" in own else {}
+            self.arrays |= own
             self.width = min(self.width, self.step)
 
-    def run(self, packed_plan: Array, sums: DeviceArray, first: int, count: int) -> Iterator[float]:
+    def run(
+        self, packed_plan: Array, outputs: Outputs, first: int, count: int, is_kicked: bool
+    ) -> Iterator[float]:
         """Simulate up to `step` realizations, and yield the work of each launch."""
         shape, plan = self._shape, self._plan
         blocks = min(self._blocks, ceil_div(count, shape.realizations_per_block))
-        for snapshot in range(0, plan.times, self._snapshots):
-            start = snapshot or -plan.probes.first_row
-            snapshots = min(snapshot + self._snapshots, plan.times) - start
-            launch = arguments(
+
+        def launch(kernel: str, **numbers: int) -> None:
+            packed = arguments(
                 "Launch",
-                self.arrays | {"sums": sums},
+                self.arrays | outputs | (self._kept if is_kicked else {}),
                 first_realization=first,
                 realizations=count,
-                first_snapshot=start,
-                snapshots=snapshots,
                 sums_are_shared=shape.sums_are_shared,
                 row_is_shared=shape.row_is_shared,
                 buckets_per_thread=shape.buckets_per_thread,
+                **numbers,
             )
-            self._device.launch(
-                shape.kernel, blocks, shape.threads, shape.shared, packed_plan, launch
-            )
-            yield self._work * snapshots * count
+            self._device.launch(kernel, blocks, shape.threads, shape.shared, packed_plan, packed)
+
+        kick_work, has_points = work_of_kick(plan) * count, False
+        most_kicks = max(1, int(WORK_PER_LAUNCH / kick_work))
+        for kicks, snapshots in stages(plan, is_kicked):
+            # The first of these launches also draws the points, even if it has no kick.
+            for k in kicks[::most_kicks] or [0] * (is_kicked and not has_points):
+                size = min(most_kicks, kicks.stop - k)
+                launch(f"{shape.regime}_kicks", first_kick=k, kicks=size, has_points=has_points)
+                has_points = True
+                yield kick_work * size
+            # A snapshot of -1 has no fields, so it needs no room in a launch.
+            cuts = [snapshots.start, *snapshots[snapshots.start < 0 :][:: self._snapshots][1:]]
+            for start, stop in pairwise([*cuts, snapshots.stop]):
+                launch(
+                    shape.kernel,
+                    first_snapshot=start,
+                    snapshots=stop - start,
+                    has_points=has_points,
+                )
+                yield self._work * (stop - start) * count

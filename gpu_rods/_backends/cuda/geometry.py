@@ -55,13 +55,18 @@ class GridShape:
 
 
 def choose_shape(plan: Plan, limits: Limits) -> FusedShape | GridShape:
-    kernels = PROBING_KERNELS if plan.probes.row_size else FUSED_KERNELS
+    kernels = PROBING_KERNELS if looks_up_rods(plan) else FUSED_KERNELS
     for kernel, (most_rods, most_threads) in kernels.items():
         if plan.capacity <= most_rods:
             fit = _block_shape if kernel.startswith("block") else _warp_shape
             if shape := fit(plan, limits, kernel, most_threads):
                 return shape
     return _grid_shape(plan)
+
+
+def looks_up_rods(plan: Plan) -> bool:
+    """Probes and kicks take the rods by rank, from global memory."""
+    return bool(plan.probes.row_size or plan.kicking.kick_count)
 
 
 def ceil_div(size: int, step: int) -> int:
@@ -148,7 +153,7 @@ def _grid_shape(plan: Plan) -> GridShape:
         threads=threads,
         blocks_each=ceil_div(rods, threads * _RODS_PER_GRID_THREAD),
         buckets=buckets,
-        ranks_all=bool(plan.probes.row_size) or crowded_cells,
+        ranks_all=looks_up_rods(plan) or crowded_cells,
         sums_are_shared=cells <= min(rods, _GRID_SHARED_BYTES // CELL_SUM_BYTES),
         row_is_shared=8 * plan.probes.summed_slots <= _GRID_SHARED_BYTES,
     )

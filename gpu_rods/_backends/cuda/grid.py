@@ -7,11 +7,11 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.structs import c_struct
 from ..._plan import Plan
-from .device import Device, DeviceArray
+from .device import Device
 from .geometry import CELL_SUM_BYTES, RECORD_THREADS, WARP, GridShape, ceil_div, pool_bytes
-from .memory import allocate_for_each, arguments
+from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
-from .work import WORK_PER_LAUNCH, work_of_snapshot
+from .work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 
 _FIRST_RUN = 32
 _BYTES_PER_BATCH = 2**32
@@ -45,17 +45,20 @@ class GridLauncher:
         self.width, self.arrays = allocate_for_each(device, sizes, zeroed, wanted)
         self.step = self.width
 
-    def run(self, packed_plan: Array, sums: DeviceArray, first: int, count: int) -> Iterator[float]:
-        """Simulate up to `step` realizations, and yield the work of each snapshot."""
+    def run(
+        self, packed_plan: Array, outputs: Outputs, first: int, count: int, is_kicked: bool
+    ) -> Iterator[float]:
+        """Simulate up to `step` realizations, and yield the work of each snapshot and kick."""
         shape = self._shape
         batch = arguments(
             "Batch",
-            self.arrays | {"sums": sums},
+            self.arrays | outputs,
             first_realization=first,
             realizations=count,
             blocks_each=shape.blocks_each,
             stride=self._stride,
             buckets=shape.buckets,
+            is_kicked=is_kicked,
             ranks_all=shape.ranks_all,
             sums_are_shared=shape.sums_are_shared,
             row_is_shared=shape.row_is_shared,
@@ -64,7 +67,7 @@ class GridLauncher:
 
     def _run_batch(self, packed_plan: Array, batch: Array) -> Iterator[float]:
         plan, shape, probes = self._plan, self._shape, self._plan.probes
-        count = int(batch["realizations"][0])
+        count, is_kicked = int(batch["realizations"][0]), bool(batch["is_kicked"][0])
         blocks, threads = count * shape.blocks_each, shape.threads
         record_threads = min(threads, RECORD_THREADS)
         cell_bytes = CELL_SUM_BYTES * (plan.binning.cells + 2) * shape.sums_are_shared
@@ -76,18 +79,28 @@ class GridLauncher:
             typed = map(np.int32, numbers)
             self._device.launch(name, blocks, threads, shared, packed_plan, batch, *typed)
 
-        launch("grid_count", count, WARP, 0)
-        launch("grid_sample", blocks, threads, 0)
-        for snapshot in range(-probes.first_row, plan.times):
+        def rank(snapshot: int, kick: int) -> None:
+            if is_kicked:
+                launch("grid_survey", count, WARP, 0, snapshot, kick)
             launch("grid_histogram", blocks, threads, 4 * shape.buckets, snapshot)
             launch("grid_label", count, threads, label_bytes, snapshot)
             launch("grid_bin", blocks, threads, cell_bytes, snapshot)
             for step in range(sort_steps):
                 launch("grid_sort", blocks, threads, 0, snapshot, step)
-            launch("grid_place", blocks, threads, cell_bytes, snapshot)
-            if snapshot >= 0:
-                launch("grid_drain", blocks, threads, 0, snapshot)
-            if probes.row_size:
-                launch("grid_probes", blocks, record_threads, row_bytes, snapshot)
-                launch("grid_finish", count, record_threads, 0, snapshot)
-            yield self._work * count
+
+        launch("grid_count", count, WARP, 0)
+        launch("grid_sample", blocks, threads, 0)
+        for kicks, snapshots in stages(plan, is_kicked):
+            for kick in kicks:
+                rank(-1, kick)
+                launch("grid_kick", blocks, record_threads, 0, kick)
+                yield work_of_kick(plan) * count
+            for snapshot in snapshots:
+                rank(snapshot, -1)
+                launch("grid_place", blocks, threads, cell_bytes, snapshot)
+                if snapshot >= 0:
+                    launch("grid_drain", blocks, threads, 0, snapshot)
+                if probes.row_size:
+                    launch("grid_probes", blocks, record_threads, row_bytes, snapshot)
+                    launch("grid_finish", count, record_threads, 0, snapshot)
+                yield self._work * count

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.structs import c_struct, pack
@@ -9,6 +11,8 @@ from ..._memory import gigabytes
 from .device import Device, DeviceArray
 
 _USABLE_SHARE = 0.9
+
+Outputs = dict[str, DeviceArray]  # the sums, and the records if there are any
 
 
 def allocate_for_each(
@@ -37,6 +41,7 @@ def too_large(device: Device, needed: int, free: int) -> InputError:
 
 
 def arguments(struct: str, arrays: Mapping[str, DeviceArray], **numbers: int) -> Array:
-    """A struct to pass by value. Pointers that are not named stay null."""
-    absent = dict.fromkeys(c_struct(struct).names or ())
+    """A struct to pass by value. Members that are not named are null or 0."""
+    members = c_struct(struct)
+    absent = {name: None if members[name] == np.uint64 else 0 for name in members.names or ()}
     return pack(struct, absent | dict(arrays) | numbers, lambda array: array.data.ptr)

@@ -19,8 +19,7 @@ _RECORD_BYTES = 2**30
 
 def record_bytes(plan: Plan) -> dict[str, int]:
     """For each realization."""
-    rows, size = plan.record_shape
-    return {"records": 8 * rows * size, "features": 8 * plan.reductions.feature_count}
+    return {"records": 8 * plan.probes.record_size, "features": 8 * plan.reductions.feature_count}
 
 
 def most_records(plan: Plan) -> int:

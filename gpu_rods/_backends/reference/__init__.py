@@ -1,7 +1,5 @@
 """Plain NumPy that reads like the formulas. It defines the right answer, bit for bit."""
 
-import math
-
 import numpy as np
 
 from ..._base.arrays import Integers, Words
@@ -9,10 +7,12 @@ from ..._memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
+from .following import Follower
+from .kicks import kicked
 from .motion import move
 from .probes import fill_row
 from .reductions import add_reductions
-from .sampling import sample
+from .sampling import Rods, sample
 
 _RODS_PER_CHUNK = 2**17
 _BYTES_PER_ROD = 240
@@ -26,7 +26,7 @@ class ReferenceBackend(Backend):
         super().__init__(plan)
         rods = {"lower density, or use --backend cpu": _BYTES_PER_ROD * plan.capacity}
         require_memory(plan.layout.footprint() | rods)
-        record_size = math.prod(plan.record_shape)
+        record_size = plan.probes.record_size
         self._chunk = max(1, _RODS_PER_CHUNK // max(plan.capacity, record_size // 16, 1))
         self._sums = plan.empty_sums()
 
@@ -41,17 +41,33 @@ class ReferenceBackend(Backend):
         return sums
 
     def _add_chunk(self, start: int, stop: int) -> Integers:
-        plan, first_row = self.plan, self.plan.probes.first_row
-        rods = sample(plan, start, stop)
-        records = np.zeros((stop - start, *plan.record_shape), np.int64)
-        for row, time in enumerate([0.0] * first_row + plan.schedule.snapshots["time"].tolist()):
-            self.check_cancelled()
-            state = move(plan, rods, time)
-            if row >= first_row:
-                add_fields(plan, self._sums, row - first_row, rods, state)
-            if row >= first_row and plan.binning.velocity_cells:
-                add_phase(plan, self._sums, row - first_row, rods, state)
-            if plan.probes.row_size:
-                fill_row(plan, rods, state, records, row)
-        add_reductions(plan, self._sums, records.reshape(stop - start, -1))
+        plan, rods = self.plan, sample(self.plan, start, stop)
+        records = np.zeros((stop - start, plan.probes.record_size), np.int64)
+        self._evolve(rods, plan.rows_of(records), is_kicked=True)
+        if slot := plan.probes.unkicked_slot:
+            self._evolve(rods, plan.rows_of(records, slot), is_kicked=False)
+        add_reductions(plan, self._sums, records)
         return records
+
+    def _evolve(self, rods: Rods, rows: Integers, is_kicked: bool) -> None:
+        """The unkicked copy serves the probes alone."""
+        plan, probes, done = self.plan, self.plan.probes, 0
+        injected = np.zeros((len(rows), probes.summed_slots), np.int64)
+        follower = None
+        snapshots = [*[plan.schedule.initial] * probes.first_row, *plan.schedule.snapshots]
+        for row, snapshot in enumerate(snapshots):
+            for kick in plan.kicking.kicks[done : (done := snapshot["kicks"] * is_kicked)]:
+                self.check_cancelled()
+                rods = kicked(plan, rods, kick, injected)
+            self.check_cancelled()
+            state = move(plan, rods, float(snapshot["time"]))
+            if is_kicked and row >= probes.first_row:
+                add_fields(plan, self._sums, row - probes.first_row, rods, state)
+                if plan.binning.velocity_cells:
+                    add_phase(plan, self._sums, row - probes.first_row, rods, state)
+            if probes.row_size:
+                fill_row(plan, rods, state, rows, row)
+                rows[:, row, : probes.summed_slots] -= injected
+            if probes.followed_rod_count or probes.all_followed_slot:
+                follower = follower or Follower(plan, rods, state)
+                follower.fill(rods, state, rows[:, row], row)

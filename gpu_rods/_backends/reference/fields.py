@@ -9,7 +9,7 @@ from .motion import State
 from .sampling import Rods
 
 
-def bin_of(x: Floats, bins: int) -> Integers:
+def bin_of(x: Floats, bins: int | Integers) -> Integers:
     """floor(x), with -1 for all below and `bins` for all above."""
     return np.floor(np.clip(x, -1, bins)).astype(np.int64)
 

@@ -6,7 +6,7 @@ from ..._base.arrays import Floats, Integers
 from ..._base.structs import constants
 from ..._plan import Boundary, Plan
 from ..._probes.requests import WAVE_SCALE
-from .fields import velocity_cell
+from .fields import bin_of, charges, velocity_cell
 from .motion import State, fold, free_lengths
 from .sampling import Rods
 
@@ -16,7 +16,12 @@ _SLOTS = constants()
 def fill_row(plan: Plan, rods: Rods, state: State, records: Integers, index: int) -> None:
     row, probes = records[:, index], plan.probes
     for probe in probes.bins:
-        _bins(plan, probe, rods, state, row)
+        fill_bins(plan, probe, rods, state, row)
+    for colours, slot in probes.cell_probes.tolist():
+        cell = rods.colour * (colours > 1) * (plan.binning.cells + 2)
+        cell = cell + bin_of(state.x, plan.binning.cells) + 1
+        for k, charge in enumerate(charges(rods, state)):
+            np.add.at(row, (rods.owner, slot + 3 * cell + k), charge)
     for anchor in probes.anchors if index == 0 else ():
         _anchor(plan, anchor, rods, state, row[:, anchor["slot"] :])
     for ghost in probes.ghosts:
@@ -31,7 +36,7 @@ def fill_row(plan: Plan, rods: Rods, state: State, records: Integers, index: int
         _states(plan, rods, state, row[:, probes.state_slot :])
 
 
-def _bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
+def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
     edges, columns = (
         plan.probes.edges[probe["first_edge"] :][: probe["edges"]],
         plan.binning.velocity_cells,

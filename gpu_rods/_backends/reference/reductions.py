@@ -5,6 +5,7 @@ import numpy as np
 from ..._base.arrays import Array, Integers, Words
 from ..._plan import Plan
 from ..._sums import wide
+from .fields import bin_of
 
 # 2^13 products of two such limbs add up exactly in float64, in any order.
 _LIMB_BITS, _ROWS_AT_ONCE = 20, 2**13
@@ -17,8 +18,10 @@ def add_reductions(plan: Plan, sums: Words, records: Integers) -> None:
         wanted = entries["order"] >= power
         totals = (values[:, wanted].astype(object) ** power).sum(axis=0)
         _add_at(sums, entries["offset"][wanted] + power * (power - 1) // 2, totals, power)
-    counted = entries["bins"] > 0
-    np.add.at(sums, entries["offset"][counted] + values[:, counted] % entries["bins"][counted], 1)
+    counted, values = entries[entries["bins"] > 0], values[:, entries["bins"] > 0]
+    cells = bin_of(values * counted["scale"] + counted["shift"], counted["bins"] - 2) + 1
+    bins = np.where(counted["has_cells"], cells, values % counted["bins"])
+    np.add.at(sums, counted["offset"] + bins, 1)
 
     features = _features(plan.reductions.features, records)
     for offset, left, right, size in plan.reductions.matrices.tolist():

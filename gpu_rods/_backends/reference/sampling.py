@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.arrays import Array, Floats, Integers, Words
+from ..._base.structs import constants
 from ..._plan import Plan
 from ..._plan.quantiles import SEGMENTS_PER_OCTAVE, SEGMENTS_PER_SIDE
 from .philox import Purpose, draw, unit_interval
@@ -20,6 +21,8 @@ class Rods:
     # for each rod
     owner: Integers
     index: Integers
+    colour: Integers
+    dither: Floats
     y: Floats
     v: Floats
     momentum: Integers
@@ -51,7 +54,11 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     free_start = plan.sampling.sources["start"][origin] - a * before
     free_length = plan.sampling.sources["length"][origin] - a * own
 
+    sources = plan.sampling.sources[origin]
+    nth = index - (np.cumsum(counts, axis=1) - counts)[owner, origin]
+    has_own_law = sources["placing"] == constants()["LISTED_WITH_LAWS"]
     chosen = _components(plan, origin, words[3])
+    chosen = np.where(has_own_law, sources["first_component"] + nth, chosen)
     base, span, offset, scale, first_segment = (
         plan.sampling.components[key][chosen]
         for key in ("base", "span", "offset", "scale", "first_segment")
@@ -60,16 +67,33 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     # Random rounding keeps the mean exact, even when all rods share one velocity.
     dither = ((words[1] & 0xFFF) + 0.5) / 4096 - 0.5
     turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
+    offsets = free_length * (base + span * unit_interval(words))
+    is_spaced, is_listed = (
+        compare(sources["placing"], constants()["SPACED"]) for compare in (np.equal, np.greater)
+    )
+    spaced = sources[is_spaced]
+    site = nth[is_spaced] * spaced["stride"] % spaced["sites"]
+    offsets[is_spaced] = spaced["offset"] + spaced["spacing"] * site
+    offsets[is_listed] = plan.sampling.offsets[(sources["first_offset"] + nth)[is_listed]]
+    momentum, energy = weights_of(plan, v, dither)
     return Rods(
         count=count,
         rotation=plan.space.length * turn * plan.sampling.rotates,
         owner=owner,
         index=index,
-        y=free_start + free_length * (base + span * unit_interval(words)),
+        colour=sources["colour"].astype(np.int64),
+        dither=dither,
+        y=free_start + offsets,
         v=v,
-        momentum=np.rint(v * plan.binning.momentum_scale + dither).astype(np.int64),
-        energy=np.rint(v * v * (0.5 * plan.binning.energy_scale) + dither).astype(np.int64),
+        momentum=momentum,
+        energy=energy,
     )
+
+
+def weights_of(plan: Plan, v: Floats, dither: Floats) -> tuple[Integers, Integers]:
+    momentum = np.rint(v * plan.binning.momentum_scale + dither)
+    energy = np.rint(v * v * (0.5 * plan.binning.energy_scale) + dither)
+    return momentum.astype(np.int64), energy.astype(np.int64)
 
 
 def quantile(segments: Floats, first_segment: Array, word: Words) -> Floats:

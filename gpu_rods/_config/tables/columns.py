@@ -125,7 +125,7 @@ class _Search:
         sheet = self.sheet
         first, rest = sheet.rows[0], sheet.rows[1:]
         indexed = is_index(first[0])
-        if rest and _is_numbering(first[indexed:], 0):
+        if rest and _is_numbering(first[indexed:], 0) and sheet.width > 1:
             repeats = any(number(row[0]) == 0 for row in rest)
             if indexed or repeats:
                 sheet.drop_first_row()
@@ -156,7 +156,7 @@ class _Search:
             )
         if not labels:
             self._refuse_other_hints(names)
-        if not labels and _is_numbering(sheet.rows[0], 0):
+        if not labels and sheet.width > 1 and _is_numbering(sheet.rows[0], 0):
             found.doubt = sheet.error(
                 top,
                 f"{', '.join(sheet.rows[0])} could be data, or the header of unnamed columns; "

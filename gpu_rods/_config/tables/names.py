@@ -9,7 +9,9 @@ _SYNONYMS = {
     "v": f"{_VELOCITY} value values",
     "weight": "weight weights w h f p probability probabilities prob pdf count counts frequency "
     "freq distribution density",
-    "x": "x position positions pos coordinate location",
+    "x": "x position positions pos coordinate location centre centres center centers",
+    "velocity": _VELOCITY,
+    "dv": "dv δv du δu deltav kick kicks impulse",
     "density": "density densities dens rho ρ",
     "temperature": "temperature temperatures temp t kt kbt",
     "drift": f"drift {_VELOCITY}",
@@ -20,6 +22,9 @@ _MODIFIERS = {
     "density": "number rod rods particle particles linear mass",
     "temperature": "k kb b",
     "drift": "flow mean bulk fluid",
+    "x": "rod rods particle",
+    "velocity": "rod rods particle",
+    "dv": "velocity",
 }
 _NEUTRAL = "initial init ini local eq profile of x v in per at"
 _UNITS = "m cm mm um μm nm km s ms us μs ns k mk uk μk nk kelvin j ev a u au arb units unit"
@@ -39,6 +44,7 @@ def _plain(label: str) -> str:
     text = re.sub(r"\\\[(\w+)\]", r"\1", text)  # Mathematica's \[Rho]
     text = re.sub(r"subscript\[(\w+)(?:, ?(\w+))?\]", r"\1_\2", text)
     text = re.sub(r"\\(?:mathrm|text|rm)|[$\\{}]", "", text)
+    text = re.sub(r"(?:delta|δ)[ _]v\b", "dv", text)
     return re.sub(r"^(?:\d+ ?[:=]|\(\d+\)) ?", "", text)
 
 

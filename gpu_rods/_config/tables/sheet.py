@@ -15,6 +15,7 @@ from ..._base.errors import InputError, shortened
 from ..limits import MAX_DIGITS, MAX_TABLE_LINE
 from ..text import read_text
 from .fields import DELIMITERS, count_numbers, leading_blanks, number, split
+from .names import quantity
 
 # A spreadsheet's #DIV/0! or #N/A is a broken value, not a comment.
 _HASH = r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])"
@@ -129,18 +130,20 @@ def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
     everything = list(_lines(path))
     lines = [line for line in everything if not line.is_comment]
     sample = lines[:_SAMPLE] + lines[-_SAMPLE:]
-    delimiter = max(DELIMITERS, key=lambda d: sum(_share(split(line.text, d)) for line in sample))
-    typical = [row for line in sample if count_numbers(row := split(line.text, delimiter)) > 1]
+    least = 1 if len(required) == 1 and _has_one_column(everything, sample, required) else 2
+    delimiter = _best_delimiter(sample, least)
+    typical = [row for line in sample if count_numbers(row := split(line.text, delimiter)) >= least]
     if not typical:
         raise InputError(
-            f"{path} has no row of two or more numbers; give the columns {', '.join(required)}"
+            f"{path} has no row of {'two or more ' * (least > 1)}numbers; "
+            f"give the column{'s' * (len(required) > 1)} {', '.join(required)}"
         )
     numbers, width = (max(statistics.multimode(map(f, typical))) for f in (count_numbers, len))
     rows = [split(line.text, delimiter) for line in lines]
     first = next(
         k
         for k, row in enumerate(rows)
-        if count_numbers(row) >= (2 if len(row) == width and delimiter != " " else numbers)
+        if count_numbers(row) >= (least if len(row) == width and delimiter != " " else numbers)
     )
     for k in range(first):
         if _is_mistyped_data(rows[k], width, may_be_title=k < first - 1 or delimiter == " "):
@@ -173,17 +176,36 @@ def _lines(path: Path) -> Iterator[Line]:
             yield Line(line_number, content)
 
 
-def _share(fields: list[str]) -> float:
-    numbers = count_numbers(fields)
-    return numbers / sum(map(bool, fields)) if numbers > 1 else 0
+def _best_delimiter(sample: list[Line], least: int) -> str:
+    """`least` numbers make a row."""
+
+    def share(fields: list[str]) -> float:
+        numbers = count_numbers(fields)
+        return numbers / sum(map(bool, fields)) if numbers >= least else 0
+
+    return max(DELIMITERS, key=lambda d: sum(share(split(line.text, d)) for line in sample))
+
+
+def _has_one_column(lines: list[Line], sample: list[Line], names: Sequence[str]) -> bool:
+    """Rows such as 1,5 are two columns, unless they stand under a lone header."""
+    delimiter = _best_delimiter(sample, 2)
+    counts = [count_numbers(split(line.text, delimiter)) for line in sample]
+    if counts.count(1) >= sum(count > 1 for count in counts):
+        return True
+    labels = (line.text.strip() for line in lines[:_MOST_HEADINGS])
+    has_header = any(quantity(label, names) and not re.search(r"[,\s]", label) for label in labels)
+    numeric = [line.text.strip() for line, count in zip(sample, counts, strict=True) if count]
+    return has_header and all(number(text) is not None for text in numeric)
 
 
 def _is_mistyped_data(fields: list[str], width: int, may_be_title: bool) -> bool:
     """Tell a broken first row from a title, so that it is never skipped in silence."""
     if not fields or len(fields) > width:
         return False
-    rest_are_numbers = len(fields) == width and count_numbers(fields[1:]) == width - 1
+    rest_are_numbers = len(fields) == width > 1 and count_numbers(fields[1:]) == width - 1
     if rest_are_numbers and (not may_be_title or _NO_VALUE.fullmatch(fields[0])):
         return True
+    if width == 1 and (_LIKE_A_NUMBER.match(fields[0]) or _NO_VALUE.fullmatch(fields[0])):
+        return " " not in fields[0]
     all_like_numbers = all(_LIKE_A_NUMBER.match(f) or _NO_VALUE.fullmatch(f) for f in fields)
     return number(fields[0]) is not None or (all_like_numbers and count_numbers(fields) > 0)

@@ -65,16 +65,18 @@ class Correlations(Observable):
         "correlation_unequal": "connected correlation of the charge densities at time and origin",
         "mode_correlation": "connected correlation of the Fourier modes at equal times",
         "mode_correlation_unequal": "connected correlation of the Fourier modes at time and origin",
+        "structure_factor": "static structure factor of the whole gas",
+        "structure_factor_unequal": "structure factor of the whole gas at time and origin",
     }
 
     def validate(self, config: Setup) -> None:
         for origin in origin_times(config):
             if origin not in config.times:
                 raise ValueError(f"correlations.origins: {origin:g} is not in times; add it there")
-        if self.wanted(config).modes and (config.boundary != "ring" or not config.velocity_cells):
+        if self.wanted(config).modes and config.boundary != "ring":
             raise ValueError(
-                'correlations.modes: Fourier modes need boundary = "ring" and [velocity_cells]; '
-                "add them, or give cells instead of modes"
+                'correlations.modes: Fourier modes need boundary = "ring"; '
+                "add that, or give cells instead of modes"
             )
 
     def request(self, config: Setup, requests: Requests) -> None:
@@ -87,6 +89,11 @@ class Correlations(Observable):
             waves = requests.fourier_sums(wanted.modes, by_velocity=True)
             advice = "use fewer times or correlations.modes, or wider velocity_cells"
             requests.products("mode_products", waves.per(columns.width), origins, advice)
+        elif wanted.modes:
+            waves = requests.fourier_sums(wanted.modes, by_velocity=False)
+            requests.products(
+                "mode_products", waves, origins, "use fewer times or correlations.modes"
+            )
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         wanted, variables = self.wanted(config), coordinates(origin=origin_times(config))
@@ -99,21 +106,26 @@ class Correlations(Observable):
             )
             variables |= coordinates(charge_1=labels, x_1=centres, charge_2=labels, x_2=centres)
             variables |= _both(equal, unequal, "correlation", "charge_1 x_1 charge_2 x_2")
-        if wanted.modes and (columns := config.velocity_cells):
-            start, stop = extent(config)
-            equal, unequal = sums.covariances("mode_products", divisor=stop - start)
-            variables |= coordinates(
-                mode=wanted.modes, v_1=columns.centres, v_2=columns.centres, part=["real", "imag"]
-            )
-            variables |= _both(equal, unequal, "mode_correlation", "mode v_1 v_2 part")
-        return variables
+        if not wanted.modes:
+            return variables
+        start, stop = extent(config)
+        equal, unequal = sums.covariances("mode_products", divisor=stop - start)
+        variables |= coordinates(mode=wanted.modes, part=["real", "imag"])
+        if columns := config.velocity_cells:
+            variables |= coordinates(v_1=columns.centres, v_2=columns.centres)
+            return variables | _both(equal, unequal, "mode_correlation", "mode v_1 v_2 part")
+        static = Estimate(*(part[..., 0, 0, 0] for part in equal))
+        dynamic = Estimate(*(part[..., 0, 0, :] for part in unequal))
+        variables |= static.variables("structure_factor", "time mode")
+        return variables | dynamic.variables("structure_factor_unequal", "time origin mode part")
 
     def panels(self, config: Setup) -> list[Panel]:
-        from .figure import correlations, modes
+        from .figure import correlations, modes, structure_factor
 
         wanted = self.wanted(config)
         panels = [Panel("correlations", 3.1, correlations)] * bool(wanted.cells)
-        return panels + [Panel("modes", 3.1, modes)] * bool(wanted.modes)
+        draw = modes if config.velocity_cells else structure_factor
+        return panels + [Panel("modes", 3.1, draw)] * bool(wanted.modes)
 
     def findings(self, run: "Dataset", theories: "Theories") -> Iterable["Finding"]:
         from ..judging.linear import judge_all

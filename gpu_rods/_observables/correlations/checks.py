@@ -26,11 +26,12 @@ def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check
             yield covariance_check(
                 name, run, scales, values_of(run, predicted, name), size, step, stray
             )
-    if "mode_correlation" in predicted:
-        size = abs(predicted.mode_correlation).max(["time", "v_1", "v_2", "part"])
-        # The theory is for waves much longer than a rod.
-        short = 8 * math.pi * run.mode * config.rod_length / scales.free_length
-        for name in ("mode_correlation", "mode_correlation_unequal"):
+    for stem in (stem for stem in ("mode_correlation", "structure_factor") if stem in predicted):
+        size = abs(predicted[stem]).max(set(predicted[stem].dims) - {"mode"})
+        # The theory is for waves much longer than a rod, and a lattice's than its spacing.
+        grain = config.rod_length + scales.has_fixed_centres * scales.free_length / scales.rods
+        short = 8 * math.pi * run.mode * grain / scales.free_length
+        for name in (stem, f"{stem}_unequal"):
             yield covariance_check(
                 name, run, scales, values_of(run, predicted, name), size, 0.0, short
             )

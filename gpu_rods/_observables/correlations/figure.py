@@ -9,11 +9,20 @@ from xarray import DataArray, Dataset
 
 from ..drawing import (
     BLUE,
+    MOST_CURVES,
     RED,
+    THEORY,
+    colours,
     curve,
+    legend_above,
+    points,
+    prediction,
+    spread,
     zero_line,
 )
 from ..judging.theories import Theories
+
+_FEW_VELOCITIES = 3
 
 
 def correlations(panel: SubFigure, run: Dataset, theories: Theories) -> None:
@@ -31,7 +40,7 @@ def correlations(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     curve(cut, run, theories, "correlation", BLUE, "run", x_1=others, x_2=x, **where)
     zero_line(cut)
     cut.set(xlabel="$x_1$", ylabel="correlation", title=f"$t_1 = t_2 = {last:g}$, $x_2 = {x:g}$")
-    panel.legend(*cut.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    legend_above(panel, cut)
 
 
 def _map(axes: Axes, values: DataArray, title: str) -> None:
@@ -44,20 +53,75 @@ def _map(axes: Axes, values: DataArray, title: str) -> None:
 
 
 def modes(panel: SubFigure, run: Dataset, theories: Theories) -> None:
-    static, cut, decay = panel.subplots(1, 3)
+    static, wave, decay = panel.subplots(1, 3)
     first, origin, mode = float(run.time[0]), float(run.origin[0]), int(run.mode[0])
     where = {"time": first, "mode": mode, "part": "real"}
     covariance = run.mode_correlation.sel(where)
-    between = covariance.where((run.v_1 != run.v_2) | (run.sizes["v_1"] == 1))
-    _map(static, between, f"mode {mode}, $t = {first:g}$, off the diagonal")
-
     v = float(run.v_1[np.nan_to_num(covariance.values.diagonal()).argmax()])
-    curve(cut, run, theories, "mode_correlation", BLUE, "run", v_2=v, **where)
-    cut.set(xlabel="$v_1$", ylabel="$C(v_1, v_2)$", title=f"$v_2 = {v:g}$")
+    _cuts(static, run, theories, where)
+    static.set(ylabel="$C(v_1, v_2)$", title=f"mode {mode}, $t = {first:g}$")
+
+    pair = {"origin": origin, "v_1": v, "v_2": v}
     for part, colour, label in (("real", BLUE, "real part"), ("imag", RED, "imaginary part")):
-        along = {"origin": origin, "mode": mode, "v_1": v, "v_2": v, "part": part}
-        curve(decay, run, theories, "mode_correlation_unequal", colour, label, **along)
-    decay.set(xlabel="$t$", ylabel="correlator", title=f"$v_1 = v_2 = {v:g}$")
-    panel.legend(*decay.get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    for axes in (cut, decay):
+        along = pair | {"mode": mode, "part": part}
+        curve(wave, run, theories, "mode_correlation_unequal", colour, label, **along)
+    wave.set(xlabel="$t$", ylabel="correlator", title=f"mode {mode}, $v_1 = v_2 = {v:g}$")
+    _moduli(decay, run, theories, pair)
+    decay.set(xlabel="$t$", ylabel="modulus of the correlator", title=f"$v_1 = v_2 = {v:g}$")
+    legend_above(panel, wave)
+    for axes in (static, wave):
+        zero_line(axes)
+
+
+def _cuts(axes: Axes, run: Dataset, theories: Theories, where: dict[str, Any]) -> None:
+    """A few velocities are shown pair by pair, and more as curves along the first."""
+    name, velocities = "mode_correlation", run.v_1.values
+    if len(velocities) > _FEW_VELOCITIES:
+        shown = spread(velocities[1:-1], _FEW_VELOCITIES)
+        for v, colour in zip(shown, colours(len(shown)), strict=True):
+            curve(axes, run, theories, name, colour, f"$v_2 = {v:g}$", v_2=v, **where)
+        axes.set_xlabel("$v_1$")
+        _own_legend(axes)
+        return
+    labels = [f"${one:g}, {other:g}$" for one in velocities for other in velocities]
+    mean, sem = (run[key].sel(where).values.ravel() for key in (name, f"{name}_sem"))
+    axes.bar(labels, mean, 0.6, yerr=sem, color=BLUE, alpha=0.7)
+    if (predicted := prediction(theories, name)) is not None:
+        places = np.arange(len(labels))
+        axes.hlines(predicted.sel(where).values.ravel(), places - 0.42, places + 0.42, **THEORY)
+    axes.set_xlabel("$v_1, v_2$")
+    axes.tick_params("x", labelrotation=90 * (len(labels) > 4))
+
+
+def _moduli(axes: Axes, run: Dataset, theories: Theories, pair: dict[str, Any]) -> None:
+    """Without the turning of its phase, the decay of each mode is plain."""
+    name, shown = "mode_correlation_unequal", spread(run.mode.values, MOST_CURVES)
+    for mode, colour in zip(shown, colours(len(shown)), strict=True):
+        mean, sem = (run[key].sel(pair).sel(mode=mode) for key in (name, f"{name}_sem"))
+        modulus = np.hypot(*mean.values.T)
+        error = np.hypot(*(mean * sem).values.T) / np.where(modulus > 0, modulus, 1)
+        points(axes, run.time, modulus, error, colour, f"mode {mode:.0f}")
+        if (predicted := prediction(theories, name)) is not None:
+            axes.plot(run.time, np.hypot(*predicted.sel(pair).sel(mode=mode).values.T), **THEORY)
+    _own_legend(axes)
+
+
+def _own_legend(axes: Axes) -> None:
+    """The row's legend has named the theory."""
+    axes.legend(handles=axes.containers)
+
+
+def structure_factor(panel: SubFigure, run: Dataset, theories: Theories) -> None:
+    static, dynamic = panel.subplots(1, 2, width_ratios=[1, 2])
+    last, origin, shown = float(run.time[-1]), float(run.origin[0]), spread(run.mode.values, 4)
+    curve(static, run, theories, "structure_factor", BLUE, "", time=last, mode=np.sort(run.mode))
+    static.set(xlabel="mode", ylabel="$S(k)$", title=f"$t = {last:g}$")
+    for mode, colour in zip(shown, colours(len(shown)), strict=True):
+        along = {"origin": origin, "mode": mode, "part": "real"}
+        curve(
+            dynamic, run, theories, "structure_factor_unequal", colour, f"mode {mode:.0f}", **along
+        )
+    dynamic.set(xlabel="$t$", ylabel="Re $S(k, t)$", title=f"from $t = {origin:g}$")
+    legend_above(panel, dynamic)
+    for axes in (static, dynamic):
         zero_line(axes)

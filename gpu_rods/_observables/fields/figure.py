@@ -5,7 +5,7 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..._base.variables import FIELDS
-from ..drawing import MOST_CURVES, SYMBOLS, THEORY, band, colours, spread, zero_line
+from ..drawing import MOST_CURVES, SYMBOLS, THEORY, band, colours, legend_above, spread, zero_line
 from ..judging.scores import well_filled
 from ..judging.theories import LABELS, Theories
 
@@ -29,7 +29,7 @@ def profiles(panel: SubFigure, run: Dataset, theories: Theories) -> None:
         bottom.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
         bottom.set(xlabel="$x$", ylabel="residual / error")
         bottom.margins(x=0)
-    panel.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    legend_above(panel, axes[0, 0])
 
 
 def collapse(panel: SubFigure, run: Dataset, theories: Theories) -> None:
@@ -50,4 +50,4 @@ def collapse(panel: SubFigure, run: Dataset, theories: Theories) -> None:
         axes.set(xlabel=r"$\xi = x/t$", ylabel=SYMBOLS[field], xlim=(xi[0], xi[-1]))
         if field == "momentum":
             zero_line(axes)
-    panel.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    legend_above(panel, axes)

@@ -32,6 +32,8 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
         known = hidden <= _MOST_HIDDEN * size
         if label == "momentum" and config.boundary == "box":
             known &= run.time.values == 0
+        if charge > 0:
+            known &= scales.kicks.through(run.time.values) == 0
         if not known.any():
             continue
         noise = _noise_of_total(scales, charge, count)

@@ -45,6 +45,17 @@ def judge_densities(
                 yield found
 
 
+def judge_by_euler(
+    run: Dataset, predicted: Dataset, scales: "Scales", variables: Iterable[str]
+) -> Iterator[Finding]:
+    """For what no other theory predicts."""
+    for variable in variables:
+        series = _Series(run, predicted, variable, scales)
+        for k in range(run.sizes["time"]):
+            found = series.judge("euler", k)
+            yield _excused(found, None, series, k) if found.verdict == Verdict.DISAGREES else found
+
+
 def _excused(found: Finding, exact: Finding | None, series: "_Series", k: int) -> Finding:
     """Hydrodynamics holds only up to finite size, so by itself a departure proves nothing."""
     if exact and exact.verdict == Verdict.DISAGREES:
@@ -67,7 +78,9 @@ class _Series:
         if variable == "phase_density" and (columns := config.velocity_cells):
             counted, self._accuracy, size = variable, _PHASE_ACCURACY, size * columns.width
         self._is_counted = variable == counted
-        charge = 0 if self._is_counted else FIELDS.index(variable)
+        field, _, ending = variable.partition("_")
+        charge = 0 if self._is_counted else FIELDS.index(field)
+        self._is_a_change = bool(ending) and not self._is_counted
         self._typical, self._largest = scales.typical[charge], scales.largest(self._count)[charge]
         self._found, self._sem = (run[variable + end].values * size for end in ("", "_sem"))
         self._expected = predicted[variable].values * size
@@ -82,7 +95,8 @@ class _Series:
         # The rods within the blur shift together, so they count as one.
         flock = 1 + scales.blur(time) / scales.config.cells.width * expected.max() / count
         filled = well_filled(expected, seen)
-        sizes = np.maximum(np.abs(self._expected[k]), self._typical * expected / count)
+        usual = self._typical * expected / count * (not self._is_a_change)
+        sizes = np.maximum(np.abs(self._expected[k]), usual)
         event = max(self._largest, self._sem[k].max() * math.sqrt(count))
         floor = math.hypot(UNSEEN_EVENTS * event / count, self._accuracy * sizes.max()) or 1.0
         noise, difference = np.hypot(self._sem[k], floor), self._found[k] - self._expected[k]
@@ -134,11 +148,15 @@ class _Series:
             unseen = scales.rods * min(
                 3 * scales.blur(time) * scales.laps(time) / scales.free_length, 1
             )
+        if scales.kicks.through(time):  # so may those that the blur took into a kick, or out
+            unseen = scales.rods
         shifted = min(3 * scales.blur(time) * scales.packing / (config.rod_length or 1), unseen)
         rods = (1 + len(config.region)) * (1 + scales.packing * scales.laps(time)) + shifted
         in_cells = self._rods_expected[k] / self._count
         carried = np.abs(self._expected[k]) / np.maximum(in_cells, 0.01 * in_cells.max() or 1)
-        one_rod = max(self._typical, carried.max()) * (config.rod_length > 0)
+        one_rod = max(self._typical, carried.max()) * scales.is_grainy
         allowed = noise + bend + bend[0] + one_rod * rods
+        allowed += np.cumsum(self._error[k], axis=0) * bool(scales.kicks)
         sizes = np.cumsum(self._rods_expected[k], axis=0) * self._typical / self._count
+        sizes = np.abs(predicted) if self._is_a_change else sizes
         return bool((np.abs(difference) <= allowed).all()), least_ratio(allowed, sizes)

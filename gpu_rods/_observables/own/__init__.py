@@ -11,9 +11,12 @@ from ..._config import Setup
 from ..._probes import Requests, Sums
 from ..._sums.floats import statistics_of
 from ..base import Observable, Panel
-from ..naming import long_name
+from ..naming import OF_THEORY_ALONE
+from ..registry import observables_of
+from ..response import Response
 
 _NAME = re.compile(r"[^\W\d_]\w{0,63}")
+_ENDINGS = ("", "_sem", "_variance", "_response", "_response_sem")
 
 
 @dataclass(frozen=True)
@@ -33,28 +36,39 @@ class Own(Observable):
         return {
             self.name: f"mean of the function {self.name}",
             f"{self.name}_variance": f"variance of the function {self.name}",
+            f"{self.name}_response": f"response of the function {self.name}",
         }
 
     def request(self, config: Setup, requests: Requests) -> None:
         requests.states()
         advice = f"use fewer times, or let {self.name} return fewer numbers"
         requests.float_sums(section_name(self.name), self.shape, advice)
+        if requests.wants_unkicked:
+            requests.float_sums(section_name(self.name, is_response=True), self.shape, advice)
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
-        totals, squares = sums.words(section_name(self.name))
-        found = zip(
-            ("", "_sem", "_variance"), statistics_of(totals, squares, sums.count), strict=True
-        )
-        return {self.name + ending: Variable(self.dims, values) for ending, values in found}
+        variables: Variables = {}
+        for is_response in (False, True)[: 1 + sums.requests.wants_unkicked]:
+            totals, squares = sums.words(section_name(self.name, is_response))
+            found = statistics_of(totals, squares, sums.count)
+            endings = _ENDINGS[3:] if is_response else _ENDINGS[:3]
+            for ending, values in zip(endings, found, strict=False):
+                variables[self.name + ending] = Variable(self.dims, values)
+        return variables
 
     def panels(self, config: Setup) -> list[Panel]:
         from .figure import drawer
 
-        return [Panel(self.name, 2.8, drawer(self.name))]
+        names = [self.name, *[f"{self.name}_response"] * _has_response(config)]
+        return [Panel(self.name, 2.8, drawer(name)) for name in names]
 
 
-def section_name(function: str) -> str:
-    return f"function {function}"
+def _has_response(config: Setup) -> bool:
+    return Response().is_on(config)
+
+
+def section_name(function: str, is_response: bool = False) -> str:
+    return f"{'response' if is_response else 'function'} {function}"
 
 
 def described(functions: Iterable[Own]) -> dict[str, Any]:
@@ -67,9 +81,10 @@ def from_description(description: Mapping[str, Any] | None) -> tuple[Own, ...]:
     return tuple(Own(name, tuple(known["shape"]), known["fingerprint"]) for name, known in items)
 
 
-def check_names(names: Iterable[Any], reserved: Iterable[str]) -> None:
+def check_names(config: Setup, names: Iterable[Any], reserved: Iterable[str]) -> None:
     """A name becomes that of arrays and files, also where capitals do not count."""
-    taken = dict.fromkeys(reserved, "gpu-rods")
+    built_in = [*OF_THEORY_ALONE, *(k for o in observables_of(config) for k in o.long_names)]
+    taken = dict.fromkeys([*reserved, *built_in, *(f"{k}_sem" for k in built_in)], "gpu-rods")
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise InputError(
@@ -78,9 +93,8 @@ def check_names(names: Iterable[Any], reserved: Iterable[str]) -> None:
             )
         if re.search(r"_axis_\d+$", name):
             raise InputError(f"observables: {name} is kept for a dimension; choose another name")
-        for variable in (name + ending for ending in ("", "_sem", "_variance")):
-            owner = "gpu-rods" if long_name(variable.casefold()) else taken.get(variable.casefold())
-            if owner:
+        for variable in (name + ending for ending in _ENDINGS[: 5 if _has_response(config) else 3]):
+            if owner := taken.get(variable.casefold()):
                 raise InputError(
                     f"observables: the name {name!r} clashes with the variable {variable!r} of "
                     f"{owner}; choose another name"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..drawing import BLUE, MOST_CURVES, band, colours, points, spread
+from ..drawing import BLUE, MOST_CURVES, band, colours, legend_above, points, spread
 from ..judging.theories import Theories
 
 
@@ -14,11 +14,12 @@ def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:
     def draw(panel: SubFigure, run: Dataset, _: Theories) -> None:
         mean, sem = run[name], run[f"{name}_sem"]
         if mean.ndim == 1:
-            left, right = panel.subplots(1, 2)
+            left, *rest = panel.subplots(1, 1 + (f"{name}_variance" in run), squeeze=False)[0]
             points(left, run.time, mean, sem, BLUE)
-            right.plot(run.time, run[f"{name}_variance"], "o", color=BLUE)
             left.set(xlabel="$t$", ylabel=f"mean of {name}")
-            right.set(xlabel="$t$", ylabel=f"variance of {name}")
+            for right in rest:
+                right.plot(run.time, run[f"{name}_variance"], "o", color=BLUE)
+                right.set(xlabel="$t$", ylabel=f"variance of {name}")
             return
         axes = panel.subplots()
         if mean.ndim == 2:
@@ -28,7 +29,7 @@ def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:
                     axes, index, mean.sel(time=time), sem.sel(time=time), colour, f"$t = {time:g}$"
                 )
             axes.set(xlabel="index", ylabel=f"mean of {name}")
-            panel.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+            legend_above(panel, axes)
             return
         image = axes.imshow(
             mean.values[-1].reshape(mean.shape[1], -1).T, aspect="auto", origin="lower"

@@ -23,3 +23,11 @@ def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check
         3 * crossed * step / scales.free_length,
     )
     yield covariance_check("tracer_variance", run, scales, values, values[2], step, stray)
+    if not config.tracers.covariance:
+        return
+    widest = values[2].max("time")
+    first, second = (widest.rename({dim: f"{dim}{k}" for dim in widest.dims}) for k in ("_1", "_2"))
+    for name in ("tracer_covariance", "tracer_covariance_unequal"):
+        arrays = values_of(run, predicted, name)
+        size, most = (first * second) ** 0.5, float(stray.max())
+        yield covariance_check(name, run, scales, arrays, size, step, most)

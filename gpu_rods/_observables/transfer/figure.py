@@ -10,6 +10,7 @@ from ..drawing import (
     THEORY,
     colours,
     curve,
+    legend_above,
     points,
     prediction,
     spread,
@@ -45,7 +46,7 @@ def transfer(panel: SubFigure, run: Dataset, theories: Theories) -> None:
         histogram.set(yscale="log", ylim=(0.3 / run.attrs["realizations"], 1.5))
     resolved.set(xlabel="$v$", ylabel="number carried / $dv$", title=f"$t = {last:g}$")
     resolved.set_visible("transfer_by_velocity" in run)
-    panel.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    legend_above(panel, grid[0, 0])
 
 
 def _gaussian(axes: Axes, numbers: DataArray, theories: Theories, position: float) -> None:

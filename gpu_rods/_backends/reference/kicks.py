@@ -1,0 +1,41 @@
+"""A kick changes each velocity by dv(centre), and moves the start of its line to match."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.arrays import Integers
+from ..._plan import Boundary, Plan
+from .motion import State, fold, free_lengths, move
+from .probes import fill_bins
+from .sampling import Rods, weights_of
+
+
+def kicked(plan: Plan, rods: Rods, kick: np.void, injected: Integers) -> Rods:
+    """What the kick adds to the probes of passages has not passed, and goes into `injected`."""
+    state, profile = move(plan, rods, kick["time"]), plan.kicking.profiles[kick["profile"]]
+    edges = plan.probes.edges[profile["first_edge"] :][: profile["edges"]]
+    ramp = plan.kicking.ramps[profile["first_ramp"] + np.searchsorted(edges, state.x, side="right")]
+    v = rods.v + state.direction * (ramp["value"] + ramp["slope"] * (state.x - ramp["start"]))
+    momentum, energy = weights_of(plan, v, rods.dither)
+    after = replace(
+        rods, y=rods.y + (rods.v - v) * state.time, v=v, momentum=momentum, energy=energy
+    )
+    if plan.probes.injected_slot:
+        # The kernels find the laps anew from each line, so its rounding counts here too.
+        laps = state.laps + _laps(plan, after, state) - _laps(plan, rods, state)
+        direction = 1 - 2 * (laps & (plan.space.boundary == Boundary.BOX))
+        injected += _passages(plan, after, replace(state, laps=laps, direction=direction))
+        injected -= _passages(plan, rods, state)
+    return after
+
+
+def _laps(plan: Plan, rods: Rods, state: State) -> Integers:
+    return fold(plan, rods.y + rods.v * state.time, free_lengths(plan, rods)[rods.owner])[1]
+
+
+def _passages(plan: Plan, rods: Rods, state: State) -> Integers:
+    row = np.zeros((len(rods.count), plan.probes.summed_slots), np.int64)
+    for probe in plan.probes.bins[plan.probes.bins["counts_passages"] > 0]:
+        fill_bins(plan, probe, rods, state, row)
+    return row

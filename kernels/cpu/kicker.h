@@ -1,0 +1,228 @@
+// Apply kicks. The rods are kept in their order, which the next kick mostly has only to mend.
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "few.h"
+#include "ranker.h"
+#include "sorter.h"
+#include "../physics/kicks.h"
+
+namespace rods {
+
+class Kicker {
+ public:
+  Kicker(const Plan& plan, Gas& gas, Sorter& sorter)
+      : plan_(plan),
+        gas_(gas),
+        sorter_(sorter),
+        y_(plan.capacity),
+        v_(plan.capacity),
+        places_(plan.capacity),
+        mirrored_(plan.capacity),
+        dithers_(plan.capacity),
+        rods_(plan.capacity),
+        ranks_(plan.capacity) {
+    places_[-1] = -HUGE_VAL;
+  }
+
+  void begin(i64* record) {
+    done_ = 0, hopeless_gap_ = HUGE_VAL, is_ordered_ = false;
+    injected_ = plan_.injected_slot ? record + plan_.injected_slot : nullptr;
+    const u64 realization = gas_.realization;
+    for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
+      store(dithers_ + rod, dither_of(plan_, realization, lane_numbers<u64xN>() + rod));
+  }
+
+  // Leaves the gas as the kicks before `stop` have made it.
+  void advance(i32 stop, const std::atomic<bool>& cancelled) {
+    if (done_ == stop || gas_.count == 0) return;
+    if (plan_.boundary == LINE) kick_on<LINE>(stop, cancelled);
+    if (plan_.boundary == BOX) kick_on<BOX>(stop, cancelled);
+    if (plan_.boundary == RING) kick_on<RING>(stop, cancelled);
+    hand_back();
+    for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
+      store(gas_.initial_weights + rod,
+            weight_bits(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
+    gas_.is_kicked = true, ++gas_.version;
+  }
+
+ private:
+  // Up to this many edges, trying every piece in vector lanes beats looking one up.
+  static constexpr i32 FEW_EDGES = 8, MOVES_PER_ROD = 4;
+
+  template <Boundary BOUNDARY>
+  __attribute__((noinline)) void kick_on(i32 stop, const std::atomic<bool>& cancelled) {
+    Plan plan = plan_;  // a copy that no store can alias
+    plan.boundary = BOUNDARY;
+    for (; done_ < stop && !cancelled.load(std::memory_order_relaxed); ++done_) {
+      const Kick kick = plan.kicks[done_];
+      const double gap = kick.time - time_;
+      time_ = kick.time;
+      const bool may_mend = is_ordered_ && gap < hopeless_gap_;
+      Frame frame = may_mend ? stream_all(plan) : Frame{};
+      if (!may_mend || !mend_order(plan)) {
+        if (may_mend && ++failures_ > 4) hopeless_gap_ = 0.9 * gap;
+        sort_afresh();
+        frame = stream_all(plan);
+      } else {
+        failures_ = 0;
+      }
+      if (injected_)
+        kick_one_by_one(plan.profiles[kick.profile], frame);
+      else
+        kick_all(plan, plan.profiles[kick.profile], frame.shift);
+    }
+  }
+
+  RODS_INLINE Frame stream_all(const Plan& plan) {
+    const Positions streamed = {y_, v_, time_};
+    const Room room = gas_.room;
+    const i32 count = gas_.count;
+    double *const places = places_, *const mirrored = mirrored_;
+    f64xN windings{};
+    for (i32 k = 0; k < count; k += DOUBLES) {
+      const Folded<f64xN> folded = fold(plan, room, streamed.from<f64xN>(k));
+      store(places + k, folded.y);
+      if (plan.boundary == BOX) store(mirrored + k, folded.mirrored);
+      if (plan.boundary == RING)
+        windings += lane_numbers<f64xN>() < double(count - k) ? folded.laps : f64xN{};
+    }
+    double total = 0.0;
+    for (int k = 0; k < DOUBLES; ++k) total += windings[k];
+    return frame_for(plan, gas_.rotation, i64(total));
+  }
+
+  // An insertion sort of the rods that are out of order. It gives up where they have moved too far.
+  RODS_INLINE bool mend_order(const Plan& plan) {
+    const i32 count = gas_.count;
+    double *const places = places_, *const y = y_, *const v = v_, *const mirrored = mirrored_;
+    i32* const rods = rods_;
+    i64 moves = MOVES_PER_ROD * i64(count) + 32;
+    for (i32 first = 0; first < count; first += 64) {
+      // A bit for each suspect spares a branch for each rod.
+      const i32 size = least(64, count - first);
+      u64 suspects = 0;
+      for (i32 k = 0; k < size; k += 4)
+        suspects |=
+            u64(not_below(load<f64x4>(places + first + k - 1), load<f64x4>(places + first + k)))
+            << k;
+      for (const u64 present = ~0ull >> (64 - size); suspects &= present;) {
+        const i32 k = first + __builtin_ctzll(suspects), rod = rods[k];
+        const double place = places[k], own_y = y[k], own_v = v[k], is_mirrored = mirrored[k];
+        const u64 next = (suspects & -suspects) << 1;
+        suspects = (suspects & (suspects - 1)) | (next & -u64(places[k - 1] >= places[k + 1]));
+        i32 to = k;
+        for (; places[to - 1] > place || (places[to - 1] == place && rods[to - 1] > rod); --to) {
+          places[to] = places[to - 1], y[to] = y[to - 1], v[to] = v[to - 1];
+          rods[to] = in_register(rods[to - 1]);
+          if (plan.boundary == BOX) mirrored[to] = mirrored[to - 1];
+        }
+        places[to] = place, y[to] = own_y, v[to] = own_v, rods[to] = rod;
+        if (plan.boundary == BOX) mirrored[to] = is_mirrored;
+        if ((moves -= k - to) < 0) return false;
+      }
+    }
+    return true;
+  }
+
+  __attribute__((noinline)) void sort_afresh() {
+    if (is_ordered_) hand_back();
+    const i32 count = gas_.count, *const ranks = ranks_at(gas_.move_to(time_));
+    const double *const from_y = gas_.y, *const from_v = gas_.v;
+    double *const y = y_, *const v = v_;
+    i32* const rods = rods_;
+    scatter(
+        count, [&](i64 rod) { return i64(ranks[rod]); },
+        [&](i64 rod, i64 rank) {
+          y[rank] = from_y[rod], v[rank] = from_v[rod], rods[rank] = i32(rod);
+        });
+    for (i32 k = count; k < count + DOUBLES; ++k) y[k] = v[k] = 0.0;
+    is_ordered_ = true;
+  }
+
+  const i32* ranks_at(Positions positions) {
+    const i32 count = gas_.count;
+    if (count <= MOST_FEW) {
+      few_.stream(positions, count, 0.0);
+      FewRods::rank(&few_, 1, count);
+      return few_.slice(gas_).ranks;
+    }
+    const Gas::Range range = Gas::range_of(positions, count);
+    if (sorter_.sort(positions, count, range.low, range.high))
+      return sorter_.write_ranks(ranks_), ranks_;
+    if (!ranker_) ranker_ = std::make_unique<Ranker>(plan_.capacity);
+    ranker_->take(positions, count);
+    ranker_->rank();
+    return ranker_->ranks;
+  }
+
+  RODS_INLINE void kick_all(const Plan& plan, const KickProfile profile, double shift) {
+    const Ramp* const ramps = plan.ramps + profile.first_ramp;
+    const Ramp only = ramps[1];
+    const double end = ramps[profile.edges].start;
+    const double time = time_, *const places = places_, *const mirrored = mirrored_;
+    double *const all_y = y_, *const all_v = v_;
+    f64xN rank = lane_numbers<f64xN>();
+    for (i32 k = 0, count = gas_.count; k < count; k += DOUBLES, rank += double(DOUBLES)) {
+      const f64xN x = wrap(plan, reinflate(plan, shift, load<f64xN>(places + k), rank));
+      f64xN change = {};
+      if (profile.edges == 2) {
+        change = x >= only.start ? value_on(only, x) : change;
+        change = x >= end ? f64xN{} : change;
+      } else if (profile.edges <= FEW_EDGES) {
+        for (i32 piece = 1; piece < profile.edges; ++piece)
+          change = x >= ramps[piece].start ? value_on(ramps[piece], x) : change;
+        change = x >= end ? f64xN{} : change;
+      } else {
+        RODS_UNROLL
+        for (int lane = 0; lane < DOUBLES; ++lane) change[lane] = change_at(plan, profile, x[lane]);
+      }
+      if (plan.boundary == BOX) change = load<f64xN>(mirrored + k) > 0.0 ? -change : change;
+      f64xN y = load<f64xN>(all_y + k), v = load<f64xN>(all_v + k);
+      change_velocity(y, v, change, time);
+      store(all_y + k, y), store(all_v + k, v);
+    }
+  }
+
+  __attribute__((noinline)) void kick_one_by_one(const KickProfile& profile, Frame frame) {
+    const Plan plan = plan_;
+    const Moment now = {gas_.count, time_, gas_.rotation, gas_.room, frame};
+    const auto take_back = [row = injected_](i32 slot, i64 value) {
+      row[slot] = i64(u64(row[slot]) + u64(value));
+    };
+    for (i32 rank = 0; rank < now.rods; ++rank) {
+      const i32 rod = rods_[rank];
+      const Placed placed = {rod, rank, reinflate(plan, frame.shift, places_[rank], double(rank))};
+      const FreePoint before = {y_[rank], v_[rank], weight_bits(plan, v_[rank], dithers_[rod])};
+      const FreePoint after = kicked(plan, profile, now, placed, before, dithers_[rod], take_back);
+      y_[rank] = after.y, v_[rank] = after.v;
+    }
+  }
+
+  void hand_back() {
+    const double *const y = y_, *const v = v_;
+    const i32* const rods = rods_;
+    double *const to_y = gas_.y, *const to_v = gas_.v;
+    scatter(
+        gas_.count, [&](i64 rank) { return i64(rods[rank]); },
+        [&](i64 rank, i64 rod) { to_y[rod] = y[rank], to_v[rod] = v[rank]; });
+  }
+
+  const Plan& plan_;
+  Gas& gas_;
+  Sorter& sorter_;
+  FewRods few_;
+  std::unique_ptr<Ranker> ranker_;
+  Buffer<double> y_, v_, places_, mirrored_;  // by rank
+  Buffer<double> dithers_;                    // by rod
+  Buffer<i32> rods_, ranks_;
+  i64* injected_ = nullptr;
+  double time_ = 0.0;
+  double hopeless_gap_ = HUGE_VAL;  // between kicks, after which mending has kept failing
+  i32 done_ = 0, failures_ = 0;
+  bool is_ordered_ = false;
+};
+
+}  // namespace rods
