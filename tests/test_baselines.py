@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gpu_rods
+from gpu_rods._config.presets import preset_text
 
 from .statistics import agrees
 
@@ -69,3 +70,19 @@ def test_a_research_baseline_agrees_with_the_engine(script, name, key, variable,
     assert is_close(scores())
     cold = {"velocity": {"kind": "maxwell", "temperature": 0.01}}
     assert not is_close(scores(region=[region | cold for region in workload["region"]]))
+
+
+@pytest.mark.parametrize("preset", ["kicked-box", "newtons-cradle"])
+def test_the_baseline_of_the_kicks_agrees_with_the_engine(preset):
+    config = tomllib.loads(preset_text(preset)) | {"times": [1, 2], "realizations": 2000}
+    config["kick"][0]["profile"]["dv"] = [3 * dv for dv in config["kick"][0]["profile"]["dv"]]
+    mean, error = runpy.run_path(BENCHMARK / "baseline_kicks.py")["simulate"](config, 2000)
+    part, name = (1, "momentum_response") if "response" in config else (0, "momentum")
+
+    def scores(**changes):
+        run = gpu_rods.run(config | changes)
+        errors = np.hypot(error[part, :, 1], run[f"{name}_sem"].values)
+        filled = errors > 0.3 * errors.max()
+        return (mean[part, :, 1] - run[name].values)[filled] / errors[filled]
+
+    assert agrees(scores()) and not agrees(scores(rod_length=0))

@@ -24,7 +24,7 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
     rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
     components = np.zeros(sum(len(source.drawn) for source in sources), c_struct("Component"))
-    offsets = [np.zeros(0)]
+    offsets, margins = [np.zeros(0)], _margins(config, sources, laws)
     shapes: dict[tuple[Shape, float], int] = {}
     first_threshold = first_component = first_offset = 0
     for k, (row, source, law) in enumerate(zip(rows, sources, laws, strict=True)):
@@ -41,7 +41,7 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
         first_threshold += len(thresholds[-1])
         first_component += count
         if source.fixed:
-            offsets.append(_place(row, config, source, source.fixed, len(offsets)))
+            offsets.append(_place(row, config, source.fixed, *margins[k]))
             row["first_offset"] = first_offset
             first_offset += len(offsets[-1])
     segments = [np.zeros((0, 4)), *(quantile_segments(*shape) for shape in shapes)]
@@ -61,25 +61,38 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
     )
 
 
-def _place(row: np.void, config: Setup, source: Source, fixed: Fixed, number: int) -> Floats:
-    """Return the source's listed offsets.
+def _margins(
+    config: Setup, sources: list[Source], laws: list[CountLaw]
+) -> dict[int, tuple[float, float]]:
+    """For each source with fixed centres: how far it is nudged, and its highest offset.
 
     A centre that the user put on an edge belongs to its right, whatever the rounding. So each
-    source is nudged there, further than the one before, but never through a wall.
+    source is nudged there, further than the one before, but never through a wall or its seam.
     """
-    (start, stop), width = extent(config), config.cells.width
-    nudge = _NUDGE * number * max(abs(start), abs(stop), abs(config.cells.start))
-    lowest, highest = -math.inf, math.inf
-    if config.boundary == "box":
-        lowest, highest = 0.0, fixed.room + (stop - source.start - source.length) - 2 * nudge
+    (start, stop), found = extent(config), {}
+    step = _NUDGE * max(abs(start), abs(stop), abs(config.cells.start))
+    onwards = np.cumsum([law.most for law in laws][::-1])[::-1]
+    fixed = {k: source.fixed for k, source in enumerate(sources) if source.fixed}
+    for number, (k, own) in enumerate(fixed.items()):
+        highest = stop - sources[k].start - config.rod_length * onwards[k]
+        if config.boundary == "ring" and len(sources) == 1 and own.listed is not None:
+            highest += own.listed[0]
+        highest -= step * (len(fixed) - number)
+        found[k] = step * (number + 1), math.inf if config.boundary == "line" else highest
+    return found
+
+
+def _place(row: np.void, config: Setup, fixed: Fixed, nudge: float, highest: float) -> Floats:
+    """Return the source's listed offsets."""
+    width = config.cells.width
     if fixed.listed is None:
-        first = min(fixed.spacing / 2, highest - fixed.room + fixed.spacing) + nudge
+        first = min(fixed.spacing / 2 + nudge, highest - fixed.room + fixed.spacing)
         row["placing"], row["offset"] = constants()["SPACED"], first / width
         row["spacing"], row["stride"] = fixed.spacing / width, _stride(fixed.count)
         row["sites"], row["per_site"] = fixed.count, 1 / fixed.count
         return np.zeros(0)
     row["placing"] = constants()["LISTED_WITH_LAWS" if fixed.one_each else "LISTED"]
-    return (np.minimum(np.maximum(fixed.listed, lowest), highest) + nudge) / width
+    return np.minimum(fixed.listed + nudge, highest) / width
 
 
 def _stride(sites: int) -> int:

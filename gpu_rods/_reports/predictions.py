@@ -66,6 +66,8 @@ class Predictions:
         if self.config.velocity_cells and name != "fluctuations":
             configs.append(self.config.model_copy(update={"velocity_cells": None}))
         allowed = _SLOW_SECONDS if self._is_slow else min(_SECONDS[name], self._seconds_left)
+        if name == "euler" and self.scales.kicks:  # no other theory will need the time
+            allowed = 0.8 * self._seconds_left
         if self._is_slow and name != "exact_mean":
             allowed = math.inf  # these refuse by themselves what would take more than minutes
         with within(allowed):

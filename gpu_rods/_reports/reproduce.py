@@ -81,7 +81,7 @@ def reproduce(run: Run, folder: Path, suffixes: Sequence[str]) -> Iterator[Path]
             require_ours(path, is_our_figure)
     for name, preset, field, times in _APPENDIX:
         config = Config.load(preset)
-        _appendix(paths(name), run(config), theory.DomainWall.from_config(config), field, times)
+        _appendix(paths(name), run(config), config, field, times)
         yield from paths(name)
     for name, draw in further.items():
         draw(paths(name), run)
@@ -93,20 +93,24 @@ def _title(axes: Axes, k: int, text: str) -> None:
 
 
 def _appendix(
-    paths: list[Path], run: Dataset, wall: theory.DomainWall, field: str, times: Sequence[float]
+    paths: list[Path], run: Dataset, config: Config, field: str, times: Sequence[float]
 ) -> None:
+    """The paper's solution is for endless halves, so it misses the gas that leaves the ends."""
+    wall, finite = theory.DomainWall.from_config(config), theory.euler(config)
     with figure(paths, _WIDTH, 0.3 + 1.1 * len(times)) as drawn:
         grid = drawn.subplots(len(times) // 2, 2, sharex=True, sharey=True)
         for k, (axes, time) in enumerate(zip(grid.flat, times, strict=True)):
             axes.plot(run.x, run[field].sel(time=time), color=BLUE, lw=0.8, label="simulation")
             if time > 0:
                 solution = getattr(wall, field)(run.x.values / time)
-                axes.plot(run.x, solution, color=RED, label="exact solution on the Euler scale")
+                axes.plot(run.x, solution, color=RED, label="Euler, infinite wall")
+            label = "Euler, finite gas with its ends"
+            axes.plot(run.x, finite[field].sel(time=time), label=label, **THEORY)
             _title(axes, k, f"$t = {time:g}$")
             axes.set(xlabel="$x$", ylabel=SYMBOLS[field])
             axes.margins(x=0)
             axes.label_outer()
-        drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
 def _beyond_euler(paths: list[Path], run: Run) -> None:

@@ -90,6 +90,14 @@ def _conclusions(findings: list[Finding]) -> list[str]:
     if not agreeing:
         return ["not tested: no theory here could have shown an error."]
     sentences = [f"the run agrees with {_listed(agreeing)}."]
+    for theory in (name for name in theories(Verdict.AGREES) if name in departing):
+        own = [f for f in findings if f.theory == theory]
+        others = {f.variable for f in own if not f.score.agrees}
+        names = {
+            f.variable: 0 for f in own if f.verdict == Verdict.AGREES and f.variable not in others
+        }
+        if names and Verdict.FINITE_SIZE not in (f.verdict for f in own):
+            sentences.append(f"In {', '.join(names)} it also agrees with {_listed([theory])}.")
     if finite := theories(Verdict.FINITE_SIZE):
         why = (
             "since the exact mean has it too" if "exact_mean" in agreeing else "judging by its size"

@@ -105,7 +105,7 @@ class FunctionSums:
                 error.args = (Lines(f"without the kicks, {error}"),)
                 raise
             for name, found in values.items():
-                self._add(section_name(name, is_response=True), found - without[name])
+                self._add(section_name(name, less_unkicked=True), found - without[name])
         for name, found in values.items():
             self._add(section_name(name), found)
 

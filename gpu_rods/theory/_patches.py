@@ -40,6 +40,7 @@ def kicked_cumulative(
     is_weak = kicks.total**2 < _WEAK_KICKS**2 * (square / mass - (flow / mass) ** 2)
     moves = len(kicks) + later.sum() * (1 + is_weak)
     channels = later.sum() * (1 + is_weak) * unkicked.shape[1] * (1 + gas.is_mirrored)
+    channels += len(kicks)
     each = 1.25 * (moves * _SECONDS_PER_MOVE + channels * _SECONDS_PER_CHANNEL)
     calls = 2 * _SECONDS_PER_CALL * (moves + channels / 4)
     if calls + each * _LEAST_PATCHES > _MOST_SECONDS:

@@ -21,6 +21,7 @@ SECTIONS = {
     "options": engine.options,
     "states": states.states,
     "kicks": states.kicks,
+    "trap-error": states.trap_error,
     "scale": commands.scale,
     "correlations": commands.correlations,
     "startup": commands.startup,

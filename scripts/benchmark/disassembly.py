@@ -21,7 +21,8 @@ _CONSTANTS = {
     r"plan_?\.velocity_cells": "0",
     r"plan_?\.rotates": "false",
     r"(launch|batch)\.sums_are_shared": "1",
-    r"batch\.ranks_all": "0",
+    r"batch\.(ranks_all|is_kicked)": "0",
+    r"plan\.injected_slot": "0",
 }
 Counts = defaultdict[str, float]
 _INSTRUCTION = re.compile(r"/\*[0-9a-f]{4,}\*/\s+(?:@!?U?P\w+\s+)?([A-Z][\w.]*)")
@@ -30,19 +31,19 @@ _INSTRUCTION = re.compile(r"/\*[0-9a-f]{4,}\*/\s+(?:@!?U?P\w+\s+)?([A-Z][\w.]*)"
 def executed(
     architecture: int,
     wanted: str,
-    boundary: str,
+    constants: Mapping[str, str],
     repeats: Mapping[str, float],
     active: Mapping[str, float],
 ) -> dict[str, Counts]:
     """For each kernel, the instructions of each class that one warp executes, and a lane's bytes.
 
-    `wanted` is a pattern for the kernels' names, and `active` gives the share of the lanes
-    that take part in a statement.
+    `wanted` is a pattern for the kernels' names, `constants` replace patterns in the source, and
+    `active` gives the share of the lanes that take part in a statement.
     """
     source = joined_source()
     others = rf'extern "C" __global__ void __launch_bounds__\([^)]*\)(?=\s+(?!(?:{wanted})\()\w)'
     source = re.sub(others, "RODS_INLINE void", source)
-    for pattern, value in (_CONSTANTS | {r"plan_?\.boundary": boundary}).items():
+    for pattern, value in (_CONSTANTS | dict(constants)).items():
         source = re.sub(rf"\b{pattern}\b", value, source)
     spans, lanes = (
         [(span, factor) for text, factor in table.items() for span in _statements(source, text)]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpu_rods import Config
 from gpu_rods._backends.cuda.device import Limits
 from gpu_rods._backends.cuda.geometry import (
@@ -15,6 +17,7 @@ from gpu_rods._backends.cuda.geometry import (
     FusedShape,
     GridShape,
     choose_shape,
+    looks_up_rods,
 )
 from gpu_rods._backends.cuda.offline import compile_for
 from gpu_rods._backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
@@ -22,6 +25,7 @@ from gpu_rods._plan import Plan, make_plan
 from gpu_rods._plan.plan import Boundary
 
 from .disassembly import executed
+from .states import KICKED, variants
 from .timing import RESEARCH, WORKLOADS, heading, row
 
 
@@ -57,8 +61,8 @@ def estimate() -> None:
     )
     for name, card in CARDS.items():
         resources = compile_for(card.architecture)[1]
-        for workload, path in (WORKLOADS | RESEARCH).items():
-            plan = make_plan(Config.load(path))
+        for workload, config in (WORKLOADS | RESEARCH | variants() | KICKED).items():
+            plan = make_plan(Config.load(config))
             shape = choose_shape(plan, card.limits)
             if isinstance(shape, GridShape):
                 kernel, shared = "grid_histogram", 4 * shape.buckets
@@ -95,6 +99,26 @@ def _tightest_bound(card: Card, counts: Mapping[str, float], streams: bool) -> t
 
 def _scaled(counts: Mapping[str, float], factor: float) -> Mapping[str, float]:
     return {kind: counts[kind] * factor for kind in _KINDS}
+
+
+def _constants(plan: Plan) -> dict[str, str]:
+    return {
+        r"plan_?\.boundary": Boundary(plan.space.boundary).name,
+        r"source\.placing": str(plan.sampling.sources["placing"][0]),
+    }
+
+
+def _kicking(plan: Plan, warps: int) -> dict[str, float]:
+    """Where a kernel finds the points already drawn, it surveys them instead."""
+    rods_each, kicks = math.ceil(plan.mean_rods / (warps * WARP)), plan.kicking.kick_count
+    return {
+        "for (i32 k = launch.first_kick": kicks,
+        "for (i32 rank = member": rods_each,
+        "for (i32 rod = member": rods_each,
+        "if (PROBES && !launch.has_points)": 0.5 if plan.probes.unkicked_slot else not kicks,
+        "if (PROBES && launch.has_points)": 0.5 if plan.probes.unkicked_slot else bool(kicks),
+        "for (i32 k = lane_index(); rods > 0": 2,
+    }
 
 
 def _sampling(plan: Plan) -> dict[str, float]:
@@ -137,11 +161,13 @@ def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, flo
             "for (i32 rank = lane_index(); rank < count_; rank += WARP) same": 0,
         }
     threads = {shape.kernel: float(warps * WARP)}
-    if plan.probes.row_size:
-        repeats |= _probing(plan, warps) | _reducing(plan)
+    if looks_up_rods(plan):
+        repeats |= _probing(plan, warps) | _reducing(plan) | _kicking(plan, warps)
+        threads[shape.kernel] *= 2 if plan.probes.unkicked_slot else 1
         threads |= _reducing_threads(plan)
-    boundary = Boundary(plan.space.boundary).name
-    kernels = executed(card.architecture, "|".join(threads), boundary, repeats, {})
+    if plan.kicking.kick_count:
+        threads[f"{shape.regime}_kicks"] = warps * WARP
+    kernels = executed(card.architecture, "|".join(threads), _constants(plan), repeats, {})
     total = {kind: sum(n * kernels[name][kind] for name, n in threads.items()) for kind in _KINDS}
     return _scaled(total, 1 / plan.rod_snapshots)
 
@@ -152,6 +178,13 @@ def _probing(plan: Plan, warps: int) -> dict[str, float]:
         "for (i32 k = 0; k < plan.bin_count": probes.bin_count,
         "for (i32 k = 0; is_initial": probes.anchor_count / plan.times,
         "for (i32 k = 0; k < plan.wave_count": probes.wave_count,
+        "for (i32 k = 0; k < plan.cell_probe_count": probes.cell_probe_count,
+        "if (plan.all_followed_slot) follow_all": bool(probes.all_followed_slot),
+        "for (i32 rank = team.first": math.ceil(plan.mean_rods / members),
+        "for (i32 k = first; plan.all_followed_slot": bool(probes.all_followed_slot) / warps,
+        "for (i32 k = first; k < plan.followed_rod": math.ceil(probes.followed_rod_count / WARP)
+        / warps,
+        "if (row_index == 0) {": 0,
         "count_by_velocity(plan, plan.bins[k]": 0,
         "write_states(plan, now": 0,
         "atomic_add_signed(row + slot": 0,
@@ -159,14 +192,14 @@ def _probing(plan: Plan, warps: int) -> dict[str, float]:
         "for (; left > 1": 0,
         "for (i32 slot = member": math.ceil(probes.summed_slots / members),
         "for (i32 channel = first": probes.bins["counts_passages"].any() / warps,
-        "for (i32 piece = probe.edges": probes.bins["edges"].max(initial=0),
+        "for (i32 slot = lowest + probe.edges": probes.bins["edges"].max(initial=0),
         "for (i32 k = first; k < plan.ghost_count": math.ceil(probes.ghost_count / WARP) / warps,
         "for (; count > 0": plan.capacity.bit_length(),
     }
 
 
 def _reducing(plan: Plan) -> dict[str, float]:
-    orders = plan.reductions.power_sums["order"]
+    orders = plan.reductions.power_sums["order"] if plan.reductions.power_sum_count else np.ones(1)
     return {f"add_powers_up_to<{k}>(entry": float((orders == k).mean()) for k in (2, 4, 8)} | {
         "for (i32 k = 0; k < records.count": RECORDS_PER_THREAD,
         "for (i32 k = 0; entry.bins": RECORDS_PER_THREAD * float((orders == 0).mean()),
@@ -212,7 +245,7 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
     )
     # The lanes of a warp compare their rods with the same few.
     active = dict.fromkeys(listing, listed) | {"return keys[other] < key": 1 / WARP}
-    kernels = executed(card.architecture, r"grid_\w+", "LINE", repeats, active)
+    kernels = executed(card.architecture, r"grid_\w+", _constants(plan), repeats, active)
     launches = {f"grid_{name}": 1.0 for name in ("histogram", "bin", "place", "drain")}
     launches |= {"grid_sample": 1 / plan.times, "grid_sort": 1 + merges}
     total = {kind: sum(n * kernels[name][kind] for name, n in launches.items()) for kind in _KINDS}

@@ -7,6 +7,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._config import presets
@@ -64,6 +66,24 @@ def _trapped(kicks: int) -> Config:
     times = {"start": step / 2, "stop": 6.4 - step / 2, "step": step}
     kick = {"times": times, "profile": {"x": [-20, 20], "dv": [20 * step, -20 * step]}}
     return Config.load("newtons-cradle", kick=[kick], realizations=20)
+
+
+def trap_error() -> None:
+    """Against rods that collide one pair at a time in the true trap."""
+    sys.path.append(str(HERE.parents[1]))
+    from tests.configs import trap, wall
+    from tests.oracle import in_a_harmonic_trap
+
+    gas = wall(12, 0.4, ensemble="canonical", times=[0])
+    start = gpu_rods.sample(gas, 200).isel(time=0)
+    pairs = zip(start.x.values, start.v.values, strict=True)
+    exact = np.array([in_a_harmonic_trap(x, v, gas["rod_length"], 2) for x, v in pairs])
+    heading("step", "rms error", "a realization's worst rod, on average", "worst of all")
+    for step in (0.02, 0.002, 0.0002):
+        found = gpu_rods.sample(gas | {"times": [2], "kick": [trap(step, 2)]}, len(exact))
+        errors = np.abs(found.x.values[:, 0] - exact)
+        sizes = np.sqrt(np.mean(errors**2)), errors.max(axis=1).mean(), errors.max()
+        row(step, *(f"{size:.1e}" for size in sizes))
 
 
 def kicks() -> None:

@@ -23,7 +23,7 @@ from tests.reports.random_configs import denser, hotter, random_config
 _PLAIN_TO_SEE = 10
 
 
-def verdicts(seeds: range = range(240)) -> None:
+def verdicts(seeds: range = range(400)) -> None:
     counts: Counter[tuple[str, str]] = Counter()
     waits = []
     for seed in seeds:

@@ -144,6 +144,9 @@ CASES["exactly-5121-once"] = exactly(5121, times=[1], **PHASE)
 CASES["several-blocks"] = wall(40_000, times=[0.7], boundary="ring")
 CASES["several-blocks-records"] = wall(40_000, **RECORDS, times=[0.7])
 CASES["exactly-5121-records-once"] = exactly(5121, **RECORDS, times=[0.7])
+BRIEFLY = {"kick": [kick([0.3, 0.5])], "times": [0.7], "transfer": {"positions": [0]}} | ALL_RODS
+CASES["hundreds-kicked-briefly"] = wall(400, **BRIEFLY, boundary="ring")
+CASES["exactly-5121-kicked-once"] = exactly(5121, **BRIEFLY) | {"kick": [kick([0.3])]}
 # The cpu's narrow cells: too many rods in one, too much momentum in one, and times taken in turns.
 CASES["narrow-crowd"] = wall(
     600, rod_length=1e-5, cells=grid(-8, 8, 0.02), region=[region(0, 0.04, 15e3)]

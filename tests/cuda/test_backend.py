@@ -17,7 +17,7 @@ from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
 
 from ..backends.cases import exactly
-from ..configs import MODES, RECORDS, plan_of, wall
+from ..configs import MODES, RECORDS, plan_of, trap, wall
 from ..emulation.cupy import CUDARuntimeError, RawModule
 
 
@@ -69,6 +69,22 @@ def test_long_batches_are_cut_into_short_launches(emulated_gpu, monkeypatch):
 def test_probes_run_inside_the_fused_kernels(emulated_gpu, rods, kernel):
     opened(exactly(rods, **RECORDS)).sums(0, 1)
     assert emulated_gpu.launches[0] == kernel
+
+
+@pytest.mark.parametrize("rods", [20, 700])
+def test_kicks_share_a_launch_until_it_is_long(emulated_gpu, monkeypatch, rods):
+    config = wall(rods, kick=[trap(0.1, 2)], times=[2])
+    assert is_right(opened(config), 2) and len(emulated_gpu.launches) == 2
+    monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
+    assert is_right(opened(config), 2) and len(emulated_gpu.launches) == 2 + 21
+
+
+def test_the_trial_leaves_out_most_kicks(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(cuda, "_TRIAL_KICKS", 2)
+    monkeypatch.setattr(cuda, "_TRIAL_RODS", 600)
+    config = wall(9000, kick=[trap(0.01, 2)], times=[0.7], tagged_rods={"ranks": [5000]})
+    open_backend(plan_of(config), "cuda", None, None)
+    assert 0 < emulated_gpu.launches.count("grid_kick") < 10
 
 
 def test_launches_are_sized_by_their_work(emulated_gpu):

@@ -23,6 +23,7 @@ CASES = [
     *("hundreds-box", "hundreds-ring", "hundreds-crowded", "hundreds-fine-cells"),
     *("hundreds-records-ring", "tens-records-wide"),
     *("exactly-5121-once", "exactly-5121-records-once", "tens-records-box"),
+    *("tens-kicked-ring", "hundreds-kicked-briefly", "exactly-5121-kicked-once"),
 ]
 
 
@@ -93,6 +94,11 @@ def test_every_case_is_clean(flavour, case):
         ("// the block's buckets are counted", "exactly-5121-once"),
         ("// the block's row is filled", "exactly-5121-records-once"),
         ("// the block has finished a step of its row", "hundreds-records-ring"),
+        ("// the points are drawn", "hundreds-kicked-briefly"),
+        ("// the order is whole", "hundreds-kicked-briefly"),
+        ("// the block's points are kicked", "hundreds-kicked-briefly"),
+        ("// the warp's order is whole", "tens-kicked-ring"),
+        ("// the warp's points are kicked", "tens-kicked-ring"),
         ("// the warp has finished a step of its row", "tens-records-box"),
     ],
 )

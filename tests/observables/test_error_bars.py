@@ -6,7 +6,7 @@ import xarray
 
 import gpu_rods
 
-from ..configs import MODES, grid, wall
+from ..configs import ALL_RODS, FINE_TRACERS, MODES, SOME_RODS, grid, named, wall
 
 SEEDS = 150
 
@@ -33,3 +33,26 @@ def test_the_errors_are_calibrated():
     # Counting statistics would give a different answer, because the rods repel.
     poisson = np.sqrt(runs.density / 3000)
     assert float(((runs.density - runs.density.mean("seed")) / poisson).var()) < 0.7
+
+
+@pytest.mark.parametrize(
+    "changes", [ALL_RODS, SOME_RODS | {"ensemble": "quenched"}], ids=["all", "listed"]
+)
+def test_those_of_components_tagged_rods_and_finer_statistics_too(changes):
+    config = wall(20, boundary="ring", times=[0.7, 1.5, 3], cells=grid(-5, 5, 2), **changes)
+    config |= {"tracers": FINE_TRACERS, "correlations": {"modes": [1, 3]}, "realizations": 1500}
+    config["region"] = named(config["region"], "a", "b")
+    runs = xarray.concat([gpu_rods.run(config, seed=seed) for seed in range(SEEDS)], "seed")
+    # An error bar means little where a run sees only a few events.
+    runs["component_density"] = runs.component_density.where(
+        runs.component_density.mean("seed") > 0.05
+    )
+    runs["tracer_histogram"] = runs.tracer_histogram.where(
+        runs.tracer_histogram.mean("seed") > 0.02
+    )
+    for name in runs.data_vars:
+        if (
+            name.startswith(("tagged", "tracer", "structure", "component_density"))
+            and "_sem" not in name
+        ):
+            assert z_over_seeds(runs, name).var() == pytest.approx(1, abs=0.25), name

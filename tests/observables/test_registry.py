@@ -40,7 +40,7 @@ def test_the_manual_s_example_runs_everywhere(worked_example, engine, tmp_path, 
     assert tmp_path / "a-window_mean.csv" in gpu_rods.export(run, tmp_path / "a.csv")
 
 
-@pytest.mark.parametrize("word", ["transfer", "tracer", "correlation"])
+@pytest.mark.parametrize("word", ["transfer", "tracer", "correlation", "tagged", "response"])
 def test_few_files_name_an_observable(word):
     sources = [*PACKAGE.rglob("*.py"), *(ROOT / "kernels").glob("*/*")]
     naming = [

@@ -5,7 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..configs import discrete, grid, maxwell
+from ..configs import discrete, grid, kick, maxwell, trap
+
+FIRST_WITH_STATES = 240
 
 
 def random_velocity(rng):
@@ -77,6 +79,40 @@ def random_config(seed):
     config |= {key: value for key, value in optional.items() if rng.random() < 0.3}
     if boundary == "ring" and "velocity_cells" in config and "correlations" in config:
         config["correlations"] = {"modes": [1, 2]}
+    return config if seed < FIRST_WITH_STATES else with_states(config, rng)
+
+
+def with_states(config, rng):
+    """Fixed centres, components, tagged rods, and kicks or finer statistics."""
+    regions, a = config["region"], config["rod_length"]
+    if rng.random() < 0.5:
+        config["ensemble"] = "quenched"
+    if config["ensemble"] != "poisson" and rng.random() < 0.3:
+        start, stop = regions[-1]["start"], regions[-1]["stop"]
+        count = int(rng.integers(1, max(2, min(40, 0.6 * (stop - start) / (a or 1e-9)))))
+        x = (
+            start
+            + np.sort(rng.uniform(0, stop - start - a * count, count))
+            + a * (np.arange(count) + 0.5)
+        )
+        law = {"velocities": rng.normal(size=count).tolist()}
+        law = law if rng.random() < 0.5 else {"velocity": random_velocity(rng)}
+        regions[-1] = {"start": start, "stop": stop, "positions": x.tolist(), **law}
+    for k, region in enumerate(regions if rng.random() < 0.5 else ()):
+        region["component"] = "ab"[k % 2]
+    if rng.random() < 0.6:
+        is_fixed = config["ensemble"] in ("canonical", "quenched")
+        many = sum(region.get("density", 0) for region in regions) > 10
+        config["tagged_rods"] = {"ranks": [0, 9, -5] if is_fixed and many else "all"}
+    if rng.random() < 0.4:
+        last, strength = max(config["times"]), float(rng.choice([0.05, 1]))
+        pushes = kick(sorted({0, 0.4 * last}), dv=(strength * rng.normal(size=4)).tolist())
+        config["kick"] = [trap(last / 50, last) if 0 < last < 5 and rng.random() < 0.4 else pushes]
+        return {key: value for key, value in config.items() if key != "tracers"} | {"response": {}}
+    if "tracers" in config:
+        config["tracers"] |= {"position": [0.5, -1], "covariance": True, "cumulants": True}
+    if config["boundary"] == "ring" and "velocity_cells" not in config:
+        config["correlations"] = {"modes": [1, 2]}
     return config
 
 
@@ -84,7 +120,8 @@ def denser(config, factor):
     config = copy.deepcopy(config)
     for region in config["region"]:
         state = region.get("profile", region)
-        state["density"] = (factor * np.array(state["density"])).tolist()
+        if "density" in state:
+            state["density"] = (factor * np.array(state["density"])).tolist()
     return config
 
 
@@ -92,7 +129,15 @@ def hotter(config, factor):
     """Every velocity grows by the root of the factor."""
 
     def scale(table):
-        for key in table.keys() & {"drift", "cutoff", "low", "high", "values", "temperature"}:
+        for key in table.keys() & {
+            "drift",
+            "cutoff",
+            "low",
+            "high",
+            "values",
+            "velocities",
+            "temperature",
+        }:
             table[key] = (
                 np.array(table[key]) * factor ** (1 if key == "temperature" else 0.5)
             ).tolist()
@@ -101,5 +146,5 @@ def hotter(config, factor):
 
     config = copy.deepcopy(config)
     for region in config["region"]:
-        scale(region.get("profile") or region["velocity"])
+        scale(region.get("profile") or region.get("velocity") or region)
     return config

@@ -120,9 +120,9 @@ def test_a_slow_theory_is_skipped_until_it_is_asked_for(cli, monkeypatch):
     assert "skipped" not in cli("compare", "a.zarr", "--slow").out
 
 
-@pytest.mark.parametrize("seed", range(0, 240, 40))
+@pytest.mark.parametrize("seed", range(0, 400, 40))
 def test_no_correct_run_is_accused(seed):
-    """`scripts/bench verdicts` tries all 240."""
+    """`scripts/bench verdicts` tries all 400."""
     config = random_config(seed)
     assert "DISAGREES" not in judged(gpu_rods.run(config), config)
 

@@ -8,9 +8,13 @@ from matplotlib.figure import Figure
 
 import gpu_rods
 
-from ..configs import MODES, region, wall
+from ..configs import ALL_RODS, FINE_TRACERS, KICKED, MODES, named, region, wall
 
 EVERYTHING = wall(**MODES, realizations=100, times=[0, 0.7])
+NAMED = wall(realizations=30, times=[0.7], region=named(wall()["region"], "a", "b"), **ALL_RODS)
+QUENCHED = NAMED | {"ensemble": "quenched", "boundary": "ring", "tracers": FINE_TRACERS}
+QUENCHED |= {"region": NAMED["region"][:1], "correlations": {"modes": [1, 2]}}
+QUENCHED["tracers"] = FINE_TRACERS | {"position": [-3, -1]}
 
 
 @pytest.fixture
@@ -55,6 +59,40 @@ def test_each_observable_gets_its_row(cli, drawn, config, rows):
     assert "did you mean 'tracers'" in cli("plot", "a.zarr", "--kind", "tracer").err
 
 
+@pytest.mark.parametrize(
+    ("config", "rows", "judged"),
+    [
+        (
+            QUENCHED,
+            6,
+            ["tracer_covariance_unequal", "structure_factor_unequal", "tagged_displacement"],
+        ),
+        (
+            NAMED | {key: KICKED[key] for key in ("kick", "response")},
+            5,
+            ["energy_response", "component_energy"],
+        ),
+    ],
+    ids=["quenched", "kicked"],
+)
+def test_the_reports_know_the_further_variables(tmp_path, config, rows, judged):
+    run = gpu_rods.run(config)
+    assert len(gpu_rods.plot(run).subfigs) == rows
+    text, files = str(gpu_rods.compare(run)), gpu_rods.export(run, tmp_path / "a.csv", theory=True)
+    columns = {column for path in files for column in pd.read_csv(path, nrows=1)}
+    assert set(run.data_vars) <= columns and "DISAGREES" not in text
+    for name in judged:
+        assert name in text and {f"{name}_euler", f"{name}_fluctuations"} & columns
+
+
+def test_the_decay_of_a_mode_shows():
+    run = gpu_rods.run("ring-equilibrium", realizations=3000)
+    *_, measured, predicted, _ = gpu_rods.plot(run, kind="modes").axes[2].lines
+    found, expected = measured.get_ydata(), predicted.get_ydata()
+    assert (np.diff(expected) < 0).all() and expected[0] == pytest.approx(1) and expected[-1] < 0.7
+    np.testing.assert_allclose(found.astype(float), expected, atol=0.03)
+
+
 def test_the_tables_hold_every_number(cli):
     run = gpu_rods.run(EVERYTHING, "a.zarr")
     files = cli("export", "a.zarr", "-o", "b.csv", "--theory").out.split()
@@ -78,6 +116,8 @@ def test_reproduce_writes_the_paper_s_panels(cli, tmp_path, drawn):
     assert cli("reproduce", "-o", "paper").status == 0
     assert len(list((tmp_path / "paper").glob("*.p[nd][gf]"))) == 12
     assert [len(figure.axes) for figure in drawn[::2]] == [6, 4, 4, 4, 4, 4]
+    found, infinite, finite = (line.get_ydata() for line in drawn[0].axes[-1].lines)
+    assert np.abs(found - finite).max() < 0.2 * np.abs(found - infinite).max()
     measured, root_law = (line.get_xydata() for line in drawn[-1].axes[-1].lines[:2])
     np.testing.assert_allclose(measured[2:, 1], np.interp(measured[2:, 0], *root_law.T), rtol=0.1)
 

@@ -9,19 +9,22 @@ import pytest
 import xarray
 
 import gpu_rods
+from gpu_rods._observables import OBSERVABLES
 from gpu_rods._observables.own import fingerprint
 from gpu_rods._store import Location, read_result
 
 from ..commands import assert_same_bits, snapshot
 
-SAMPLES = {version: Path(__file__).parent / f"format-{version}.zarr" for version in (1, 2)}
+# Kicks and tracers exclude each other, so no one store has every observable.
+VERSIONS = (1, 2, "2-kicks", "2-tracers")
+SAMPLES = {version: Path(__file__).parent / f"format-{version}.zarr" for version in VERSIONS}
 
 
 def spread(rods):
     return np.nanmax(rods.x, axis=1) - np.nanmin(rods.initial.x, axis=1)
 
 
-FUNCTIONS = {1: None, 2: {"spread": spread}}
+FUNCTIONS = {1: None, 2: {"spread": spread}, "2-kicks": {"spread": spread}, "2-tracers": None}
 
 
 @pytest.fixture(params=SAMPLES)
@@ -44,7 +47,13 @@ def assert_same_run(found, expected, version):
 def test_a_sample_opens_with_the_values_that_it_stored(path):
     before, opened = snapshot(path), gpu_rods.open_result(path)
     assert_same_bits(opened, xarray.open_zarr(path).load())
-    assert np.isfinite(opened.mode_correlation).all() and snapshot(path) == before
+    assert all(np.isfinite(values).all() for values in opened.values())
+    assert snapshot(path) == before
+
+
+def test_the_samples_hold_every_variable():
+    stored = {name for path in SAMPLES.values() for name in gpu_rods.open_result(path).variables}
+    assert {name for observable in OBSERVABLES for name in observable.long_names} <= stored
 
 
 def test_a_sample_resumes(tmp_path, version):

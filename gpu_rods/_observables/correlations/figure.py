@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
+from ..._base.arrays import Array, Floats
 from ..drawing import (
     BLUE,
     MOST_CURVES,
@@ -23,6 +24,7 @@ from ..drawing import (
 from ..judging.theories import Theories
 
 _FEW_VELOCITIES = 3
+_LEAST_VARIANCE = 0.01  # of the largest; the directions below it are mostly noise
 
 
 def correlations(panel: SubFigure, run: Dataset, theories: Theories) -> None:
@@ -66,8 +68,8 @@ def modes(panel: SubFigure, run: Dataset, theories: Theories) -> None:
         along = pair | {"mode": mode, "part": part}
         curve(wave, run, theories, "mode_correlation_unequal", colour, label, **along)
     wave.set(xlabel="$t$", ylabel="correlator", title=f"mode {mode}, $v_1 = v_2 = {v:g}$")
-    _moduli(decay, run, theories, pair)
-    decay.set(xlabel="$t$", ylabel="modulus of the correlator", title=f"$v_1 = v_2 = {v:g}$")
+    _norms(decay, run, theories, origin)
+    decay.set(xlabel="$t$", ylabel="norm of the correlator, over $C$", title="decay")
     legend_above(panel, wave)
     for axes in (static, wave):
         zero_line(axes)
@@ -93,17 +95,30 @@ def _cuts(axes: Axes, run: Dataset, theories: Theories, where: dict[str, Any]) -
     axes.tick_params("x", labelrotation=90 * (len(labels) > 4))
 
 
-def _moduli(axes: Axes, run: Dataset, theories: Theories, pair: dict[str, Any]) -> None:
-    """Without the turning of its phase, the decay of each mode is plain."""
+def _norms(axes: Axes, run: Dataset, theories: Theories, origin: float) -> None:
+    """The whole matrix in units of C, which Euler's waves only turn. So its decay is plain."""
     name, shown = "mode_correlation_unequal", spread(run.mode.values, MOST_CURVES)
     for mode, colour in zip(shown, colours(len(shown)), strict=True):
-        mean, sem = (run[key].sel(pair).sel(mode=mode) for key in (name, f"{name}_sem"))
-        modulus = np.hypot(*mean.values.T)
-        error = np.hypot(*(mean * sem).values.T) / np.where(modulus > 0, modulus, 1)
-        points(axes, run.time, modulus, error, colour, f"mode {mode:.0f}")
+        where = {"origin": origin, "mode": mode}
+        norm, gradient = _norm(run[name].sel(where), origin)
+        errors = run[f"{name}_sem"].sel(where).values
+        variance = (gradient.real * errors[..., 0]) ** 2 + (gradient.imag * errors[..., 1]) ** 2
+        points(axes, run.time, norm, np.sqrt(variance.sum(axis=(1, 2))), colour, f"mode {mode:.0f}")
         if (predicted := prediction(theories, name)) is not None:
-            axes.plot(run.time, np.hypot(*predicted.sel(pair).sel(mode=mode).values.T), **THEORY)
+            axes.plot(run.time, _norm(predicted.sel(where), origin)[0], **THEORY)
+    axes.axhline(1, color="0.6", linewidth=0.5, zorder=0)
     _own_legend(axes)
+
+
+def _norm(parts: DataArray, origin: float) -> tuple[Floats, Array]:
+    """The rms singular value of C^(-1/2) S C^(-1/2) at each time, and its gradient in S."""
+    matrices = parts.values @ [1, 1j]
+    variances, vectors = np.linalg.eigh(np.nan_to_num(parts.sel(time=origin).values @ [1, 1j]))
+    kept = variances > max(_LEAST_VARIANCE * variances.max(), 0)
+    root = vectors[:, kept] / np.sqrt(variances[kept]) @ vectors[:, kept].conj().T
+    whitened, rank = root @ matrices @ root, max(kept.sum(), 1)
+    norm = np.sqrt((np.abs(whitened) ** 2).sum(axis=(1, 2)) / rank)
+    return norm, root @ whitened @ root / (rank * np.where(norm > 0, norm, 1))[:, None, None]
 
 
 def _own_legend(axes: Axes) -> None:

@@ -50,7 +50,9 @@ def judge(check: Check, count: int) -> Iterator[Finding]:
             verdict = Verdict.AGREES if least_ratio(noticed, size) < 1 else Verdict.NOT_TESTED
         else:
             verdict = Verdict.DEPARTS if sensitivity < 1 else Verdict.NOT_TESTED
-        departure = float(np.abs(difference).max(initial=0)) / peak if peak else 0.0
+        # A prediction of zero is no measure of a difference.
+        scale = peak if peak > errors.max(initial=0) else allowed[allowed < math.inf].max(initial=0)
+        departure = float(np.abs(difference).max(initial=0) / scale) if scale else 0.0
         unknown = int((~known).sum())
         yield Finding(
             "fluctuations", check.label, time, scored, unknown, departure, verdict, sensitivity
@@ -87,7 +89,7 @@ def covariance_check(
     room = scales.config.rod_length * (1 + scales.count_deviation) / scales.free_length
     share = 0.25 + 2 / math.sqrt(scales.rods) + 3 * room * (1 + laps) + stray
     allowance = share * size + 3 * step * np.sqrt(size) + 3 * step**2
-    # At the sharp front of a beam, the response to a fluctuation is not linear at any size.
+    # At the sharp front of a beam, the effect of a fluctuation is not linear at any size.
     has_fronts = scales.has_beams and not scales.is_stationary
     is_bounded = (share < 1) & (not has_fronts) & (run.attrs["realizations"] >= LEAST_FOR_VARIANCES)
     return Check(label, *values, allowance.where(is_bounded), 3 * size + step**2)

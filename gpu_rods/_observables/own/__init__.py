@@ -44,14 +44,14 @@ class Own(Observable):
         advice = f"use fewer times, or let {self.name} return fewer numbers"
         requests.float_sums(section_name(self.name), self.shape, advice)
         if requests.wants_unkicked:
-            requests.float_sums(section_name(self.name, is_response=True), self.shape, advice)
+            requests.float_sums(section_name(self.name, less_unkicked=True), self.shape, advice)
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         variables: Variables = {}
-        for is_response in (False, True)[: 1 + sums.requests.wants_unkicked]:
-            totals, squares = sums.words(section_name(self.name, is_response))
+        for less_unkicked in (False, True)[: 1 + sums.requests.wants_unkicked]:
+            totals, squares = sums.words(section_name(self.name, less_unkicked))
             found = statistics_of(totals, squares, sums.count)
-            endings = _ENDINGS[3:] if is_response else _ENDINGS[:3]
+            endings = _ENDINGS[3:] if less_unkicked else _ENDINGS[:3]
             for ending, values in zip(endings, found, strict=False):
                 variables[self.name + ending] = Variable(self.dims, values)
         return variables
@@ -67,8 +67,8 @@ def _has_response(config: Setup) -> bool:
     return Response().is_on(config)
 
 
-def section_name(function: str, is_response: bool = False) -> str:
-    return f"{'response' if is_response else 'function'} {function}"
+def section_name(function: str, less_unkicked: bool = False) -> str:
+    return f"{'response' if less_unkicked else 'function'} {function}"
 
 
 def described(functions: Iterable[Own]) -> dict[str, Any]:
