@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -9,9 +10,11 @@ from pathlib import Path
 
 import pytest
 import typer
+import yaml
 
 import gpu_rods
 from gpu_rods._cli import app
+from gpu_rods._config.presets import preset_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,12 +30,15 @@ def assert_flags_exist(script):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if re.search("```(sh|python|toml)", page.read_text())],
+    ids=lambda page: page.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A block that opens with a file's name is that file. Other TOML adds to the last config."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(tmp_path)
     names, config = {}, None
     for not_run, language, text in BLOCK.findall(page.read_text()):
         if not_run:
@@ -40,7 +46,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "sh":
             done = subprocess.run(["bash", "-ec", text], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
-        elif language == "python":
+        elif language == "python" and not re.match(r"# \w+\.py\n", text):
             exec(text, names)
         elif language != "text":
             named = re.match(r"# (\w+\.\w+)\n", text)
@@ -59,4 +65,37 @@ def test_the_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_reference_has_every_public_name_and_today_s_docstrings():
+    text = (ROOT / "docs" / "reference.md").read_text()
+    names = {*gpu_rods.__all__, *gpu_rods.theory.__all__} - {"theory"}
+    assert names == set(re.findall(r"^### (\w+)$", text, re.MULTILINE))
+    written = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["page"]()
+    assert text == written, "run scripts/docs"
+
+
+def test_the_site_builds_without_a_warning(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0 and "WARNING" not in done.stderr, done.stderr
+    assert "savefig" in (tmp_path / "gallery.html").read_text()
+
+
+def test_the_manual_lists_every_preset_and_variable():
+    text = "".join(page.read_text() for page in PAGES if page.name != "reference.md")
+    variables = {
+        name for path in ROOT.glob("tests/store/*.zarr") for name in gpu_rods.open_result(path)
+    }
+    names = {
+        *preset_names(),
+        *(k for k in variables if not k.endswith("_sem") and "spread" not in k),
+    }
+    assert {name for name in names if f"`{name}`" not in text} == set()
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == gpu_rods.__version__

@@ -37,12 +37,17 @@ def run(
 ) -> "xarray.Dataset":
     """Simulate `config`, and return the ensemble averages with their standard errors.
 
+    The Dataset has `density`, `momentum` and `energy`, shaped (time, x): the sums of 1, v and v²/2
+    over the rods of a cell, divided by its width. It also has the variables of each observable in
+    the config, and for every variable its standard error, `NAME_sem`.
+
     `config` is a Config, a dict, a TOML file or a preset's name. With an `output`, a path or an
     s3:// URL, the run streams to a Zarr store. The keywords are the flags of `gpu-rods run`;
     times are seconds or text such as "30m", and `scheduler` is a Dask address or Client.
 
     `observables` maps names to functions of a batch of rods, each of which returns an array shaped
-    (realization, ...). The result then has NAME, NAME_sem and NAME_variance, shaped (time, ...).
+    (realization, ...). The result then has its mean `NAME`, `NAME_sem` and the unbiased
+    `NAME_variance`, shaped (time, ...), and with `[response]` also `NAME_response`.
 
     A run that meets `max_time` returns what it has, with `attrs["complete"]` false. SIGINT and
     SIGTERM write a checkpoint, and then take their usual course.
@@ -60,12 +65,15 @@ def run(
 
 
 def open_result(path: Output) -> "xarray.Dataset":
-    """Return a store's latest whole checkpoint, in memory; the run may still be going."""
+    """Return a store's latest whole checkpoint, as `run` would. The run may still be going."""
     return read_result(Location(path)).to_dataset()
 
 
 def merge(
     stores: Sequence[Output], output: Output | None = None, *, overwrite: bool = False
 ) -> "xarray.Dataset":
-    """Add up shards, or runs that differ only in their seed. An `output` stores the sum."""
+    """Add up shards, or runs that differ only in their seed, and return the sum as `run` would.
+
+    Every realization has the same weight. An `output` also stores the sum.
+    """
     return merge_stores(stores, output, overwrite=overwrite).to_dataset()

@@ -29,7 +29,8 @@ def sample(
     `realizations` is how many to take from the first, or a list of their numbers. The centres `x`,
     the velocities `v` and the `label` are shaped (realization, time, rod), from left to right, and
     padded with NaN, or with −1 in `label`. A label is the starting rank of the velocity that a rod
-    carries. On a ring `x` counts whole turns. `["count"]` holds each realization's rods.
+    carries. On a ring `x` counts whole turns. `["count"]` holds each realization's rods. The
+    config's kicks act, and its observables play no part.
 
     >>> sample("doyon-spohn-3", realizations=3).x.dims
     ('realization', 'time', 'rod')

@@ -30,7 +30,8 @@ class Config(_Sections):
     """A validated, immutable run description, with the keys of the TOML file as attributes.
 
     `Config(rod_length=..., ...)` takes those keys, and `Config.load` takes a file, a preset's
-    name or a dict. `to_dict` gives everything needed to run it again.
+    name or a dict. `to_dict()` gives it back as plain data, with defaults filled in and tables
+    inline.
     """
 
     @classmethod

@@ -16,6 +16,7 @@ from ._output import NotApplicable
 class DomainWall:
     """The Euler solution on the rays ξ = x/t, with x measured from the wall.
 
+    `left` and `right` are `Equilibrium` states with one rod length.
     Velocities above v* = g⁻¹(ξ) have come from the left, and the others from the right. All
     arguments broadcast. At a discrete velocity, densities in v give that velocity's whole weight.
 
@@ -57,6 +58,7 @@ class DomainWall:
         return find_root(lambda v, xi: self.g(v) - xi, (-reach, reach), args=(xi,)).x
 
     def effective_velocity(self, xi: ArrayLike, v: ArrayLike) -> Floats:
+        """v_eff(ξ, v) = v − aν(v*) + avκ(v*)."""
         kappa, nu, _ = self._moments(self.g_inverse(xi))
         return np.asarray(v) * (1 + self.rod_length * kappa) - self.rod_length * nu
 
@@ -69,16 +71,19 @@ class DomainWall:
         return np.where(np.asarray(xi) < self.g(v), left, right)
 
     def phase_density(self, xi: ArrayLike, v: ArrayLike) -> Floats:
-        """f(ξ, v) = n(ξ, v) / g′(v*)."""
+        """f(ξ, v) = n(ξ, v) / g′(v*), per unit length and velocity."""
         return self.normal_modes(xi, v) * (1 - self.rod_length * self.density(xi))
 
     def density(self, xi: ArrayLike) -> Floats:
+        """∫ f(ξ, v) dv, the rods per unit length."""
         return self._fields(xi)[0]
 
     def momentum(self, xi: ArrayLike) -> Floats:
+        """∫ v f(ξ, v) dv, the paper's current ρu."""
         return self._fields(xi)[1]
 
     def energy(self, xi: ArrayLike) -> Floats:
+        """∫ ½v² f(ξ, v) dv."""
         return self._fields(xi)[2] / 2
 
     def contact_position(self, v: ArrayLike, t: ArrayLike) -> Floats:

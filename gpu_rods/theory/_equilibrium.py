@@ -65,10 +65,12 @@ class Equilibrium:
 
     @property
     def velocities(self) -> Floats:
+        """The discrete velocities, increasing. Each matrix is shaped (velocity, velocity)."""
         return self._grid.velocities
 
     @cached_property
     def weights(self) -> Floats:
+        """The probability of each of the `velocities`. They add up to 1."""
         return self._components["weight"] @ self._grid.shares(self._components)
 
     def effective_velocity(self, v: ArrayLike) -> Floats:
@@ -77,7 +79,7 @@ class Equilibrium:
         return (np.asarray(v, dtype=float) - packing * self.mean_velocity) / self._free_share
 
     def currents(self) -> Floats:
-        """j(v) = v_eff(v) f(v)."""
+        """j(v) = v_eff(v) f(v), for each of the `velocities`."""
         return self.effective_velocity(self.velocities) * self._f
 
     def covariance(self) -> Floats:
@@ -110,11 +112,17 @@ class Equilibrium:
         return expm(-1j * k * t * self.euler_operator() - k * k * abs(t) / 2 * self.diffusion())
 
     def correlator(self, k: float, t: float) -> Array:
-        """exp(−ikAt − ½k²D|t|) C, the Fourier transform of ⟨f(x, t; v) f(0, 0; v′)⟩."""
+        """exp(−ikAt − ½k²D|t|) C, the Fourier transform of ⟨f(x, t; v) f(0, 0; v′)⟩.
+
+        It is complex. The sum of its entries is the structure factor S(k, t) of a run.
+        """
         return self.propagator(k, t) @ self.covariance()
 
     def tracer_variance(self, v: ArrayLike, *, quenched: bool = False) -> Floats:
-        """a² ∫ n(w) |v − w| dw, per unit time. From equal spacings, a² n · ½⟨|w − w′|⟩."""
+        """Of a tracer's position, per unit time: a² ∫ n(w) |v − w| dw.
+
+        From equal spacings, which `quenched` asks for, it is a² n · ½⟨|w − w′|⟩ for every v.
+        """
         return self.rod_length**2 * self.free_density * self._distance(v, quenched)
 
     def tracer_covariance(

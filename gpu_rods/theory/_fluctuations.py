@@ -25,7 +25,7 @@ _MOST_TERMS = 2e10  # about a minute
 
 
 def fluctuations(config: ConfigSource) -> "xarray.Dataset":
-    """Predict [transfer], [tracers], [correlations] and [tagged_rods], under a run's names.
+    """Predict transfers, tracers, correlations and tagged rods, with a run's names and shapes.
 
     Means come from the Euler solution, and covariances from linearising it around the initial
     state in the config's ensemble, quenched or not. They include the long-range correlations that

@@ -39,7 +39,8 @@ _BYTES_PER_VALUE = 120
 def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "xarray.Dataset":
     """Solve ∂ₜf + ∂ₓ(v_eff f) = ∂ₓ𝒩, the paper's equation with its diffusive correction.
 
-    Beside the fields of a run, the result has `entropy`, `entropy_flow` and `entropy_production`.
+    Beside the fields of a run, the result has `entropy`, `entropy_flow` and `entropy_production`,
+    as cell averages shaped (time, x). Discrete velocities count in the entropy with weight 1.
     `resolution` is the least number of grid points in a cell. By default it is as high, from 1 to
     16, as a few seconds allow; the attribute `resolution` reports it.
     """

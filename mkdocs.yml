@@ -1,0 +1,36 @@
+site_name: gpu-rods
+site_dir: build/site
+use_directory_urls: false # so that the site also opens from the disk
+hooks: [scripts/site_hooks.py]
+extra_css: [site.css]
+
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 3
+
+markdown_extensions:
+  - toc
+  - codehilite: { noclasses: true, guess_lang: false }
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: index.md
+  - Gallery: gallery.md
+  - Tutorial: tutorial.md
+  - Commands: start.md
+  - Config: config.md
+  - Observables: observables.md
+  - Kicks and traps: kicks.md
+  - Theory: theory.md
+  - GPU: gpu.md
+  - Long runs: long-runs.md
+  - API reference: reference.md
+  - Format: format.md
+  - Performance: performance.md
+  - Architecture: architecture.md
