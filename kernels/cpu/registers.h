@@ -17,6 +17,7 @@ typedef float f32xN __attribute__((vector_size(REGISTER_BYTES)));
 typedef i64 i64xN __attribute__((vector_size(REGISTER_BYTES)));
 typedef u64 u64xN __attribute__((vector_size(REGISTER_BYTES)));
 typedef i32 i32xN __attribute__((vector_size(REGISTER_BYTES)));
+typedef u32 u32xN __attribute__((vector_size(REGISTER_BYTES)));
 typedef i32 i32xHalf __attribute__((vector_size(REGISTER_BYTES / 2)));
 
 template <class Vector>

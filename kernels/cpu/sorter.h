@@ -136,7 +136,9 @@ class Sorter {
     for (i32 row = 0; row < used; ++row, tag += SINGLES) {
       const f64xN first = y.from<f64xN>(row * SINGLES) - low,
                   second = y.from<f64xN>(row * SINGLES + DOUBLES) - low;
-      keys_[row] = f32xN(key = (truncated(first * scale, second * scale) << bits) + tag);
+      // Unsigned, since the lanes beyond the last point hold anything.
+      const u32xN places = u32xN(truncated(first * scale, second * scale));
+      keys_[row] = f32xN(key = i32xN((places << bits) + u32xN(tag)));
     }
     keys_[used - 1] = f32xN(tag - SINGLES < LOWEST + count_ ? key : padded);
     std::fill(keys_ + used, keys_ + rows_, f32xN(padded));

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gpu_rods._backends.base import Cancelled
+from gpu_rods._backends.cuda import geometry
 from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._sums.tally import Tally
 
@@ -29,7 +30,9 @@ def expected(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_bits_are_the_reference_s(engine, name):
+def test_the_bits_are_the_reference_s(engine, name, monkeypatch):
+    if name.startswith("thousands"):  # several small blocks, which are also quicker to emulate
+        monkeypatch.setattr(geometry, "GRID_THREADS", 128)
     if engine.name == "reference" and not name.startswith("tens"):
         pytest.skip("the small cases show that the reference agrees with itself in pieces")
     plan, count, words = expected(name)

@@ -81,10 +81,12 @@ def test_kicks_share_a_launch_until_it_is_long(emulated_gpu, monkeypatch, rods):
 
 def test_the_trial_leaves_out_most_kicks(emulated_gpu, monkeypatch):
     monkeypatch.setattr(cuda, "_TRIAL_KICKS", 2)
+    monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
+    monkeypatch.setattr(cuda, "_TRIAL_REALIZATIONS", 1)
     monkeypatch.setattr(cuda, "_TRIAL_RODS", 600)
     config = wall(9000, kick=[trap(0.01, 2)], times=[0.7], tagged_rods={"ranks": [5000]})
     open_backend(plan_of(config), "cuda", None, None)
-    assert 0 < emulated_gpu.launches.count("grid_kick") < 10
+    assert 0 < emulated_gpu.launches.count("block_kicks") < 10
 
 
 def test_launches_are_sized_by_their_work(emulated_gpu):

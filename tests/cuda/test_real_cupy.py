@@ -16,10 +16,12 @@ from gpu_rods._backends.cuda.source import kernel_names
 from ..emulation import cupy as emulation
 
 cupy = pytest.importorskip("cupy")
+# Each takes a quarter of a minute, so .ci/run has the other three, with CUDA 13.
+ARCHITECTURES = [70, 80, 86, 90, *[75, 89, 120] * ("GPU_RODS_COMPILE_ALL" in os.environ)]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 120])
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_without_spills(cli, architecture):
     if architecture == 70 and cupy.cuda.nvrtc.getVersion() >= (13, 0):
         pytest.skip("CUDA 13 has dropped the V100")

@@ -94,7 +94,7 @@ def test_every_case_is_clean(flavour, case):
         ("// the block's buckets are counted", "exactly-5121-once"),
         ("// the block's row is filled", "exactly-5121-records-once"),
         ("// the block has finished a step of its row", "hundreds-records-ring"),
-        ("// the points are drawn", "hundreds-kicked-briefly"),
+        ("// the points are drawn", "hundreds-records-ring"),
         ("// the order is whole", "hundreds-kicked-briefly"),
         ("// the block's points are kicked", "hundreds-kicked-briefly"),
         ("// the warp's order is whole", "tens-kicked-ring"),

@@ -10,6 +10,7 @@ from scipy import stats
 
 import gpu_rods
 from gpu_rods import InputError
+from gpu_rods._observables.own.fingerprint import fingerprint
 
 from ..commands import assert_same_bits, snapshot, write_config
 from ..configs import region, wall
@@ -111,6 +112,15 @@ def test_memory_does_not_grow_with_the_realizations():
 
     peak(2)
     assert peak(100_000) < 1.5 * peak(5000)
+
+
+def test_a_fingerprint_leaves_out_the_code_of_gpu_rods(monkeypatch):
+    def moved(rods):
+        return gpu_rods.evolve(rods.x, rods.v, 0, 1)[0][:, 0]
+
+    before = fingerprint(moved)
+    monkeypatch.setattr(gpu_rods.evolve, "__code__", (lambda: None).__code__)
+    assert fingerprint(moved) == before
 
 
 def is_the_one(rods):

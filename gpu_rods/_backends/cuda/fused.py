@@ -12,6 +12,7 @@ from .reducer import most_records, record_bytes
 from .work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 
 _POINT_BYTES, _KEPT_BYTES = 24, 2**28
+_MOST_KICKS = 256  # in one launch
 _MOST_PER_BLOCK = 2**17  # realizations that a block's private sums hold
 
 
@@ -67,8 +68,9 @@ class FusedLauncher:
             )
             self._device.launch(kernel, blocks, shape.threads, shape.shared, packed_plan, packed)
 
-        kick_work, has_points = work_of_kick(plan) * count, False
-        most_kicks = max(1, int(WORK_PER_LAUNCH / kick_work))
+        # Kicks follow each other, so a few realizations take as long as a full device.
+        kick_work, has_points = work_of_kick(plan) * max(count, self.width), False
+        most_kicks = max(1, min(int(WORK_PER_LAUNCH / kick_work), _MOST_KICKS))
         for kicks, snapshots in stages(plan, is_kicked):
             # The first of these launches also draws the points, even if it has no kick.
             for k in kicks[::most_kicks] or [0] * (is_kicked and not has_points):

@@ -156,7 +156,10 @@ class _Search:
             )
         if not labels:
             self._refuse_other_hints(names)
-        if not labels and sheet.width > 1 and _is_numbering(sheet.rows[0], 0):
+        is_numbered = not labels and _is_numbering(sheet.rows[0], 0)
+        if is_numbered and sheet.width == 1 and not self._zero_stands_out():
+            found.notices.append("the 0 in the first row is read as data, not as a header")
+        elif is_numbered:
             found.doubt = sheet.error(
                 top,
                 f"{', '.join(sheet.rows[0])} could be data, or the header of unnamed columns; "
@@ -167,6 +170,11 @@ class _Search:
                 top, f"the first column counts the rows, so it could be an index; {self._cure}"
             )
         return found
+
+    def _zero_stands_out(self) -> bool:
+        """pandas heads an unnamed column with 0, and would write the number as 0.0."""
+        rest = self.sheet.column(0)[1:]
+        return any(field.endswith(".0") or field.startswith("-") for field in rest)
 
     def _may_have_an_index(self) -> bool:
         """The second column then has to be the one that the rows are ordered by."""

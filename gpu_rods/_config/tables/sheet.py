@@ -15,7 +15,7 @@ from ..._base.errors import InputError, shortened
 from ..limits import MAX_DIGITS, MAX_TABLE_LINE
 from ..text import read_text
 from .fields import DELIMITERS, count_numbers, leading_blanks, number, split
-from .names import quantity
+from .names import is_units, quantity
 
 # A spreadsheet's #DIV/0! or #N/A is a broken value, not a comment.
 _HASH = r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])"
@@ -121,8 +121,9 @@ def bad_row(path: Path, line: Line, fields: list[str], width: int) -> InputError
     if wrong:
         found = f"{shortened(wrong[0])!r} is not a finite number"
         found += f" of at most {MAX_DIGITS:,} digits, the limit" * (len(wrong[0]) > MAX_DIGITS)
+    wanted = f"{width} numbers" if width > 1 else "one number"
     return InputError(
-        f"{path}, line {line.number}: {found}; give {width} numbers, or start the line with #"
+        f"{path}, line {line.number}: {found}; give {wanted}, or start the line with #"
     )
 
 
@@ -147,6 +148,8 @@ def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
     )
     for k in range(first):
         if _is_mistyped_data(rows[k], width, may_be_title=k < first - 1 or delimiter == " "):
+            raise bad_row(path, lines[k], rows[k], width)
+        if width == 1 and _is_a_mistyped_number(lines[k], lines[:k], required):
             raise bad_row(path, lines[k], rows[k], width)
 
     headings = [line for line in everything if line.number < lines[first].number]
@@ -198,6 +201,14 @@ def _has_one_column(lines: list[Line], sample: list[Line], names: Sequence[str])
     return has_header and all(number(text) is not None for text in numeric)
 
 
+def _is_a_mistyped_number(line: Line, above: list[Line], names: Sequence[str]) -> bool:
+    """A lone column has no neighbours to tell by, so under its header only units may stand."""
+    has_digits = any(map(str.isdigit, line.text))
+    if any(quantity(earlier.text, names) for earlier in above):
+        return has_digits or not is_units(line.text)
+    return has_digits and not any(map(str.isalpha, line.text))
+
+
 def _is_mistyped_data(fields: list[str], width: int, may_be_title: bool) -> bool:
     """Tell a broken first row from a title, so that it is never skipped in silence."""
     if not fields or len(fields) > width:
@@ -205,7 +216,5 @@ def _is_mistyped_data(fields: list[str], width: int, may_be_title: bool) -> bool
     rest_are_numbers = len(fields) == width > 1 and count_numbers(fields[1:]) == width - 1
     if rest_are_numbers and (not may_be_title or _NO_VALUE.fullmatch(fields[0])):
         return True
-    if width == 1 and (_LIKE_A_NUMBER.match(fields[0]) or _NO_VALUE.fullmatch(fields[0])):
-        return " " not in fields[0]
     all_like_numbers = all(_LIKE_A_NUMBER.match(f) or _NO_VALUE.fullmatch(f) for f in fields)
     return number(fields[0]) is not None or (all_like_numbers and count_numbers(fields) > 0)

@@ -7,17 +7,23 @@ import bisect
 import dis
 import functools
 import hashlib
+import os
 import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 _CODE, _PYTHON = "its code", "the version of Python"
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+# gpu-rods is one too, even where it is installed as a checkout.
+_LIBRARIES = (
+    *{sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")},
+    f"{Path(__file__).parents[2]}{os.sep}",
+)
 _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
 _MOST_DEPTH = 40
