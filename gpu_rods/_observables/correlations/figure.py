@@ -131,6 +131,7 @@ def structure_factor(panel: SubFigure, run: Dataset, theories: Theories) -> None
     last, origin, shown = float(run.time[-1]), float(run.origin[0]), spread(run.mode.values, 4)
     curve(static, run, theories, "structure_factor", BLUE, "", time=last, mode=np.sort(run.mode))
     static.set(xlabel="mode", ylabel="$S(k)$", title=f"$t = {last:g}$")
+    static.locator_params("x", integer=True, min_n_ticks=1)
     for mode, colour in zip(shown, colours(len(shown)), strict=True):
         along = {"origin": origin, "mode": mode, "part": "real"}
         curve(

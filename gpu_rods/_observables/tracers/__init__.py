@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 class Tracers(Observable):
     key, section, theories = "tracers", TracersSection, ("fluctuations",)
-    unjudged = ("tracer_histogram",)
+    unjudged = ("tracer_cumulant", "tracer_histogram")
     trial = {"velocities": [-0.5, 1], "histogram": {"start": -4, "stop": 4, "width": 2}}
     long_names = {
         "tracer": "tracer velocity",
