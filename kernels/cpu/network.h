@@ -14,7 +14,7 @@ class Network {
   // `rows` is a power of two, and those from `used` on hold only the largest key.
   static void sort(f32xN* keys, i32 rows, i32 used) {
     if (rows == 8) return sort_in_registers<8>(keys);
-    if (rows == HELD) return sort_in_registers<HELD>(keys);
+    if (rows == 16) return sort_in_registers<16>(keys);  // quicker even where some spill
     sort_columns(keys, rows, used);
     merge_lanes<2>(keys, rows);
   }
