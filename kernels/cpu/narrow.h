@@ -28,8 +28,11 @@ class NarrowBins {
   void prepare(const u64* weights, i32 count) {
     const i64xN one_rod = (~lane_numbers<i64xN>() & 1) << NUMBER_BIT;
     Cell* const terms = terms_;
-    for (i64 k = 0; k < count; k += DOUBLES / 2)
-      store(terms + k, widened(reinterpret_cast<const i32*>(weights + k)) + one_rod);
+    for (i64 first = 0; first < count; first += 2 * DOUBLES) {
+      RODS_UNROLL
+      for (i64 k = first; k < first + 2 * DOUBLES; k += DOUBLES / 2)
+        store(terms + k, widened(reinterpret_cast<const i32*>(weights + k)) + one_rod);
+    }
   }
 
   // Both lists are in bytes: CELL_BYTES times the rod, and times its cell.

@@ -66,14 +66,13 @@ class Worker {
     if (kicker_) kicker_->begin(record);
     for (i64 half = 0; plan_.injected_slot && half < (plan_.unkicked_slot ? 2 : 1); ++half)
       std::fill_n(record + half * plan_.unkicked_slot + plan_.injected_slot, plan_.summed_slots, 0);
+    // The unkicked copy comes first, since it leaves the gas as it was drawn.
+    for (i32 k = -plan_.first_row; plan_.unkicked_slot && k < plan_.snapshot_count; ++k)
+      if (!cancelled) observe(k, record + plan_.unkicked_slot, -1);
     for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k) {
       if (kicker_) kicker_->advance(snapshot_at(plan_, k).kicks, cancelled);
       observe(k, record, k);
     }
-    if (!plan_.unkicked_slot) return;
-    gas_.sample(realization);
-    for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k)
-      observe(k, record + plan_.unkicked_slot, -1);
   }
 
   // With many times, it is quicker to draw the rods again than to let their sums leave the cache.
