@@ -100,7 +100,7 @@ def kicks() -> None:
             "baseline": lambda script=script, n=count: n * float(subprocess.check_output(script)),
             "engine": partial(seconds, partial(gpu_rods.run, path, None, "cpu", 1)),
         }
-        slow, fast = in_turns(5, measures).values()
+        slow, fast = in_turns(9, measures).values()
         row(
             f"`{name}`",
             f"{median(slow):.3g}",

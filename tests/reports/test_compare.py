@@ -87,6 +87,13 @@ def test_realizations_that_drift_out_of_phase_in_a_box_are_no_error():
     assert "agrees with the exact mean" in text and "Euler is a finite-size effect" in text
 
 
+def test_variables_that_no_theory_bounds_are_named():
+    tracers = {"velocities": [0], "cumulants": True, "histogram": grid(-2, 2, 0.5)}
+    text = str(gpu_rods.compare(gpu_rods.run(wall(times=[0], realizations=20, tracers=tracers))))
+    assert "tracer_cumulant was not tested" in text and "tracer_histogram was not tested" in text
+    assert "transfer_histogram" not in text
+
+
 def test_rare_fast_rods_are_named_and_not_held_against_the_run():
     hot = {"kind": "mixture", "parts": [maxwell(), maxwell(1e4)], "weights": [1, 1e-3]}
     config = wall(times=[0], realizations=1000, region=[region(-5, 5, 3, hot)], rod_length=0.1)
