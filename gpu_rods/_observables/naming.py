@@ -37,11 +37,11 @@ def describes(name: str, attributes: Any) -> bool:
     own = (
         attributes.get("long_name") if isinstance(attributes, dict) and len(attributes) == 1 else ""
     )
-    found = re.fullmatch(
-        r"(?:standard error of the )?(?:mean|variance|response) of the function (\w+)", str(own)
-    )
-    endings = ("", "_sem", "_variance", "_response", "_response_sem")
-    return found is not None and name in (found[1] + ending for ending in endings)
+    found = re.fullmatch(r"(standard error of the )?([a-z]+) of the function (\w+)", str(own))
+    if found is None:
+        return False
+    is_an_error, statistic, function = found.groups()
+    return name == function + f"_{statistic}" * (statistic != "mean") + "_sem" * bool(is_an_error)
 
 
 def grid_coordinates(config: Setup) -> Variables:

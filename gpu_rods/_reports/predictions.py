@@ -76,7 +76,8 @@ class Predictions:
                     found, refusal = self._attempt(name, config)
                 if found is not None and not isinstance(refusal, TooSlow) and not _is_rough(found):
                     break
-            self._seconds_left -= allowed - seconds_left()
+            if not self._is_slow:
+                self._seconds_left -= allowed - seconds_left()
         is_rough = found is not None and _is_rough(found)
         if not self._is_slow and (isinstance(refusal, TooSlow) or is_rough):
             self.skipped.append(name)
