@@ -9,6 +9,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods._observables import OBSERVABLES
+from gpu_rods._observables.naming import describes
 
 from ..commands import assert_same_bits
 from ..configs import wall
@@ -72,3 +73,18 @@ def test_imports_point_one_way():
             assert set(imports_of(path)) <= {*layers[: k + 1], "theory"}, path
     for path in (PACKAGE / "theory").glob("*.py"):
         assert set(imports_of(path)) <= {*layers[: layers.index("_plan")], "theory"}, path
+
+
+@pytest.mark.parametrize(
+    ("name", "long_name", "is_ours"),
+    [
+        ("gap", "mean of the function gap", True),
+        ("gap_sem", "standard error of the mean of the function gap", True),
+        ("gap_variance", "variance of the function gap", True),
+        ("gap_response_sem", "standard error of the response of the function gap", True),
+        ("gap_variance", "mean of the function gap", False),
+        ("notes", "mean of the function gap", False),
+    ],
+)
+def test_a_function_s_arrays_are_told_from_the_user_s_own(name, long_name, is_ours):
+    assert describes(name, {"long_name": long_name}) == is_ours

@@ -93,6 +93,7 @@ def test_the_decay_of_a_mode_shows():
     np.testing.assert_allclose(found.astype(float), expected, atol=0.03)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_tables_hold_every_number(cli):
     run = gpu_rods.run(EVERYTHING, "a.zarr")
     files = cli("export", "a.zarr", "-o", "b.csv", "--theory").out.split()
