@@ -5,7 +5,7 @@ from itertools import groupby
 from xarray import Dataset
 
 from .._base.errors import Lines
-from .._observables.judging.findings import Finding, Verdict
+from .._observables.judging.findings import LARGEST_STATED_ERROR, Finding, Verdict
 from .._observables.judging.theories import LABELS
 from .predictions import Predictions
 from .results import observables_in
@@ -112,12 +112,12 @@ def _conclusions(findings: list[Finding]) -> list[str]:
     for finding in findings:
         name = finding.variable
         best[name] = min(
-            best.get(name, 1), 1 if finding.verdict == Verdict.NOT_TESTED else finding.sensitivity
+            best.get(name, 1), 1 if finding.verdict == Verdict.NOT_TESTED else finding.caught_error
         )
     shown = [
         f"{100 * best[name]:.2g} % in {name}"
         for name in ("density", "energy")
-        if best.get(name, 1) < 0.99
+        if best.get(name, 1) < LARGEST_STATED_ERROR
     ]
     if shown:
         sentences.append(f"An error of {' or '.join(shown)} would have shown.")

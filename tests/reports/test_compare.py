@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -117,6 +119,21 @@ def test_a_wrong_fluctuation_is_rejected(name, factor):
     run = gpu_rods.run(config | {"velocity_cells": None})
     text = judged(run.assign({name: factor * run[name]}), config | {"velocity_cells": None})
     assert "DISAGREES with the linear theory," in text
+
+
+@pytest.mark.parametrize(
+    "seed", [234, 257, 310], ids=["cold cells", "no exact mean", "few rods seen"]
+)
+def test_an_error_of_the_stated_size_is_caught(seed):
+    config = random_config(seed)
+    config["realizations"] = min(config["realizations"], 10_000)
+    run, predictions = gpu_rods.run(config), Predictions(Config.load(config))
+    stated = re.findall(r"([\d.]+) % in (\w+)", report(compare(run, predictions), predictions))
+    assert [name for _, name in stated] == ["density", "energy"]
+    for percent, name in stated:
+        for share in np.array([1, -1]) * 1.05 * float(percent) / 100:  # it is stated in two digits
+            findings = compare(run.assign({name: (1 + share) * run[name]}), predictions)
+            assert Verdict.DISAGREES in {f.verdict for f in findings if f.variable == name}
 
 
 def test_a_slow_theory_is_skipped_until_it_is_asked_for(cli, monkeypatch):

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 from xarray import Dataset
 
 from ..._base.variables import FIELDS
-from .findings import Finding, Verdict
+from .findings import LARGEST_STATED_ERROR, Finding, Verdict
 from .scores import beyond, least_ratio, least_rejected_z, pooled_z, score, well_filled
 from .theories import Theories
 
@@ -40,7 +40,7 @@ def judge_densities(
                 found = series.judge(name, k)
                 if name == "exact_mean":
                     exact[variable, found.time] = found
-                elif found.verdict == Verdict.DISAGREES:
+                else:
                     found = _excused(found, exact.get((variable, found.time)), series, k)
                 yield found
 
@@ -52,17 +52,17 @@ def judge_by_euler(
     for variable in variables:
         series = _Series(run, predicted, variable, scales)
         for k in range(run.sizes["time"]):
-            found = series.judge("euler", k)
-            yield _excused(found, None, series, k) if found.verdict == Verdict.DISAGREES else found
+            yield _excused(series.judge("euler", k), None, series, k)
 
 
 def _excused(found: Finding, exact: Finding | None, series: "_Series", k: int) -> Finding:
     """Hydrodynamics holds only up to finite size, so by itself a departure proves nothing."""
-    if exact and exact.verdict == Verdict.DISAGREES:
+    is_within, sensitivity, caught = series.finite_size_bound(k)
+    found = replace(found, caught_error=math.inf if exact else max(found.caught_error, caught))
+    if found.verdict != Verdict.DISAGREES or (exact and exact.verdict == Verdict.DISAGREES):
         return found
     if exact and exact.sensitivity < found.departure / 2 + 2 * found.sensitivity:
         return replace(found, verdict=Verdict.FINITE_SIZE, sensitivity=exact.sensitivity)
-    is_within, sensitivity = series.finite_size_bound(k)
     verdict = Verdict.FINITE_SIZE if sensitivity <= _LOOSEST_BOUND else Verdict.NOT_TESTED
     verdict = verdict if is_within or exact else Verdict.DISAGREES
     return replace(found, verdict=verdict, sensitivity=sensitivity)
@@ -101,9 +101,19 @@ class _Series:
         floor = math.hypot(UNSEEN_EVENTS * event / count, self._accuracy * sizes.max()) or 1.0
         noise, difference = np.hypot(self._sem[k], floor), self._found[k] - self._expected[k]
         z = (beyond(difference, self._error[k]) / noise)[filled]
-        freedom = np.clip(_FREEDOM_PER_ROD * seen[filled], 4, count - 1)
-        noticed = self._error[k][filled] + noise[filled] * least_rejected_z(freedom, len(z))
+        # A run whose density is too low has seen fewer rods, and is judged more leniently.
+        freedom, least_freedom = (
+            np.clip(_FREEDOM_PER_ROD * share * seen[filled], 4, count - 1)
+            for share in (1, 1 - LARGEST_STATED_ERROR * self._is_counted)
+        )
+        noticed, surely_noticed = (
+            self._error[k][filled] + noise[filled] * least_rejected_z(degrees, len(z))
+            for degrees in (freedom, least_freedom)
+        )
         sensitivity = least_ratio(noticed, sizes[filled])
+        caught = least_ratio(
+            surely_noticed + np.abs(difference[filled]), np.abs(self._found[k][filled])
+        )
         if self._is_counted and not filled.all():
             slack = 1 + self._accuracy * expected.max() + count * self._error[k][~filled].sum()
             sparse = expected[~filled].sum()
@@ -122,13 +132,14 @@ class _Series:
             float(np.abs(difference).max() / (sizes.max() or math.inf)),
             verdict if scored.agrees else Verdict.DISAGREES,
             sensitivity,
+            caught,
         )
 
-    def finite_size_bound(self, k: int) -> tuple[bool, float]:
+    def finite_size_bound(self, k: int) -> tuple[bool, float, float]:
         """Whether the blur, and one rod more or less in each region, could explain the departure.
 
-        Also the least relative error that they could not. This compares the charge left of each
-        edge, since a cell may hold less than one rod.
+        Also this test's `sensitivity` and `caught_error`. It compares the charge left of each edge,
+        since a cell may hold less than one rod.
         """
         scales, config = self._scales, self._scales.config
         time, predicted = config.times[k], np.cumsum(self._expected[k], axis=0)
@@ -159,4 +170,5 @@ class _Series:
         allowed += np.cumsum(self._error[k], axis=0) * bool(scales.kicks)
         sizes = np.cumsum(self._rods_expected[k], axis=0) * self._typical / self._count
         sizes = np.abs(predicted) if self._is_a_change else sizes
-        return bool((np.abs(difference) <= allowed).all()), least_ratio(allowed, sizes)
+        caught = least_ratio(allowed + np.abs(difference), np.abs(predicted + difference))
+        return bool((np.abs(difference) <= allowed).all()), least_ratio(allowed, sizes), caught
