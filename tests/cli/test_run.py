@@ -67,7 +67,7 @@ def test_without_compiled_kernels_auto_falls_back_and_cpu_refuses(cli, monkeypat
 
 def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
     screen, terminal = pty.openpty()
-    command = [*GPU_RODS, "run", "doyon-spohn-3", "--realizations", "1e12", "--max-time", "5"]
+    command = [*GPU_RODS, "run", "doyon-spohn-3", "--realizations", "1e12", "--max-time", "1"]
     environment = os.environ | {"TERM": "xterm"}
     subprocess.run(command, cwd=tmp_path, stderr=terminal, env=environment, check=False)
     shown = os.read(screen, 2**16).decode(errors="replace")

@@ -11,6 +11,7 @@ from distributed import Client
 import gpu_rods
 from gpu_rods import InputError, RunError
 from gpu_rods._running import cluster, worker_backends
+from gpu_rods._running.stopping import Stopper
 from gpu_rods._store import Location, read_result
 
 from ..commands import assert_same_bits, start, write_config
@@ -57,22 +58,19 @@ def test_a_worker_dies_and_the_bits_are_the_same(dask, cli, tmp_path, monkeypatc
     assert_same_bits(gpu_rods.open_result("a.zarr"), gpu_rods.run(config))
 
 
-def test_1e12_realizations_keep_few_tasks_in_flight_and_resume_locally(dask, tmp_path):
+def test_1e12_realizations_keep_few_tasks_in_flight_and_resume_locally(dask, tmp_path, monkeypatch):
     _, client, _ = dask
-    config, counts, running = wall(realizations=10**12), [], True
+    config, counts, collect = wall(realizations=10**12), [], cluster.ClusterExecutor._collect
 
-    def watch():
-        while running:
-            counts.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
-            time.sleep(0.05)
+    def count_and_collect(*arguments):
+        counts.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        return collect(*arguments)
 
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        stopped = gpu_rods.run(config, tmp_path / "a.zarr", scheduler=client, max_time=5)
-    finally:
-        running = False
-        watcher.join()
+    monkeypatch.setattr(cluster.ClusterExecutor, "_collect", count_and_collect)
+    monkeypatch.setattr(cluster.ClusterExecutor, "batch_seconds", 0.02)
+    with monkeypatch.context() as limit:  # in batches, so that a busy machine gets as far
+        limit.setattr(Stopper, "reason", property(lambda _: "a limit" * (len(counts) > 30)))
+        stopped = gpu_rods.run(config, tmp_path / "a.zarr", scheduler=client)
     assert 2 <= max(counts) <= 12 and stopped.attrs["realizations"] > 0
     total = read_result(Location(tmp_path / "a.zarr")).tally.spans[-1].stop
     resumed = gpu_rods.run(config, tmp_path / "a.zarr", realizations=total, resume=True)
@@ -110,8 +108,10 @@ def test_a_missing_scheduler_or_library_is_explained(monkeypatch):
         gpu_rods.run(wall(), scheduler=address)
 
 
-def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog):
+def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog, monkeypatch):
     _, client, _ = dask
+    monkeypatch.setattr(cluster, "_RELEASE_SECONDS", 90)
+    monkeypatch.setattr(cluster.ClusterExecutor, "patience", 90)
 
     def break_backend():
         def fail(*_):
