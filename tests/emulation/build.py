@@ -22,6 +22,7 @@ FLAVOURS = {
 }
 
 
+@cache
 def launch_bounds(source):
     """The most threads in a block of each kernel."""
     found = re.findall(r"__launch_bounds__\((\w+)[^)]*\)\s+(\w+)\(", source)
