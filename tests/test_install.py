@@ -50,9 +50,9 @@ def install_and_run(package, folder, **environment):
 
 
 def test_a_wheel_built_from_the_sdist(source, tmp_path):
-    # -O1 builds in a third of the time, and must give the same bits.
+    # -O0 builds in a quarter of the time, and must give the same bits.
     compiler = tmp_path / "compiler"
-    compiler.write_text('#!/bin/sh\nexec c++ "$@" -O1\n')
+    compiler.write_text('#!/bin/sh\nexec c++ "$@" -O0\n')
     compiler.chmod(0o755)
     python("-m", "build", "--no-isolation", source, CXX=str(compiler))
     (wheel,) = (source / "dist").glob("*.whl")

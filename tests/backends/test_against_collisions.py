@@ -31,6 +31,9 @@ from ..configs import (
 )
 from ..oracle import Gas
 
+# One worker, so that each case is collided once.
+pytestmark = pytest.mark.xdist_group("collisions")
+
 LONG = {"times": [0, 0.7, 23]}
 TURNING = [region(-5, 5, 1.2, maxwell(drift=1.5))]
 CASES = {

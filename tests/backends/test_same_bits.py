@@ -14,6 +14,9 @@ from gpu_rods._sums.tally import Tally
 from ..configs import MODES, maxwell, plan_of, region, wall
 from .cases import CASES, SIZES
 
+# One worker, so that each expected result is computed once.
+pytestmark = pytest.mark.xdist_group("same bits")
+
 
 def tally_in_pieces(backend, cuts):
     total = Tally.empty(backend.plan.layout)

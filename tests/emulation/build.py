@@ -16,7 +16,7 @@ FLAVOURS = {
     "fibers": ["-O2"],
     "thread": ["-O1", "-g1", "-DHOST_THREADS", "-fsanitize=thread"],
     "address": [
-        *("-O1", "-g1", "-DHOST_THREADS", "-fno-sanitize-recover=all"),
+        *("-O0", "-g1", "-DHOST_THREADS", "-fno-sanitize-recover=all"),
         "-fsanitize=address,undefined,float-cast-overflow",
     ],
 }

@@ -13,6 +13,9 @@ from gpu_rods._reports.verdicts import report
 from ..configs import RECORDS, discrete, grid, maxwell, region, wall
 from .random_configs import denser, hotter, random_config
 
+# One worker, so that the predictions of the fixtures are computed once.
+pytestmark = pytest.mark.xdist_group("compare")
+
 FEW = Config.load(wall(ensemble="canonical", realizations=100_000, cells=grid(-16, 16, 0.25)))
 MANY = Config.load(wall(4000, realizations=2000, times=[0.7], boundary="ring"))
 
