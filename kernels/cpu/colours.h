@@ -19,9 +19,10 @@ class ColourBins {
  public:
   ColourBins(const Plan& plan, const Gas& gas)
       : count(colours_of(plan)),
+        stride((plan.cells + 3 + 7) / 8 * 8),
         plan_(plan),
         gas_(gas),
-        cells_(i64(count) * (plan.cells + 3)),
+        cells_(i64(count) * stride),
         first_cells_(count ? plan.capacity : 0) {}
 
   void begin() {
@@ -29,8 +30,10 @@ class ColourBins {
     prepared_ = gas_.realization;
     for (i32 k = 0; k < plan_.source_count; ++k)
       std::fill(first_cells_ + gas_.firsts()[k], first_cells_ + gas_.firsts()[k + 1],
-                plan_.sources[k].colour * (plan_.cells + 3));
+                plan_.sources[k].colour * stride);
   }
+
+  const i32* first_cells() const { return first_cells_; }
 
   // As Bins::put. The cell after the last counts nowhere.
   template <class RodOf, class CellOf>
@@ -46,7 +49,7 @@ class ColourBins {
   void drain(i64* slots) {
     const i32 size = plan_.cells + 2;
     for (i64 colour = 0; colour < count; ++colour) {
-      i64x4* const own = cells_ + colour * (size + 1);
+      i64x4* const own = cells_ + colour * stride;
       write_cells(slots + 3 * colour * size, size, [=](i64 cell) {
         const i64x4 sum = own[cell];
         own[cell] = in_vector_register(i64x4{});
@@ -56,7 +59,8 @@ class ColourBins {
     }
   }
 
-  const i32 count;  // 0 if no probe tells colours apart
+  const i32 count;   // 0 if no probe tells colours apart
+  const i32 stride;  // in cells, from one colour to the next
 
  private:
   static i32 colours_of(const Plan& plan) {

@@ -12,11 +12,13 @@ class NarrowBins {
  public:
   static constexpr i32 MOST_RODS = 8192, CELL_BYTES = 16;
 
-  NarrowBins(const Plan& plan, u64* sums)
+  NarrowBins(const Plan& plan, const ColourBins& colours, u64* sums)
       : plan_(plan),
+        colours_(colours),
         sums_(sums),
         size_(plan.cells <= 4 * MOST_RODS ? (plan.cells + 2 + 7) / 8 * 8 : 0),
         cells_(size_),
+        coloured_(size_ ? i64(colours.count) * colours.stride : 0),
         terms_(least(plan.capacity, MOST_RODS)),
         totals_(i64(size_) * 2 * plan.snapshot_count),
         drained_(size_ ? plan.snapshot_count : 0) {}
@@ -37,11 +39,27 @@ class NarrowBins {
 
   // Both lists are in bytes: CELL_BYTES times the rod, and times its cell.
   void put(const i32* rods, const i32* cells, i32 count) {
-    const char* const terms = reinterpret_cast<const char*>(terms_ + 0);
-    char* const own = reinterpret_cast<char*>(cells_ + 0);
-    i64 first = 0;
-    for (; first + 8 <= count; first += 8) add<8>(own, cells + first, terms, rods + first);
-    for (; first < count; ++first) add<1>(own, cells + first, terms, rods + first);
+    if (!colours_.count) return add_all(cells_, rods, cells, count, [](u32) { return 0; });
+    // Each rod is added once, to its colour, and the colours then add up to the whole.
+    add_all(coloured_, rods, cells, count, [firsts = colours_.first_cells()](u64 rod) {
+      return u64(u32(firsts[rod / CELL_BYTES]));
+    });
+    Cell* const whole = cells_;
+    for (i64 colour = 0; colour < colours_.count; ++colour) {
+      const Cell* const own = coloured_ + colour * colours_.stride;
+      for (i64 cell = 0, size = size_; cell < size; cell += DOUBLES / 2)
+        store(whole + cell, load<i64xN>(whole + cell) + load<i64xN>(own + cell));
+    }
+  }
+
+  // As ColourBins::drain.
+  void drain_colours(i64* slots) {
+    const i32 size = plan_.cells + 2;
+    for (i64 colour = 0; colour < colours_.count; ++colour) {
+      Cell* const own = coloured_ + colour * colours_.stride;
+      write_cells(slots + 3 * colour * size, size, [=](i64 cell) { return spread(own + cell); });
+      std::memset(own, 0, size * sizeof(Cell));
+    }
   }
 
   // Of the cells from `first` up to `stop`, as Bins holds them.
@@ -53,12 +71,8 @@ class NarrowBins {
 
   // A function of the cell, whose last lane is not used.
   RODS_INLINE auto sum_of_cell() const {
-    return [cells = cells_ + 0](i64 cell) __attribute__((always_inline)) {
-      const i64x4 words = doubled(cells + cell);
-      const i64x4 number = i64x4(u64x4(words + (1ll << (NUMBER_BIT - 1))) >> NUMBER_BIT);
-      const i64x4 rest = words - ((number << NUMBER_BIT) & i64x4{0, -1, 0, 0});
-      return (number & i64x4{-1, 0, 0, 0}) | (rest & i64x4{0, -1, -1, 0});
-    };
+    return [cells = cells_ + 0](i64 cell)
+               __attribute__((always_inline)) { return spread(cells + cell); };
   }
 
   void drain(i32 snapshot) {
@@ -95,17 +109,36 @@ class NarrowBins {
   static constexpr int NUMBER_BIT = 45, SQUARE_BIT = 38, SUM_BITS = 28, DRAINS_PER_FLUSH = 255;
   static constexpr i64 MOST_IN_A_CELL = 255;
 
+  template <class FirstCellOf>
+  RODS_INLINE void add_all(Cell* own, const i32* rods, const i32* cells, i32 count,
+                           FirstCellOf first_cell_of) {
+    const char* const terms = reinterpret_cast<const char*>(terms_ + 0);
+    i64 k = 0;
+    for (; k + 8 <= count; k += 8) add<8>(own, cells + k, terms, rods + k, first_cell_of);
+    for (; k < count; ++k) add<1>(own, cells + k, terms, rods + k, first_cell_of);
+  }
+
   // As in `scatter`, all loads that can go before the first store do so.
-  template <int N>
-  static RODS_INLINE void add(char* own, const i32* cells, const char* terms, const i32* rods) {
+  template <int N, class FirstCellOf>
+  static RODS_INLINE void add(Cell* own, const i32* cells, const char* terms, const i32* rods,
+                              FirstCellOf first_cell_of) {
     Cell *places[N], added[N];
     RODS_UNROLL
     for (int k = 0; k < N; ++k) {
-      places[k] = reinterpret_cast<Cell*>(own + u32(cells[k]));
+      char* const first = reinterpret_cast<char*>(own + first_cell_of(u32(rods[k])));
+      places[k] = reinterpret_cast<Cell*>(first + u32(cells[k]));
       added[k] = *reinterpret_cast<const Cell*>(terms + u32(rods[k]));
     }
     RODS_UNROLL
     for (int k = 0; k < N; ++k) *places[k] += added[k];
+  }
+
+  // As `unpacked`, in vector lanes, and with nothing in the last.
+  static RODS_INLINE i64x4 spread(const Cell* cell) {
+    const i64x4 words = doubled(cell);
+    const i64x4 number = i64x4(u64x4(words + (1ll << (NUMBER_BIT - 1))) >> NUMBER_BIT);
+    const i64x4 rest = words - ((number << NUMBER_BIT) & i64x4{0, -1, 0, 0});
+    return (number & i64x4{-1, 0, 0, 0}) | (rest & i64x4{0, -1, -1, 0});
   }
 
   static RODS_INLINE i64x4 unpacked(Cell cell) {
@@ -136,9 +169,10 @@ class NarrowBins {
   }
 
   const Plan& plan_;
+  const ColourBins& colours_;
   u64* const sums_;
   const i32 size_;
-  Buffer<Cell> cells_, terms_, totals_;
+  Buffer<Cell> cells_, coloured_, terms_, totals_;
   std::vector<i32> drained_;
 };
 

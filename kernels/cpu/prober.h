@@ -71,10 +71,10 @@ class Prober {
     return !needs_unsorted_ && !(plan_.boundary == RING && is_initial && plan_.anchor_count);
   }
 
-  void fill_from_sorted(i64* record, i32 row_index, double time, const SortedGas& rods) {
+  void fill_from_sorted(i64* record, i32 row_index, double time, SortedGas& rods) {
     i64* const row = record + i64(row_index) * plan_.row_size;
     const Moment now = moment(time);
-    begin_row(row, rods.sum_of_cell());
+    begin_row(row, rods.sum_of_cell(), [&](i64* slots) { rods.drain_colours(slots); });
     for (i32 k = 0; k < plan_.bin_count; ++k) {
       if (from_cells_[k])
         join_cells(plan_.bins[k],
@@ -119,7 +119,9 @@ class Prober {
   template <class CountBelow, class PlacedAt>
   void fill(i64* record, i32 row_index, double time, CountBelow count_below, PlacedAt placed) {
     i64* const row = record + i64(row_index) * plan_.row_size;
-    begin_row(row, [cells = bins_.cells + 0](i64 cell) { return cells[cell]; });
+    begin_row(
+        row, [cells = bins_.cells + 0](i64 cell) { return cells[cell]; },
+        [&](i64* slots) { bins_.colours.drain(slots); });
     if (plan_.boundary == LINE) visit<LINE>(row, time, row_index == 0);
     if (plan_.boundary == BOX) visit<BOX>(row, time, row_index == 0);
     if (plan_.boundary == RING) visit<RING>(row, time, row_index == 0);
@@ -157,14 +159,14 @@ class Prober {
   };
 
   // Writes the probes of whole cells, and zeroes the other sums.
-  template <class SumOfCell>
-  RODS_INLINE void begin_row(i64* row, SumOfCell sum_of_cell) {
+  template <class SumOfCell, class DrainColours>
+  RODS_INLINE void begin_row(i64* row, SumOfCell sum_of_cell, DrainColours drain_colours) {
     i64* rest = row;
     for (i32 k = 0; k < plan_.cell_probe_count; ++k) {
       const CellProbe probe = plan_.cell_probes[k];
       std::fill(rest, row + probe.slot, 0);
       if (probe.colours > 1)
-        bins_.colours.drain(row + probe.slot);
+        drain_colours(row + probe.slot);
       else
         write_cells(row + probe.slot, plan_.cells + 2, sum_of_cell);
       rest = row + probe.slot + 3 * i64(probe.colours) * (plan_.cells + 2);

@@ -9,7 +9,7 @@ namespace rods {
 class SortedGas {
  public:
   SortedGas(const Plan& plan, Gas& gas, Bins& bins, Sorter& sorter, u64* sums)
-      : plan_(plan), gas_(gas), bins_(bins), sorter_(sorter), narrow_(plan, sums) {}
+      : plan_(plan), gas_(gas), bins_(bins), sorter_(sorter), narrow_(plan, bins.colours, sums) {}
 
   bool suits() const { return Sorter::EXISTS && narrow_.suits(gas_.count); }
 
@@ -33,8 +33,8 @@ class SortedGas {
     prepared_ = gas_.version;
     const i32 *const rods = sorter_.points, *const cells = sorter_.cells;
     narrow_.put(rods, cells, gas_.count);
-    for (i32 first = 0; bins_.with_rods && first < gas_.count; first += Bins::TILE)
-      bins_.put_rods(
+    for (i32 first = 0; bins_.with_phase && first < gas_.count; first += Bins::TILE)
+      bins_.phase.put(
           least(Bins::TILE, gas_.count - first), [=](i64 k) { return rods[first + k] >> SHIFT; },
           [=](i64 k) { return cells[first + k] >> SHIFT; });
     return true;
@@ -42,6 +42,7 @@ class SortedGas {
 
   RODS_INLINE i64x4 sum_of_cells(i32 first, i32 stop) const { return narrow_.sum(first, stop); }
   RODS_INLINE auto sum_of_cell() const { return narrow_.sum_of_cell(); }
+  void drain_colours(i64* slots) { narrow_.drain_colours(slots); }
   RODS_INLINE i32 count_below(double y) const { return sorter_.count_below(y); }
 
   RODS_INLINE FreePoint point(i32 rod) const {
