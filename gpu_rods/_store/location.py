@@ -13,10 +13,10 @@ from pydantic_core import to_json
 
 from .._base.errors import InputError, RunError, reason
 from .._base.paths import user_path
-from .bucket import Bucket
+from .s3 import Bucket
 from .encoding import METADATA
 from .result import FORMAT_VERSION, PRODUCER
-from .synced import PARTIAL, Folder
+from .local import PARTIAL, Folder
 
 Output = str | os.PathLike[str]
 TALLY = "tally"

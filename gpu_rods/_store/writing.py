@@ -15,7 +15,7 @@ from .._sums.spans import without
 from .checkpoints import SLOTS, write_checkpoints
 from .encoding import METADATA, encode
 from .location import TALLY, Location
-from .ownership import Claim, Displaced, locked, refuse_to_replace, survey
+from .locking import Claim, Displaced, locked, refuse_to_replace, survey
 from .reading import read_latest
 from .result import FORMAT_VERSION, PRODUCER, Result
 

@@ -19,7 +19,7 @@ from gpu_rods._memory import memory_limit
 from gpu_rods._running import saving
 from gpu_rods._running.batches import Batches
 from gpu_rods._running.stopping import Stopper
-from gpu_rods._store import Writer, synced
+from gpu_rods._store import Writer, local
 
 from ..commands import GPU_RODS, assert_same_bits, write_config
 from ..configs import wall
@@ -65,9 +65,9 @@ def test_without_locks_the_earlier_of_two_writers_stops(tmp_path, monkeypatch, b
 
 
 def test_one_failed_checkpoint_ends_no_run(tmp_path, monkeypatch, caplog, batches_of_five):
-    write, faults = synced.write_file, [fail_with(errno.EIO)]
+    write, faults = local.write_file, [fail_with(errno.EIO)]
     monkeypatch.setattr(
-        synced,
+        local,
         "write_file",
         lambda path, data: (faults.pop() if faults and "c" in path.parts else write)(path, data),
     )

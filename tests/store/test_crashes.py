@@ -13,7 +13,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._store import Writer, synced
+from gpu_rods._store import Writer, local
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import wall
@@ -75,8 +75,8 @@ class FailingDisk:
 
     def __init__(self, monkeypatch, failing_write, tears):
         self.writes, self._count = 0, itertools.count()
-        self._failing, self._tears, self._write = failing_write, tears, synced.write_file
-        monkeypatch.setattr(synced, "write_file", self)
+        self._failing, self._tears, self._write = failing_write, tears, local.write_file
+        monkeypatch.setattr(local, "write_file", self)
 
     def __call__(self, path, data):
         self.writes += 1
@@ -84,7 +84,7 @@ class FailingDisk:
             return self._write(path, data)
         if self._tears:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.with_name(path.name + synced.PARTIAL).write_bytes(data[: len(data) // 2])
+            path.with_name(path.name + local.PARTIAL).write_bytes(data[: len(data) // 2])
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 

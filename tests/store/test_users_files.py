@@ -10,7 +10,7 @@ import zarr
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._store import synced
+from gpu_rods._store import local
 
 from ..commands import assert_same_bits, snapshot
 from ..configs import RECORDS, wall
@@ -106,7 +106,7 @@ def test_a_failure_to_read_is_not_damage(cli, tmp_path, monkeypatch, number, key
 
 def test_mixed_arrays_are_never_marked_complete(cli, monkeypatch):
     gpu_rods.run(wall(), "a.zarr")
-    write = synced.write_file
+    write = local.write_file
 
     def dying(path, data):
         if "density_sem" in path.parts:
@@ -114,7 +114,7 @@ def test_mixed_arrays_are_never_marked_complete(cli, monkeypatch):
         write(path, data)
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(synced, "write_file", dying)
+        patched.setattr(local, "write_file", dying)
         gpu_rods.run(wall(), "a.zarr", realizations=50, resume=True)
     assert not xarray.open_zarr("a.zarr").attrs["complete"]
     assert "--resume" in cli("info", "a.zarr").out

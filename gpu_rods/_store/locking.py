@@ -10,7 +10,7 @@ from typing import Any
 from .._base.errors import InputError, RunError, log, reason
 from .._observables.naming import describes
 from .location import CLAIM, LOCK, TALLY, Location
-from .synced import make_folder
+from .local import make_folder
 
 
 class Displaced(RunError):
