@@ -47,7 +47,7 @@ def run_config(
     """Nothing is written until the config, the output and the backend have all been accepted."""
     first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
     result = Result.empty(config, options.shard, examine(config, functions, first))
-    location = None if output is None else Location(output)
+    location = None if output is None else Location(output, lambda: stopper.reason)
     if location:
         Writer.check(location, overwrite=options.overwrite, resume=options.resume)
     elif options.resume:

@@ -10,7 +10,8 @@ DEFAULT_SECONDS = 10.0
 # By default, checkpoints of a large output come less often, to stay within this share of the time.
 _SHARE_OF_TIME = 0.01
 _MOST_FAILURES = 5  # in a row; the wait doubles with each
-_CURE = "make room or restore access, and run again with --resume"
+# A checkpoint that takes longer than this allows was held up, and says nothing about the next.
+_USUAL_SECONDS, _USUAL_BYTES_PER_SECOND = 1.0, 5e6
 
 
 class Saver:
@@ -19,6 +20,7 @@ class Saver:
         self.has_news = False
         self._writer, self._may_stretch = writer, every is None
         self._due, self._failures = time.monotonic() + self.interval, 0
+        self._quickest: float | None = None
 
     def save_if_due(self) -> None:
         if not (self._writer and self.has_news and (now := time.monotonic()) >= self._due):
@@ -27,13 +29,22 @@ class Saver:
             self._writer.checkpoint()
         except Unsaved as error:
             if (failures := self._failures + 1) >= _MOST_FAILURES:
-                raise RunError(f"{error}; {_CURE}") from error
+                raise _final(error) from error
             log.warning("%s; the run goes on, and will try again", error)
             wait = 2.0**self._failures
         else:
             self.has_news, failures = False, 0
-            wait = (time.monotonic() - now) / _SHARE_OF_TIME * self._may_stretch
+            wait = self._pause_after(time.monotonic() - now, self._writer.tally_bytes)
         self._due, self._failures = time.monotonic() + max(self.interval, wait), failures
+
+    def _pause_after(self, seconds: float, size: int) -> float:
+        """All checkpoints of a run have one size, so the quickest tells their true cost."""
+        usual = _USUAL_SECONDS + size / _USUAL_BYTES_PER_SECOND
+        is_first = self._quickest is None
+        self._quickest = min(seconds, usual if self._quickest is None else self._quickest)
+        if not self._may_stretch or (is_first and seconds > usual):
+            return 0.0
+        return self._quickest / _SHARE_OF_TIME
 
     def rescue(self) -> None:
         """What finished before a failure still counts. That failure is the one to report."""
@@ -48,4 +59,8 @@ class Saver:
             try:
                 self._writer.checkpoint(final=True)
             except Unsaved as error:
-                raise RunError(f"{error}; {_CURE}") from error
+                raise _final(error) from error
+
+
+def _final(error: Unsaved) -> RunError:
+    return RunError(f"{error}; {error.cure}, and run again with --resume")

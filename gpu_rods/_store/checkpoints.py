@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -26,10 +26,8 @@ _CHUNK_WORDS = 2**22
 Marker = dict[str, Any]
 
 
-def write_checkpoints(
-    location: Location, result: Result, generations: range, committing: Callable[[], None]
-) -> Iterator[int]:
-    """Yield each generation once it is safe. `committing` may still refuse it."""
+def write_checkpoints(location: Location, result: Result, generations: range) -> Iterator[int]:
+    """Yield each generation once it is safe."""
     words = result.tally.words.astype("<u8", copy=False)
     chunks = encode(words, ["word"], [min(len(words), _CHUNK_WORDS)], {})
     metadata = json.loads(chunks.pop(METADATA))
@@ -60,11 +58,10 @@ def write_checkpoints(
         }
         marker["sha256"] = _checksum(marker, config_text, sums)
         # The marker commits the checkpoint: the old one goes first, and the new one comes last.
-        location.files.put(f"{slot}/{METADATA}", to_json(metadata))
+        location.write(f"{slot}/{METADATA}", to_json(metadata))
         for key, data in chunks.items():
-            location.files.put(f"{slot}/{key}", data)
-        committing()
-        location.files.put(f"{slot}/{METADATA}", to_json(metadata | {"attributes": marker}))
+            location.write(f"{slot}/{key}", data)
+        location.write(f"{slot}/{METADATA}", to_json(metadata | {"attributes": marker}))
         yield generation
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 PARTIAL = ".partial"
@@ -19,7 +20,9 @@ class Folder:
             return (self._path / key).read_bytes()
         return None
 
-    def put(self, key: str, data: bytes) -> None:
+    def put(self, key: str, data: bytes, guard: Callable[[], None] | None = None) -> None:
+        if guard:
+            guard()
         write_file(self._path / key, data)
 
     def delete(self, key: str) -> None:

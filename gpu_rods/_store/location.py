@@ -1,11 +1,10 @@
 """Where a store lives, on disk or behind a URL, and what is there now."""
 
-import errno
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +12,21 @@ from pydantic_core import to_json
 
 from .._base.errors import InputError, RunError, reason
 from .._base.paths import user_path
-from .s3 import Bucket
 from .encoding import METADATA
-from .result import FORMAT_VERSION, PRODUCER
+from .failures import diagnose
 from .local import PARTIAL, Folder
+from .result import FORMAT_VERSION, PRODUCER
+from .s3 import Bucket
 
 Output = str | os.PathLike[str]
 TALLY = "tally"
 LOCK, CLAIM = "writer.lock", "writer.id"
 _CHUNK = re.compile(rf"\d+(?:{re.escape(PARTIAL)})?")
-_LASTING_FAULTS = (errno.EACCES, errno.EPERM, errno.ENAMETOOLONG, errno.ELOOP)
 
 
 class Location:
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Output, is_stopping: Callable[[], object] = bool) -> None:
+        """While `is_stopping()` is true, a silent server is soon given up."""
         if not isinstance(output, str | os.PathLike):
             raise InputError(
                 f"a store is named by a path or URL, not by a value of type {type(output).__name__}"
@@ -36,10 +36,32 @@ class Location:
             raise InputError("output: the name is empty; give one, such as out.zarr")
         name = self.name.removeprefix("file://")
         self.path = None if "://" in name else Path(os.path.realpath(user_path(name, "output")))
-        self.files = Bucket(name) if self.path is None else Folder(self.path)
+        self.files = Bucket(name, is_stopping) if self.path is None else Folder(self.path)
+        self.guard: Callable[[], None] | None = None  # may refuse each change
 
     def __str__(self) -> str:
         return self.name
+
+    def is_same_place(self, other: "Location") -> bool:
+        if self.path and other.path:
+            with suppress(OSError):  # two mounts, or two spellings where capitals do not count
+                return self.path.samefile(other.path)
+            return self.path == other.path
+        mine, theirs = self.files, other.files
+        if not (isinstance(mine, Bucket) and isinstance(theirs, Bucket)):
+            return False
+        with self._reaching():
+            return (mine.name, mine.prefix) == (theirs.name, theirs.prefix)
+
+    def absence(self) -> str:
+        """Say why nothing is here."""
+        with self._reaching():
+            if isinstance(self.files, Bucket) and not self.files.exists():
+                return f"is in the bucket {self.files.name!r}, which does not exist"
+            return "does not exist" if self.path and not self.path.exists() else "holds no run yet"
+
+    def write(self, key: str, data: bytes) -> None:
+        self.files.put(key, data, self.guard)
 
     def read(self, key: str) -> bytes | None:
         with self._reaching():
@@ -70,11 +92,13 @@ class Location:
         if members:
             inline = {"kind": "inline", "must_understand": False, "metadata": members}
             group["consolidated_metadata"] = inline
-        self.files.put(f"{node}/{METADATA}".lstrip("/"), to_json(group))
+        self.write(f"{node}/{METADATA}".lstrip("/"), to_json(group))
 
     def remove_array(self, node: str) -> None:
         """Delete the array's own files one by one, and leave anything else in its folder."""
         for key in (f"{node}/{METADATA}", *self._chunk_keys(f"{node}/c")):
+            if self.guard:
+                self.guard()
             self.files.delete(key)
 
     def is_vacant(self) -> bool:
@@ -106,13 +130,16 @@ class Location:
                     f"reads ({FORMAT_VERSION}); upgrade gpu-rods"
                 )
 
-    def unwritable(self, error: Exception) -> Exception:
-        cause = reason(error)
-        if "space" in cause or "quota" in cause:
-            return RunError(f"cannot write {self}: {cause}; free some space and run again")
-        if getattr(error, "errno", None) in (errno.EIO, errno.ESTALE):
-            return RunError(f"cannot write {self} now: {cause}; try again")
-        return InputError(f"cannot write {self}: {cause}; choose an output that you may write to")
+    def cure_for(self, error: BaseException) -> str:
+        return diagnose(error, self.path is None).cure
+
+    def failure(self, verb: str, error: Exception) -> Exception:
+        """The error to raise when the store could not be read or written."""
+        cure, is_passing = diagnose(error, self.path is None)
+        if is_passing:
+            return RunError(f"cannot {verb} {self} now: {reason(error)}; {cure}, and try again")
+        other = ", or choose an output that you may write to" if verb == "write" else ""
+        return InputError(f"cannot {verb} {self}: {reason(error)}; {cure}{other}")
 
     def _is_labelled(self, node: str) -> bool:
         return (self.attributes(node) or {}).get("producer") == PRODUCER
@@ -130,13 +157,7 @@ class Location:
         except MemoryError:
             raise
         except Exception as error:  # each remote client has exceptions of its own
-            number = getattr(error, "errno", None)
-            if self.path and number not in _LASTING_FAULTS:
-                raise RunError(f"cannot read {self} now: {reason(error)}; try again") from error
-            check = "its name and permissions" if self.path else "the URL and your credentials"
-            raise InputError(
-                f"cannot read {self}: {reason(error)}; check {check}, or try again"
-            ) from error
+            raise self.failure("read", error) from error
 
 
 def _is_no_folder(path: Path) -> bool:

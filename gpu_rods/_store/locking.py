@@ -9,8 +9,8 @@ from typing import Any
 
 from .._base.errors import InputError, RunError, log, reason
 from .._observables.naming import describes
-from .location import CLAIM, LOCK, TALLY, Location
 from .local import make_folder
+from .location import CLAIM, LOCK, TALLY, Location
 
 
 class Displaced(RunError):
@@ -24,10 +24,12 @@ class Claim:
         self._location, self._id = location, uuid.uuid4().hex.encode()
 
     def stake(self) -> None:
+        """From now on, each change to the location first verifies the claim."""
         try:
             self._location.files.put(f"{TALLY}/{CLAIM}", self._id)
         except Exception as error:  # each remote client has exceptions of its own
-            raise self._location.unwritable(error) from error
+            raise self._location.failure("write", error) from error
+        self._location.guard = self.verify
 
     def verify(self) -> None:
         if self._location.read(f"{TALLY}/{CLAIM}") not in (self._id, None):
@@ -47,7 +49,7 @@ def locked(location: Location) -> Iterator[None]:
         make_folder(location.path / TALLY)
         descriptor = os.open(location.path / TALLY / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
-        raise location.unwritable(error) from error
+        raise location.failure("write", error) from error
     try:
         _lock(location, descriptor)
         yield

@@ -1,4 +1,4 @@
-"""Add the tallies of several stores ."""
+"""Add the tallies of several stores."""
 
 import os
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ def merge_stores(inputs: Sequence[Output], output: Output | None, *, overwrite: 
     if output is None:
         return add_up(sources)
     target = Location(output)
-    if any((source.path or source.name) == (target.path or target.name) for source in sources):
+    if any(target.is_same_place(source) for source in sources):
         raise InputError(f"{target} is also an input; merge into a new output")
     Writer.check(target, overwrite=overwrite, resume=None)
     merged = add_up(sources)
@@ -27,7 +27,7 @@ def merge_stores(inputs: Sequence[Output], output: Output | None, *, overwrite: 
         try:
             writer.checkpoint(final=True)
         except Unsaved as error:
-            raise RunError(f"{error}; make room, and merge again with --overwrite") from error
+            raise RunError(f"{error}; {error.cure}, and merge again with --overwrite") from error
     return merged
 
 

@@ -22,9 +22,7 @@ def read_latest(location: Location) -> tuple[Result, int]:
                 f"{location} is a saved copy of a result, with no tally; open it with "
                 "xarray.open_zarr, or name the output of `gpu-rods run`"
             )
-        problem = "holds no run yet" if location.is_vacant() else "is not a gpu-rods store"
-        if location.path and not location.path.exists():
-            problem = "does not exist"
+        problem = location.absence() if location.is_vacant() else "is not a gpu-rods store"
         raise InputError(f"{location} {problem}; name the output of `gpu-rods run`")
     location.require_known_format()
 

@@ -25,6 +25,10 @@ _CHUNK_VALUES = 2**21
 class Unsaved(RunError):
     """A checkpoint could not be written. The one before it stands."""
 
+    def __init__(self, message: str, cure: str = "") -> None:
+        super().__init__(message)
+        self.cure = cure
+
 
 class Writer:
     def __init__(self, location: Location, result: Result) -> None:
@@ -81,24 +85,27 @@ class Writer:
         count *= self._result.format_version == FORMAT_VERSION
         generations = range(self._generation + 1, self._generation + 1 + count)
         try:
-            self._claim.verify()
             if not self._is_begun:
                 self._begin()
-            for generation in write_checkpoints(
-                self._location, self._result, generations, self._claim.verify
-            ):
+            for generation in write_checkpoints(self._location, self._result, generations):
                 self._generation, self._saved = generation, self._result.tally.realizations
             self._publish()
+            self._claim.verify()
         except Displaced:
             raise
         except Exception as error:  # each remote client has exceptions of its own
             if self._location.path and not isinstance(error, OSError | InputError | RunError):
                 raise
+            cause = error.__cause__ if isinstance(error, InputError | RunError) else None
             raise Unsaved(
-                f"cannot write a checkpoint to {self._location}: "
-                f"{reason(error.__cause__ or error)}. "
-                f"The last good one holds {self._saved:,} realizations"
+                f"cannot write a checkpoint to {self._location}: {reason(cause or error)}. "
+                f"The last good one holds {self._saved:,} realizations",
+                self._location.cure_for(cause or error),
             ) from error
+
+    @property
+    def tally_bytes(self) -> int:
+        return self._result.tally.words.nbytes
 
     def _start_afresh(self) -> None:
         location = self._location
@@ -122,7 +129,7 @@ class Writer:
         except (InputError, RunError):
             raise
         except Exception as error:
-            raise location.unwritable(error) from error
+            raise location.failure("write", error) from error
 
     def _take_over(self) -> None:
         location, result = self._location, self._result
@@ -189,7 +196,7 @@ class Writer:
             if (metadata := json.loads(files[METADATA])) == self._members.get(name):
                 del files[METADATA]
             for key, data in files.items():
-                self._location.files.put(f"{name}/{key}", data)
+                self._location.write(f"{name}/{key}", data)
             self._members[name] = metadata
             if dims == (name,):
                 self._coordinates[name] = values
