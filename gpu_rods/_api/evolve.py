@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats
 from .._base.errors import InputError, suggestion
+from .._base.masks import mask_of
 
 
 def evolve(
@@ -77,6 +78,8 @@ def _shifts(lengths: Floats) -> Floats:
 
 
 def _finite(name: str, values: ArrayLike) -> Floats:
+    if mask_of(values) is not None:
+        raise InputError(f"{name} has masked entries; leave those rods out")
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):

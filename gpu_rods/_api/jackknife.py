@@ -1,20 +1,26 @@
 """Error bars for any function of the results."""
 
+import math
 import numbers
 import os
 import signal
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.errors import InputError, RunError
+from .._base.masks import mask_of
+from .._functions import Functions, examine
 from .._memory import require_memory
 from .._observables import ConfigSource, load_config
-from .._running.functions import Functions, examine
+from .._running.display import Display
 from .._running.options import Options
-from .._running.runner import advance, started
+from .._running.preparing import Stopped, prepare, started
+from .._running.runner import advance
 from .._running.saving import Saver
 from .._running.stopping import Stopper
 from .._store import Output, read_result
@@ -38,6 +44,7 @@ def jackknife(
     threads: int | None = None,
     device: int | None = None,
     scheduler: Any = None,
+    trust_functions: bool = False,
 ) -> tuple[Any, Any]:
     """Return `function` of a whole run, and its standard error from leaving out each block in turn.
 
@@ -55,7 +62,7 @@ def jackknife(
         if observables or realizations or seed is not None:
             raise InputError("the stores fix observables, realizations and seed; leave them out")
         sources = locations_of(source)
-        whole = add_up(sources)
+        whole = add_up(sources, trust_functions)
         parts = (read_result(location).in_current_format().tally for location in sources)
         return _estimate(function, whole, parts)
     if isinstance(source, str | os.PathLike) and os.fspath(source).rstrip("/").endswith(".zarr"):
@@ -75,11 +82,13 @@ def _run_in_blocks(
     sums = whole.plan.layout.footprint()
     require_memory(sums | {"use fewer blocks": blocks * whole.tally.words.nbytes})
     tallies = []
-    with Stopper() as stopper, started(whole.plan, options, functions) as executor:
+    with Stopper() as stopper, suppress(Stopped), ExitStack() as stack:
+        prepare(whole, options, stopper, Display())
+        executor = stack.enter_context(started(whole, options, functions, stopper, Display()))
         for k in range(blocks):
             span = Shard(k, blocks).span(whole.config)
             part = replace(whole, tally=Tally.empty(whole.plan.layout), wanted=[span])
-            advance(part, executor, Saver(None, None), stopper, lambda _: None)
+            advance(part, executor, Saver(None, None), stopper, Display())
             if stopper.signal:
                 break
             whole.tally.add(part.tally)
@@ -96,20 +105,13 @@ def _estimate(
 ) -> tuple[Any, Any]:
     """Blocks may differ in size, so each pseudo-value is weighted by its block's share."""
     run, n = whole.to_dataset(), whole.tally.realizations
-    value = _as_array(function(run))
+    value = _as_array(function(run.copy(deep=True)))  # the function may change its Dataset
     shifts, shares = [], []
     for part in (part for part in parts if 0 < part.realizations < n):
+        rest = replace(whole, tally=whole.tally.without(part)).to_dataset()
         # A histogram's range may shrink without a block.
-        rest = (
-            replace(whole, tally=whole.tally.without(part))
-            .to_dataset()
-            .reindex_like(run, fill_value=0.0)
-        )
-        without = _as_array(function(rest))
-        if isinstance(value, np.ndarray) and np.shape(without) != value.shape:
-            raise InputError(
-                "function: its result changes shape with the realizations; keep it fixed"
-            )
+        without = _as_array(function(rest.reindex_like(run, fill_value=0.0).copy(deep=True)))
+        _require_same_form(value, without)
         shares.append(part.realizations / n)
         shifts.append((1 / shares[-1] - 1) * (value - without))  # of the pseudo-value
     if len(shares) < 2:
@@ -118,21 +120,42 @@ def _estimate(
         )
     pairs = list(zip(shares, shifts, strict=True))
     mean = sum(share * shift for share, shift in pairs)
-    variance = sum(share / (1 - share) * abs(shift - mean) ** 2 for share, shift in pairs) / len(
-        pairs
+    terms = (
+        math.sqrt(share / (1 - share) / len(pairs)) * abs(shift - mean) for share, shift in pairs
     )
+    error = reduce(np.hypot, terms)  # a sum of squares could leave the range of float64
     is_a_number = isinstance(value, np.ndarray) and value.ndim == 0
-    return (value.item(), float(variance**0.5)) if is_a_number else (value, variance**0.5)
+    return (value.item(), float(error)) if is_a_number else (value, error)
+
+
+def _require_same_form(whole: Any, part: Any) -> None:
+    """xarray would subtract only the entries whose labels the two share."""
+    is_same = type(whole) is type(part)
+    if is_same and isinstance(whole, np.ndarray):
+        is_same = whole.shape == part.shape
+    elif is_same:
+        is_same = dict(whole.sizes) == dict(part.sizes) and all(
+            index.equals(part.indexes.get(name)) for name, index in whole.indexes.items()
+        )
+    if not is_same:
+        raise InputError(
+            "function: its result changes shape or coordinates with the realizations; keep them "
+            "fixed, or return .values"
+        )
 
 
 def _as_array(result: Any) -> Any:
     import xarray
 
-    if isinstance(result, xarray.DataArray | xarray.Dataset):
-        return result
+    if isinstance(result, xarray.Dataset):
+        return result.map(_as_array, keep_attrs=True)
+    if mask_of(result) is not None:
+        raise InputError("function: returned masked values; fill them, as with .filled(np.nan)")
     try:
-        if (array := np.asarray(result)).dtype.kind in "biufc":
-            return np.asarray(array * 1.0)
+        array = result if isinstance(result, xarray.DataArray) else np.asarray(result)
+        if array.dtype.kind in "biufc":
+            # A copy, since the function may use its array again.
+            return array.astype(complex if array.dtype.kind == "c" else float)
     except ValueError:
         pass
     raise InputError(f"function: returned a {type(result).__name__}; return numbers or an array")

@@ -10,7 +10,7 @@ from xarray import Dataset
 
 from .._base.errors import InputError, log
 from .._base.paths import user_path
-from .._observables import load_config
+from .._observables import stored_config
 from .._observables.judging.findings import Finding, Verdict
 from .._reports.files import require_suffix, require_writable
 from .._reports.predictions import Predictions
@@ -93,6 +93,7 @@ def _open(result: Dataset | Output, slow: bool, whole: bool = True) -> tuple[Dat
     """Theories are for the `whole` of the config's cells and times."""
     if not isinstance(result, Dataset):
         stored = read_result(Location(result))
+        stored.warn()
         if stored.missing:
             log.info("%s is incomplete, with %s", result, stored.progress_text())
         return stored.to_dataset(), Predictions(stored.config, slow=slow)
@@ -100,7 +101,7 @@ def _open(result: Dataset | Output, slow: bool, whole: bool = True) -> tuple[Dat
         raise InputError(
             "the Dataset lacks a run's attributes; give it as `run` or `open_result` does"
         )
-    config = load_config(attribute_of(result, "config"))
+    config = stored_config(attribute_of(result, "config"))
     sizes = {"time": len(config.times), "x": config.cells.count}
     if whole and ("density_sem" not in result or dict(result.density.sizes) != sizes):
         raise InputError("the Dataset is only a part of its run; give the whole of it")

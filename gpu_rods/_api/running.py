@@ -4,9 +4,9 @@ import signal
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._functions import Functions
 from .._observables import ConfigSource, load_config
 from .._running.display import progress_bar
-from .._running.functions import Functions
 from .._running.options import Options
 from .._running.runner import run_config
 from .._running.stopping import Stopper
@@ -34,6 +34,7 @@ def run(
     shard: str | tuple[int, int] | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    trust_functions: bool = False,
 ) -> "xarray.Dataset":
     """Simulate `config`, and return the ensemble averages with their standard errors.
 
@@ -57,8 +58,8 @@ def run(
     """
     options = Options.of(locals())
     resolved = load_config(config, realizations=realizations, seed=seed)
-    with Stopper() as stopper, progress_bar(progress) as watch:
-        outcome = run_config(resolved, output, options, stopper, watch, observables)
+    with Stopper() as stopper, progress_bar(progress) as display:
+        outcome = run_config(resolved, output, options, stopper, display, observables)
     if stopper.signal:
         signal.raise_signal(stopper.signal)
     return outcome.result.to_dataset()
@@ -66,14 +67,22 @@ def run(
 
 def open_result(path: Output) -> "xarray.Dataset":
     """Return a store's latest whole checkpoint, as `run` would. The run may still be going."""
-    return read_result(Location(path)).to_dataset()
+    result = read_result(Location(path))
+    result.warn()
+    return result.to_dataset()
 
 
 def merge(
-    stores: Sequence[Output], output: Output | None = None, *, overwrite: bool = False
+    stores: Sequence[Output],
+    output: Output | None = None,
+    *,
+    overwrite: bool = False,
+    trust_functions: bool = False,
 ) -> "xarray.Dataset":
     """Add up shards, or runs that differ only in their seed, and return the sum as `run` would.
 
     Every realization has the same weight. An `output` also stores the sum.
     """
-    return merge_stores(stores, output, overwrite=overwrite).to_dataset()
+    return merge_stores(
+        stores, output, overwrite=overwrite, trust_functions=trust_functions
+    ).to_dataset()

@@ -41,7 +41,7 @@ def sample(
     if not all(_is_whole(number) and 0 <= number < MAX_REALIZATIONS for number in chosen):
         raise InputError("realizations: list whole numbers from 0")
     listed = [int(number) for number in chosen]
-    return on_own_thread(plan, hardware, lambda opened: trajectories(opened, resolved, listed))
+    return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))
 
 
 def _numbers(realizations: Any) -> Sequence[Any]:

@@ -1,8 +1,8 @@
 """Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
 
-from .._base.errors import InputError, log
+from .._base.errors import InputError, RunError, log
 from .._plan import Plan
-from .base import Backend, Unavailable, UnusableGpu
+from .base import Backend, Unavailable, UnusableGpu, WrongBits
 
 
 def open_backend(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
@@ -14,7 +14,7 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
         except Unavailable as error:
             raise InputError(f"backend: cannot use {name}: {error}") from None
     try:
-        backend = _open(plan, "cuda", threads, device)
+        backend = _open_any_gpu(plan)
         log.info("backend auto chose %s, because a GPU is present", backend.description)
     except Unavailable as no_gpu:
         try:
@@ -29,6 +29,15 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
                 no_gpu,
             )
     return backend
+
+
+def _open_any_gpu(plan: Plan) -> Backend:
+    try:
+        return _open(plan, "cuda", None, None)
+    except WrongBits:
+        raise
+    except (InputError, RunError) as error:  # it is busy or faulty, or too small for this run
+        raise UnusableGpu(f"the GPU cannot take this run: {error}") from error
 
 
 def _open(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._base.arrays import Integers, Words
+from .._base.errors import RunError
 from .._plan import Plan
 from .._probes.states import States
 from .._sums.spans import Span
@@ -23,6 +24,10 @@ class Unavailable(Exception):
 
 class UnusableGpu(Unavailable):
     """There is a GPU, so its user will want to know that it is idle."""
+
+
+class WrongBits(RunError):
+    """A backend has failed its self-check. That is a bug, which no fallback may hide."""
 
 
 class HostSums(Protocol):

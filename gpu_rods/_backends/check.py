@@ -5,33 +5,33 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._base.errors import InputError, RunError
 from .._base.version import __version__
 from .._memory import gigabytes
 from .._observables import OBSERVABLES, load_config
+from .._observables.states import StatesAlone
 from .._plan import Plan, make_plan
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
 from .cuda.device import Device, device_count
 from .cuda.offline import compile_for
+from .cuda.self_check import count_differences, outputs_of
 from .pilot import run_pilot
 from .reference import ReferenceBackend
 
 Line = tuple[str, bool]
 
-# Rods and realizations that reach each regime of each backend.
-_SIZES = {20: 300, 55: 40, 1500: 5, 50_000: 2}
+# Rods that reach each regime of each backend, and more realizations than a narrow GPU runs at once.
+_SIZES = {20: 300, 55: 70, 1500: 5, 50_000: 3}
 _PHASE = {"velocity_cells": {"start": -2, "stop": 2, "width": 0.5}}
 _KICK = {"times": [0, 0.5, 0.51], "profile": {"x": [-3, 1, 1], "dv": [0.5, -1, 0]}}
 _VARIANTS: dict[str, dict[str, Any]] = {
     "line": {},
     "box": _PHASE | {"boundary": "box"},
     "ring with all observables": {"boundary": "ring"}
-    | {o.key: o.trial for o in OBSERVABLES if o.trial},
-    "box with kicks": {"boundary": "box", "kick": [_KICK], "response": {}},
+    | {o.key: o.check_section for o in OBSERVABLES if o.check_section},
+    "box with kicks and states": {"boundary": "box", "kick": [_KICK], "response": {}},
 }
 
 
@@ -56,16 +56,16 @@ def verify_backends() -> Iterator[Line]:
             continue
         memory = gigabytes(device.total_memory)
         yield f"cuda {index}: {device.name}, sm_{device.architecture}, {memory}", True
-        openers[f"cuda {index}"] = partial(CudaBackend, device=device)
+        openers[f"cuda {index}"] = partial(CudaBackend, device=device, is_narrow=True)
 
     for rods, count in _SIZES.items() if openers else ():
         for variant, changes in _VARIANTS.items():
             plan = _plan(rods, changes)
-            expected = ReferenceBackend(plan).sums(0, count)
+            expected = outputs_of(ReferenceBackend(plan), count)
             for name, open_for in openers.items():
                 try:
                     backend = open_for(plan)
-                    same = np.array_equal(backend.sums(0, count), expected)
+                    same = not count_differences(outputs_of(backend, count), expected)
                     verdict = f"{'same bits' if same else 'DIFFERENT'} on {backend.description}"
                 except (Unavailable, InputError, RunError) as error:
                     same, verdict = False, f"FAILED: {error}"
@@ -100,4 +100,6 @@ def _plan(rods: int, changes: dict[str, Any]) -> Plan:
             {"start": 0, "stop": 5, "density": density / 2, "velocity": mixture},
         ],
     }
-    return make_plan(load_config(config | changes), pilots=run_pilot)
+    return make_plan(
+        load_config(config | changes), [StatesAlone()] if "kick" in changes else [], run_pilot
+    )

@@ -1,28 +1,43 @@
 """The few realizations on which the errors of products are centred."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._plan import Plan
 from .._sums.tally import Tally
 from .base import Backend, Unavailable
-from .cpu import CpuBackend
+from .cpu import CpuBackend, best_instruction_set
 from .reference import ReferenceBackend
+from .work import work_of_realization
 
+_LONG_WORK = 1e9  # some seconds of one core
 # These are part of the store's format: every shard and seed of a config must find the same pilot.
 _ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 4096
-_FIRST = 2**62  # no run reaches it
+FIRST_PILOT = 2**62  # no run reaches it
 
 
-def run_pilot(plan: Plan) -> Tally:
+def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
+    """The quickest that needs no GPU, for small jobs."""
+    try:
+        return CpuBackend(plan, threads)
+    except Unavailable:
+        return ReferenceBackend(plan)
+
+
+def has_fast_host_backend() -> bool:
+    try:
+        return bool(best_instruction_set())
+    except Unavailable:
+        return False
+
+
+def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend) -> Tally:
     work = plan.capacity * plan.stops + plan.reductions.power_sum_count + 1
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
-    return host_backend(plan).tally(_FIRST, _FIRST + count)
+    return open_backend(plan).tally(FIRST_PILOT, FIRST_PILOT + count)
 
 
-def host_backend(plan: Plan) -> Backend:
-    """The quickest that needs no GPU, for small jobs."""
-    try:
-        return CpuBackend(plan, threads=1)
-    except Unavailable:
-        return ReferenceBackend(plan)
+def is_a_long_pilot(plan: Plan) -> bool:
+    """Whether it is worth starting a GPU for."""
+    return _LEAST * work_of_realization(plan) > _LONG_WORK

@@ -21,6 +21,9 @@ _HARDWARE, _LONG_RUNS = "Hardware", "Long runs"
 
 Text = str | None
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing gpu-rods store.")]
+TrustFunctions = Annotated[
+    bool, Option("--trust-functions", help="Add up functions of one name, even if they differ.")
+]
 Backend = Annotated[str, Option(help="auto, cuda, cpu or reference.", rich_help_panel=_HARDWARE)]
 Threads = Annotated[
     int | None,
@@ -41,6 +44,7 @@ def run(
             metavar="FILE.py:FUNCTION", help="Also average this function of the rods. Repeatable."
         ),
     ] = None,
+    trust_functions: TrustFunctions = False,
     overwrite: Overwrite = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     backend: Backend = "auto",
@@ -70,9 +74,9 @@ def run(
     if quiet:
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
+        from .._functions.loading import load_functions
         from .._observables import load_config
         from .._running.display import progress_bar
-        from .._running.functions import load_functions
         from .._running.options import Options
         from .._running.runner import run_config
 
@@ -82,8 +86,8 @@ def run(
             part = f"-shard-{options.shard.index}" if options.shard else ""
             output = f"{Path(config).stem}{part}.zarr"
         functions = load_functions(observe or [])
-        with progress_bar(not quiet) as watch:
-            outcome = run_config(resolved, output, options, stopper, watch, functions)
+        with progress_bar(not quiet) as display:
+            outcome = run_config(resolved, output, options, stopper, display, functions)
     if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
         signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from .console import say
-from .simulate import Overwrite
+from .simulate import Overwrite, TrustFunctions
 
 if TYPE_CHECKING:
     from .._store.result import Result
@@ -20,6 +20,7 @@ def info(store: StoreName) -> None:
 
     location = Location(store)
     result = read_result(location)
+    result.warn()
     facts = _facts(result)
     if arrays_lag_behind(location, result):
         facts.insert(
@@ -73,9 +74,10 @@ def merge(
     stores: Annotated[list[str], Argument(metavar="A.zarr B.zarr ...", help="Shards, or seeds.")],
     output: Annotated[str, Option("--output", "-o", help="The store to write.")],
     overwrite: Overwrite = False,
+    trust_functions: TrustFunctions = False,
 ) -> None:
     """Add up shards, or runs that differ only in their seed."""
     from .._store.merging import merge_stores
 
-    merged = merge_stores(stores, output, overwrite=overwrite)
+    merged = merge_stores(stores, output, overwrite=overwrite, trust_functions=trust_functions)
     say(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")

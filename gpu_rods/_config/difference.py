@@ -1,9 +1,11 @@
 """Say how two configs differ."""
 
+import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from .schema import Setup
+from .times import are_same_time, distinct_times
 
 _MOST_SHOWN = 4
 
@@ -13,6 +15,7 @@ def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
     one, other = (
         {k: v for k, v in c.to_dict().items() if k not in ignoring} for c in (first, second)
     )
+    one["times"], other["times"] = (list(distinct_times(c.times)) for c in (first, second))
     found = list(_walk("", one, other))
     more = f"; and {len(found) - _MOST_SHOWN} more" if len(found) > _MOST_SHOWN else ""
     return "; ".join(found[:_MOST_SHOWN]) + more
@@ -25,8 +28,13 @@ def _walk(key: str, first: Any, second: Any) -> Iterator[str]:
     elif isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
         for index, pair in enumerate(zip(first, second, strict=True)):
             yield from _walk(f"{key}[{index}]", *pair)
-    elif first != second:
+    elif first != second and not _are_one_time(key, first, second):
         yield f"{key} is {_shown(first)}, not {_shown(second)}"
+
+
+def _are_one_time(key: str, first: Any, second: Any) -> bool:
+    are_times = re.search(r"\b(times|origins)\b", key) and {type(first), type(second)} == {float}
+    return bool(are_times and are_same_time(first, second))
 
 
 def _shown(value: Any) -> str:

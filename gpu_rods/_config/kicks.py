@@ -81,6 +81,11 @@ class Kick(Section):
     def count(self) -> int:
         return self.times.count if isinstance(self.times, KickRange) else len(self.times)
 
+    @property
+    def step(self) -> float:
+        """0 for a list of times."""
+        return self.times.step if isinstance(self.times, KickRange) else 0.0
+
     def all_times(self) -> Floats:
         return self.times.expand() if isinstance(self.times, KickRange) else np.array(self.times)
 

@@ -23,7 +23,9 @@ Schema = TypeVar("Schema", bound=Setup)
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
-def load(schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any]) -> Schema:
+def load(
+    schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any], is_stored: bool = False
+) -> Schema:
     """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
     folder = Path()
     changes = {key: value for key, value in changes.items() if value is not None}
@@ -41,7 +43,7 @@ def load(schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any])
     data |= changes
     check_data(data)
     try:
-        return schema.model_validate(data, context={"folder": folder})
+        return schema.model_validate(data, context={"folder": folder, "is_stored": is_stored})
     except ValidationError as error:
         raise InputError(explain(error, schema)) from None
 

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from .kicks import Kick, check_kicks
 from .positions import check_room
 from .regions import Region
+from .times import distinct_times
 from .values import (
     MAX_REALIZATIONS,
     MAX_TIMES,
@@ -48,8 +49,10 @@ class Setup(Section):
 
     @field_validator("times")
     @classmethod
-    def _order_times(cls, times: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(sorted(set(times)))
+    def _order_times(cls, times: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+        # A store of format 1 or 2 may have a row for each spelling of one time.
+        is_stored = (info.context or {}).get("is_stored")
+        return tuple(sorted(set(times))) if is_stored else distinct_times(times)
 
     @field_validator("region")
     @classmethod

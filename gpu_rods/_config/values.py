@@ -121,6 +121,11 @@ class Cells(Interval):
         return round(self.length / self.width)
 
     @property
+    def nudge(self) -> float:
+        """In cell widths. Cells far from 0 need more than the usual."""
+        return max(EDGE_NUDGE, 2.0**-50 * max(abs(self.start), abs(self.stop)) / self.width)
+
+    @property
     def edges(self) -> Floats:
         return tidy(self.start + self.width * np.arange(self.count + 1), self.width)
 

@@ -1,16 +1,18 @@
 """Call a user's function, and explain what it does wrong."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import InputError, Lines, shortened
+from .._base.arrays import Floats
+from .._base.errors import InputError, Lines, shortened
+from .._base.masks import mask_of
 from .rods import Reader, Rods
 
 Function = Callable[[Rods], Any]
+Functions = Mapping[str, Function]
 
 
 class FunctionError(InputError):
@@ -45,8 +47,17 @@ def call(
     except (Exception, SystemExit) as error:
         member = _first_to_fail(function, read, row, time, members, width)
         raise failure(member, "raised an error; mend it:", *users_traceback(error)) from error
+    if (mask := mask_of(output)) is not None:
+        member = (
+            int(np.argwhere(np.atleast_1d(mask))[0, 0]) if len(np.atleast_1d(mask)) == size else 0
+        )
+        cure = (
+            "give every realization a value, as with .filled(0). For a mean over some of them, "
+            "return also 1 where the value counts, and divide the two means"
+        )
+        raise failure(members.start + member, f"returned a masked value; {cure}", *_place(function))
     try:
-        values = np.ma.filled(output, np.nan) if np.ma.is_masked(output) else np.asarray(output)
+        values = np.asarray(output)
         kind = values.dtype.kind
     except (ValueError, TypeError):
         kind = "O"

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..drawing import BLUE, MOST_CURVES, band, colours, legend_above, points, spread
-from ..judging.theories import Theories
+from .._observables.drawing import BLUE, MOST_CURVES, band, colours, legend_above, points, spread
+from .._observables.judging.theories import Theories
 
 
 def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:

@@ -1,6 +1,7 @@
-"""Tell whether a function is still the same, from hashes of its code and of all that it uses.
+"""Hashes of a function's code, and of what it uses.
 
-Names, comments, docstrings and places in the file do not count.
+They miss some edits and report some that are none, so they decide only where there are no trial
+values, as in stores of format 2. Names, comments, docstrings and places in the file do not count.
 """
 
 import bisect
@@ -20,9 +21,9 @@ import numpy as np
 
 _CODE, _PYTHON = "its code", "the version of Python"
 # gpu-rods is one too, even where it is installed as a checkout.
-_LIBRARIES = (
+LIBRARIES = (
     *{sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")},
-    f"{Path(__file__).parents[2]}{os.sep}",
+    f"{Path(__file__).parents[1]}{os.sep}",
 )
 _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
@@ -41,11 +42,20 @@ def fingerprint(function: Any) -> dict[str, str]:
     return hashes | {_PYTHON: "{}.{}".format(*sys.version_info)}
 
 
-def difference(new: Mapping[str, str], old: Mapping[str, str]) -> str:
-    if new[_PYTHON] != old[_PYTHON]:
-        return f"it ran with Python {old[_PYTHON]}, and {new[_PYTHON]} cannot compare its code"
+def are_comparable(new: Mapping[str, str], old: Mapping[str, str]) -> bool:
+    """Each minor version of Python has its own bytecode."""
+    return new[_PYTHON] == old[_PYTHON]
+
+
+def is_rewritten(new: Mapping[str, str], old: Mapping[str, str]) -> bool:
+    return new[_CODE] != old[_CODE]
+
+
+def changes(new: Mapping[str, str], old: Mapping[str, str]) -> str:
+    if is_rewritten(new, old):
+        return f"{_CODE} changed"
     changed = [name for name in {**new, **old} if new.get(name) != old.get(name)]
-    return " and ".join([_CODE] if _CODE in changed else changed) + " changed" * bool(changed)
+    return f"{' and '.join(changed)} changed" if changed else ""
 
 
 def _hash(value: Any, within: tuple[int, ...]) -> str:
@@ -79,7 +89,7 @@ def _parts(value: Any) -> Iterator[Any]:
         yield from (value.__func__, value.__self__)
     elif isinstance(value, ModuleType):
         yield value.__name__
-    elif isinstance(value, FunctionType) and not value.__code__.co_filename.startswith(_LIBRARIES):
+    elif isinstance(value, FunctionType) and not value.__code__.co_filename.startswith(LIBRARIES):
         yield from (value.__code__, *_uses(value))
     elif hasattr(value, "__wrapped__"):
         yield from (type(value).__name__, value.__wrapped__)
@@ -115,7 +125,7 @@ def _is_of_a_library(kind: type) -> bool:
     module = sys.modules.get(kind.__module__)
     if module is None or kind.__module__ == "__main__":
         return False
-    return (getattr(module, "__file__", None) or _LIBRARIES[0]).startswith(_LIBRARIES)
+    return (getattr(module, "__file__", None) or LIBRARIES[0]).startswith(LIBRARIES)
 
 
 def _instructions(code: CodeType) -> Iterator[Any]:
@@ -153,7 +163,7 @@ def _uses(function: FunctionType) -> Iterator[tuple[str, Any]]:
         if value is None:
             continue
         if isinstance(value, ModuleType) and after.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-            if not (getattr(value, "__file__", None) or _LIBRARIES[0]).startswith(_LIBRARIES):
+            if not (getattr(value, "__file__", None) or LIBRARIES[0]).startswith(LIBRARIES):
                 around[f"{step.argval}.{after.argval}"] = getattr(value, after.argval, None)
         elif _writes(step, after, later, value):
             del around[step.argval]

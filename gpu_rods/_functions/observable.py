@@ -5,27 +5,31 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..._base.errors import InputError, shortened
-from ..._base.variables import Variable, Variables
-from ..._config import Setup
-from ..._probes import Requests, Sums
-from ..._sums.floats import statistics_of
-from ..base import Observable, Panel
-from ..naming import OF_THEORY_ALONE
-from ..registry import observables_of
-from ..response import Response
+from .._base.errors import InputError, shortened
+from .._base.variables import Variable, Variables
+from .._config import Setup
+from .._observables.base import Observable, Panel
+from .._observables.naming import OF_THEORY_ALONE
+from .._observables.registry import observables_of
+from .._observables.response import Response
+from .._probes import Requests, Sums
+from .._sums.floats import statistics_of
+from .trial import Trial
 
 _NAME = re.compile(r"[^\W\d_]\w{0,63}")
+# The folder of a store's checkpoints, and kinds of figure.
+_RESERVED = ("tally", "profiles", "collapse", "spacetime")
 _ENDINGS = ("", "_sem", "_variance", "_response", "_response_sem")
 
 
 @dataclass(frozen=True)
-class Own(Observable):
-    """All that a store knows of a function: no code, and no value that the code uses."""
+class UserFunction(Observable):
+    """All that a store knows of a function: never any code."""
 
     name: str
     shape: tuple[int, ...]
     fingerprint: Mapping[str, str]
+    trial: Trial | None = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -71,20 +75,31 @@ def section_name(function: str, less_unkicked: bool = False) -> str:
     return f"{'response' if less_unkicked else 'function'} {function}"
 
 
-def described(functions: Iterable[Own]) -> dict[str, Any]:
-    return {f.name: {"shape": list(f.shape), "fingerprint": dict(f.fingerprint)} for f in functions}
+def described(functions: Iterable[UserFunction], with_trials: bool = False) -> dict[str, Any]:
+    return {
+        function.name: {"shape": list(function.shape), "fingerprint": dict(function.fingerprint)}
+        | ({"trial": function.trial.to_dict()} if with_trials and function.trial else {})
+        for function in functions
+    }
 
 
-def from_description(description: Mapping[str, Any] | None) -> tuple[Own, ...]:
+def from_description(description: Mapping[str, Any] | None) -> tuple[UserFunction, ...]:
     """In the order of their names, as their sums are."""
-    items = sorted((description or {}).items())
-    return tuple(Own(name, tuple(known["shape"]), known["fingerprint"]) for name, known in items)
+    return tuple(
+        UserFunction(
+            name,
+            tuple(known["shape"]),
+            known["fingerprint"],
+            Trial.from_dict(known["trial"]) if "trial" in known else None,
+        )
+        for name, known in sorted((description or {}).items())
+    )
 
 
-def check_names(config: Setup, names: Iterable[Any], reserved: Iterable[str]) -> None:
+def check_names(config: Setup, names: Iterable[Any]) -> None:
     """A name becomes that of arrays and files, also where capitals do not count."""
     built_in = [*OF_THEORY_ALONE, *(k for o in observables_of(config) for k in o.long_names)]
-    taken = dict.fromkeys([*reserved, *built_in, *(f"{k}_sem" for k in built_in)], "gpu-rods")
+    taken = dict.fromkeys([*_RESERVED, *built_in, *(f"{k}_sem" for k in built_in)], "gpu-rods")
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise InputError(

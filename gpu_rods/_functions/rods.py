@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._probes.states import States
+import numpy as np
+
+from .._base.arrays import Array, Floats, Integers
+from .._probes.states import States
 
 
 class Rods:
@@ -14,7 +16,9 @@ class Rods:
     NaN, or with −1 in `label`. On a ring `x` counts whole turns, so column k is always one rod.
     """
 
-    def __init__(self, read: "Reader", row: int, time: float, members: slice, width: int) -> None:
+    def __init__(
+        self, read: "Reader", row: int, time: float, members: slice | Integers, width: int
+    ) -> None:
         self.time = time
         self._read, self._row, self._members, self._width = read, row, members, width
 
@@ -44,7 +48,11 @@ class Rods:
         return Rods(self._read, 0, 0.0, self._members, self._width)
 
     def _own(self, name: str) -> Array:
-        return self._read(name, self._row)[self._members, : self._width].copy()
+        found = self._read(name, self._row)[self._members, : self._width]
+        if lacking := self._width - found.shape[1]:
+            padding = -1 if name == "label" else np.nan
+            return np.pad(found, [(0, 0), (0, lacking)], constant_values=padding)
+        return found.copy()
 
 
 class Reader:

@@ -1,6 +1,7 @@
 """The kicks that act by the last time, in their order, and how fast they can make a rod."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,7 +10,10 @@ import numpy as np
 
 from .._base.arrays import Floats, Integers
 from .._config import Setup
-from .._config.kicks import KickProfile
+from .._config.kicks import Kick, KickProfile
+from .._config.times import are_same_time, find_times
+
+_NO_KICK = KickProfile.model_construct(x=(0.0, 1.0), dv=(0.0, 0.0))
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,11 @@ class Kicks:
     profiles: tuple[KickProfile, ...]
 
     @classmethod
-    def of(cls, config: Setup) -> Self:
+    def of(cls, config: Setup, as_written: bool = False) -> Self:
+        """`as_written` leaves a kick after an output even where only rounding has put it there."""
         times, profiles = [np.zeros(0)], []
         for kick in config.kick or ():
-            own = kick.all_times()
+            own = kick.all_times() if as_written else acting_times(kick, config.times)
             if own[0] <= config.times[-1] and any(kick.profile.dv):
                 times.append(own[own <= config.times[-1]])
                 profiles.append(kick.profile)
@@ -38,6 +43,29 @@ class Kicks:
     def through(self, times: Floats | float) -> Integers:
         """How many have acted. An output at the time of a kick is taken just after it."""
         return np.asarray(np.searchsorted(self.times, times, side="right"))
+
+    def joined(self, outputs: Sequence[float]) -> "Kicks":
+        """Kicks at one time as their sum, followed by kicks of zero, so that their number stays.
+
+        Where two free points coincide, the rounding of one kick may swap their ranks, and the
+        next kick would then go to the wrong rod.
+        """
+        places = find_times(self.times, outputs)
+        times = np.where(places < 0, self.times, np.array(outputs)[places])
+        repeats = np.append(False, are_same_time(times[1:], times[:-1]) & (times[1:] > 0))
+        if not repeats.any():
+            return Kicks(times, self.which, self.profiles)
+        which, profiles = self.which.copy(), [*self.profiles, _NO_KICK]
+        which[repeats] = len(self.profiles)
+        firsts = np.flatnonzero(~repeats)
+        sizes = np.diff(firsts, append=len(self))
+        for size in np.unique(sizes[sizes > 1]):
+            opening = firsts[sizes == size]
+            members = np.sort(self.which[opening[:, None] + np.arange(size)], axis=1)
+            groups, group_of = np.unique(members, axis=0, return_inverse=True)
+            which[opening] = len(profiles) + group_of.ravel()
+            profiles += [_sum_of([self.profiles[k] for k in group]) for group in groups]
+        return Kicks(np.repeat(times[firsts], sizes), which, tuple(profiles))
 
     @cached_property
     def peaks(self) -> Floats:
@@ -72,6 +100,27 @@ class Kicks:
             start = max(speed, 3 * most) + 2 * most
             best = min(best, math.sqrt(start * start + 3.5 * most / step * width) + 2 * most)
         return best
+
+
+def acting_times(kick: Kick, outputs: Sequence[float]) -> Floats:
+    """The kick's times. One that is later than an output only by rounding acts at that output."""
+    times = kick.all_times()
+    places = find_times(times, outputs, kick.step)
+    return np.where(places < 0, times, np.minimum(times, np.array(outputs)[places]))
+
+
+def _sum_of(profiles: Sequence[KickProfile]) -> KickProfile:
+    """Each x is listed twice, with the values just left and just right of it."""
+    x = np.unique(np.concatenate([profile.x for profile in profiles]))
+    dv = np.zeros((len(x), 2))
+    for profile in profiles:
+        start, value, slope = ramps_of(np.array(profile.x), np.array(profile.dv))
+        for column, side in enumerate(("left", "right")):
+            piece = np.searchsorted(profile.x, x, side=side)  # type: ignore[call-overload]
+            dv[:, column] += value[piece] + slope[piece] * (x - start[piece])
+    return KickProfile.model_construct(
+        x=tuple(np.repeat(x, 2).tolist()), dv=tuple(dv.ravel().tolist())
+    )
 
 
 def ramps_of(x: Floats, dv: Floats) -> tuple[Floats, Floats, Floats]:

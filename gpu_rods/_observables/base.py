@@ -33,7 +33,7 @@ class Observable:
     long_names: Mapping[str, str] = {}  # of its variables and coordinates
     theories: tuple[str, ...] = ()  # those that predict it, the most exact first
     unjudged: tuple[str, ...] = ()  # variables that `findings` leaves out
-    trial: Mapping[str, Any] = {}  # a section for `gpu-rods check`, on a ring from -5 to 5
+    check_section: Mapping[str, Any] = {}  # for `gpu-rods check`, on a ring from -5 to 5
 
     def is_on(self, config: Setup) -> bool:
         return self.wanted(config) is not None

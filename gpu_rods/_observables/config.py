@@ -1,6 +1,6 @@
 """The whole config: the setup, and a section for each observable."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
@@ -48,8 +48,12 @@ class Config(_Sections):
 
 def load_config(source: ConfigSource, **changes: Any) -> Config:
     """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
-    late = tuple(o for o in OBSERVABLES if o.section and o.key not in Config.model_fields)
-    return load(_schema(late), source, changes)
+    return load(_schema(_late_observables()), source, changes)
+
+
+def stored_config(data: Mapping[str, Any]) -> Config:
+    """The config of a result, with exactly the times that its arrays have."""
+    return load(_schema(_late_observables()), data, {}, is_stored=True)
 
 
 def gas_alone(config: Config, times: Sequence[float]) -> Config:
@@ -57,6 +61,10 @@ def gas_alone(config: Config, times: Sequence[float]) -> Config:
     regions = tuple(region.model_copy(update={"component": None}) for region in config.region)
     changes = {"times": tuple(times), "region": regions}
     return config.model_copy(update={o.key: None for o in OBSERVABLES if o.key} | changes)
+
+
+def _late_observables() -> tuple[Observable, ...]:
+    return tuple(o for o in OBSERVABLES if o.section and o.key not in Config.model_fields)
 
 
 @cache

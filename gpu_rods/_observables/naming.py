@@ -1,6 +1,5 @@
 """The variables' long names, and the Dataset that carries them."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -28,20 +27,6 @@ def long_name(name: str, further: Iterable[Observable] = ()) -> str | None:
         if name not in names and name.removesuffix(ending) in names:
             return opening + names[name.removesuffix(ending)]
     return names.get(name)
-
-
-def describes(name: str, attributes: Any) -> bool:
-    """Whether an array is one of ours. With its attributes lost, the name decides."""
-    if (known := long_name(name)) and attributes in (None, {"long_name": known}):
-        return True
-    own = (
-        attributes.get("long_name") if isinstance(attributes, dict) and len(attributes) == 1 else ""
-    )
-    found = re.fullmatch(r"(standard error of the )?([a-z]+) of the function (\w+)", str(own))
-    if found is None:
-        return False
-    is_an_error, statistic, function = found.groups()
-    return name == function + f"_{statistic}" * (statistic != "mean") + "_sem" * bool(is_an_error)
 
 
 def grid_coordinates(config: Setup) -> Variables:

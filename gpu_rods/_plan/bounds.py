@@ -1,59 +1,79 @@
-"""The top speed, and the fixed-point scales that follow from it."""
+"""The top speed, and the precision that it leaves."""
 
 import math
 
 import numpy as np
 
-from .._base.errors import log
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._config import Setup
-from .._gas.components import velocity_range
+from .._config.schema import extent
+from .._gas.components import Shape, velocity_range
 from .._gas.kicks import Kicks
 from .._gas.sources import Source
-from .._probes.requests import Bounds
+from .._probes.bounds import Bounds, charges_at
 from .quantiles import NORMAL_REACH
 
 # With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
 _USUAL_BITS, _FINE_BITS = 26, 30
 _NOTABLE_ROUNDING = 2e-4  # of a typical energy
+_MOST_PARTS_BY_HAND = 32  # more come from a table or a profile
 
 
-def bounds_of(config: Setup, sources: list[Source], capacity: int, kicks: Kicks) -> Bounds:
+def bounds_of(
+    config: Setup, sources: list[Source], capacity: int, kicks: Kicks
+) -> tuple[Bounds, list[str]]:
+    """Also what the user should know of the fields' precision."""
     speed, typical = _speeds(sources)
+    cautions = []
     if speed > 3000 * typical:
-        log.warning(
-            "velocities differ by a factor of %.0g between regions, so rounding widens the error "
-            "bars of the slowest region's energy",
-            speed / typical,
+        cautions.append(
+            f"velocities differ by a factor of {speed / typical:.0g} between regions, so rounding "
+            "widens the error bars of the slowest region's energy"
         )
-    bits = _USUAL_BITS if speed < 100 * typical else _FINE_BITS
-    if not kicks:
-        return _with_scales(capacity, speed, bits, 0.0)
-
-    packed = config.rod_length * capacity
-    top = kicks.top_speed(speed, packed, config.boundary == "line")
-    doublings = math.frexp(min(top / speed, 1e9))[1] - 1 if speed else _FINE_BITS
-    bounds = _with_scales(capacity, top, min(bits + 2 * doublings, _FINE_BITS), kicks.total)
-    # A gas at rest has only the kicks to give it a speed.
-    usual = typical if speed else kicks.after_one_pass(0.0, packed) / 10
-    if top > 2 * speed and 1 / bounds.energy_scale > _NOTABLE_ROUNDING * usual * usual / 2:
-        log.warning(
-            "the kicks could bring a rod to the speed %.3g, which costs precision: each rod's "
-            "energy is rounded to steps of %.1g, without bias. The error bars include that; "
-            "fewer or weaker kicks avoid it",
-            top,
-            1 / bounds.energy_scale,
+    bits, top, likely = _USUAL_BITS if speed < 100 * typical else _FINE_BITS, speed, speed
+    spreads = np.min([_spreads(source.drawn) for source in sources] or [[np.inf] * 2], axis=0)
+    if kicks:
+        packed = config.rod_length * capacity
+        top = kicks.top_speed(speed, packed, config.boundary == "line")
+        likely = kicks.after_one_pass(speed, packed)
+        doublings = math.frexp(min(top / speed, 1e9))[1] - 1 if speed else _FINE_BITS
+        bits = min(bits + 2 * doublings, _FINE_BITS)
+        if not speed:  # a gas at rest has only the kicks to give it a speed
+            typical = likely / 10
+            spreads = np.array(charges_at(typical))
+    laps = most_laps(config, capacity, top)
+    bounds = Bounds(capacity, top, bits, kicks.total, laps, likely, tuple(spreads.tolist()))
+    step = 1 / bounds.scales.energy
+    if top > 2 * speed and step > _NOTABLE_ROUNDING * typical * typical / 2:
+        cautions.append(
+            f"the kicks could bring a rod to the speed {top:.3g}, which costs precision: in the "
+            f"fields, each rod's energy is rounded up or down at random to steps of {step:.1g}. "
+            "That leaves the means right, and widens their error bars; fewer or weaker kicks "
+            "avoid it"
         )
-    return bounds
+    return bounds, cautions
 
 
-def _with_scales(capacity: int, speed: float, bits: int, kicks: float) -> Bounds:
-    scales = _scale(speed, bits), _scale(speed * speed / 2, bits)
-    return Bounds(capacity, speed, bits, *scales, kicks)
-
-
-def _scale(largest: float, bits: int) -> float:
-    """A power of two, so that velocities such as ±1 or 0.25 are summed exactly."""
-    return math.ldexp(1, bits - max(math.frexp(largest * 1.001)[1], -400))
+def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
+    """Bound how often a free point or ghost crosses the box or ring."""
+    reach = top_speed * config.times[-1]
+    start, stop = extent(config)
+    farthest = max(abs(start - config.cells.start), abs(stop - config.cells.start))
+    if farthest + reach > 1e15 * config.cells.width:
+        raise InputError(
+            "cells.width: rods start or end over 1e15 cells from the window, past the limit of "
+            "float64; widen the cells, or shorten times and the regions"
+        )
+    if config.boundary == "line":
+        return 0
+    free_length = stop - start - config.rod_length * capacity
+    if free_length <= 0 or reach * (capacity + 1) > 2**50 * free_length:
+        raise InputError(
+            f"times: the {config.boundary} leaves so little room that the windings up to "
+            f"t = {config.times[-1]:g} cannot be counted; shorten times or lower density"
+        )
+    return math.ceil(reach / free_length) + 1
 
 
 def _speeds(sources: list[Source]) -> tuple[float, float]:
@@ -64,3 +84,17 @@ def _speeds(sources: list[Source]) -> tuple[float, float]:
         speeds = np.abs(velocity_range(components, 1)).max(axis=0)
         typical = min(typical, math.fsum(components["weight"] * speeds) or math.inf)
     return top, typical
+
+
+def _spreads(components: Array) -> list[float]:
+    """How finely one source's momenta and energies are spread. A beam counts by its own size."""
+    low, high = velocity_range(components, 1)
+    widths, speeds = (high - low) / 2, np.maximum(np.abs(low), np.abs(high))
+    if not (moves := speeds > 0).any():
+        return [math.inf, math.inf]
+    if len(components) > _MOST_PARTS_BY_HAND:
+        order = np.argsort(speeds[moves])
+        shares = np.cumsum(components["weight"][moves][order])
+        return list(charges_at(speeds[moves][order[np.searchsorted(shares, shares[-1] / 2)]]))
+    widths = np.where(components["shape"] == Shape.POINT, speeds, widths)[moves]
+    return [widths.min(), (widths * speeds[moves]).min() / 2]

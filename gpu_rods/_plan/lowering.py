@@ -1,7 +1,7 @@
 """Config → Plan."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,6 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.structs import c_struct
 from .._config.schema import extent
-from .._config.values import EDGE_NUDGE
 from .._gas.components import velocity_range
 from .._gas.counts import CountLaw, count_law
 from .._gas.kicks import Kicks
@@ -20,12 +19,14 @@ from .._observables import Config, Observable, observables_of
 from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
 from .._sums.tally import Layout, Section, Tally
-from .bounds import bounds_of
+from .bounds import bounds_of, most_laps
 from .edges import EdgeTables
+from .faults import Fault
 from .kicks import kick_tables
 from .plan import Boundary, Part, Plan
 from .records import RecordLayout, probe_tables, record_sections, reduction_tables
 from .tables import sampling_tables
+from .touching import has_fixed_beams, separation_of
 
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
@@ -37,20 +38,26 @@ def make_plan(
     config: Config,
     further: Sequence[Observable] = (),
     pilots: Mapping[str, Pilot] | Callable[[Plan], Tally] | None = None,
+    faults: Collection[Fault] = (),
 ) -> Plan:
     """`further` observables are not in the config, such as users' functions.
 
     Products need `pilots`: stored ones, or a function that runs a plan for a few realizations.
-    Without any, the plan sums the right covariances, but their errors are crude.
+    Without any, the plan sums the right covariances, but their errors are crude. `faults` are
+    those of an old store whose sums the plan has to fit.
     """
     sources = sources_of(config)
     laws = [count_law(config, source) for source in sources]
-    kicks = Kicks.of(config)
-    requests = Requests(config, bounds_of(config, sources, sum(law.most for law in laws), kicks))
+    kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
+    bounds, cautions = bounds_of(config, sources, sum(law.most for law in laws), kicks)
+    requests = Requests(config, bounds, may_refine=Fault.COARSE not in faults, cautions=cautions)
+    separation = separation_of(config, sources, kicks, bounds.likely_speed)
+    if has_fixed_beams(sources) and Fault.LATE_KICKS not in faults:
+        kicks = kicks.joined(config.times)
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
     fastest = max([requests.bounds.speed, *(abs(ghost[0]) for ghost in requests.ghosts)])
-    batch_limit = _batch_limit(requests, _most_laps(config, requests.bounds.rods, fastest))
+    batch_limit = _batch_limit(requests, most_laps(config, requests.bounds.rods, fastest))
     layout = _layout(requests)
     record = RecordLayout.of(requests).record_size
     advice = "use fewer times, or fewer rods for functions and samples"
@@ -69,7 +76,8 @@ def make_plan(
         boundary=Boundary[config.boundary.upper()],
     )
     schedule = Part("Schedule", snapshots=snapshots[1:], initial=snapshots[0])
-    parts = (space, sampling_tables(config, sources, laws), schedule, _binning(requests, layout))
+    sampling = sampling_tables(config, sources, laws, separation)
+    parts = (space, sampling, schedule, _binning(requests, layout))
     mean_rods, edges = math.fsum(law.mean for law in laws), EdgeTables()
     kicking = kick_tables(kicks, cells, edges)
     probes = probe_tables(requests, edges)
@@ -119,36 +127,15 @@ def _binning(requests: Requests, layout: Layout) -> Part:
     columns, bounds = requests.setup.velocity_cells, requests.bounds
     return Part(
         "Binning",
-        momentum_scale=bounds.momentum_scale,
-        energy_scale=bounds.energy_scale,
+        momentum_scale=bounds.scales.momentum,
+        energy_scale=bounds.scales.energy,
         velocity_scale=1 / columns.width if columns else 0.0,
-        velocity_shift=EDGE_NUDGE - columns.start / columns.width if columns else 0.0,
+        velocity_shift=columns.nudge - columns.start / columns.width if columns else 0.0,
         phase_offset=layout.offset("phase"),
         weight_bits=bounds.weight_bits,
         cells=requests.setup.cells.count,
         velocity_cells=columns.count if columns else 0,
     )
-
-
-def _most_laps(config: Config, capacity: int, top_speed: float) -> int:
-    """Bound how often a free point or ghost crosses the box or ring."""
-    reach = top_speed * config.times[-1]
-    start, stop = extent(config)
-    farthest = max(abs(start - config.cells.start), abs(stop - config.cells.start))
-    if farthest + reach > 1e15 * config.cells.width:
-        raise InputError(
-            "cells.width: rods start or end over 1e15 cells from the window, past the limit of "
-            "float64; widen the cells, or shorten times and the regions"
-        )
-    if config.boundary == "line":
-        return 0
-    free_length = stop - start - config.rod_length * capacity
-    if free_length <= 0 or reach * (capacity + 1) > 2**50 * free_length:
-        raise InputError(
-            f"times: the {config.boundary} leaves so little room that the windings up to "
-            f"t = {config.times[-1]:g} cannot be counted; shorten times or lower density"
-        )
-    return math.ceil(reach / free_length) + 1
 
 
 def _snapshots(

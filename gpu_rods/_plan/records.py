@@ -11,7 +11,6 @@ import numpy as np
 
 from .._base.arrays import Array, Integers
 from .._base.structs import c_struct, constants
-from .._config.values import EDGE_NUDGE
 from .._probes import Requests, Values
 from .._probes.products import Pilot, Products
 from .._probes.reductions import Histogram, Powers
@@ -80,6 +79,8 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
         cell_probes=np.array(requests.cell_probes, c_struct("CellProbe")),
         followed_rods=np.array(requests.followed, c_struct("FollowedRod")),
         reach_scales=requests.setup.cells.width / reaches,
+        fine_between=tuple(requests.fine_scales.get("between", (0, 0))),
+        fine_passed=tuple(requests.fine_scales.get("passed", (0, 0))),
         ghost_scale=scale,
         ghost_jump=jump,
         square_speed_scale=1 / requests.top_square_speed,
@@ -145,7 +146,7 @@ def _power_sums(item: Powers | Histogram, layout: Layout, rows: _Rows) -> Array:
     table["offset"] = layout.offset(item.name) + words_each * np.arange(value.size)
     table["order"], table["bins"] = (item.order, 0) if isinstance(item, Powers) else (0, item.bins)
     if isinstance(item, Histogram) and (cells := item.cells):
-        shift = (item.shift - cells.start) / cells.width + EDGE_NUDGE
+        shift = (item.shift - cells.start) / cells.width + item.nudge
         table["has_cells"], table["shift"] = True, np.broadcast_to(shift, value.shape).ravel()
         table["scale"] = np.broadcast_to(item.values.unit / cells.width, value.shape).ravel()
     return table

@@ -18,13 +18,16 @@ from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
 _NUDGE = 2.0**-47  # some tens of roundings
 
 
-def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) -> Part:
+def sampling_tables(
+    config: Setup, sources: list[Source], laws: list[CountLaw], separation: float
+) -> Part:
+    """`separation` is the least gap between rods with fixed centres."""
     poisson = config.ensemble == "poisson"
     free_starts = mean_free_starts(sources, config.rod_length, poisson)
     rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
     components = np.zeros(sum(len(source.drawn) for source in sources), c_struct("Component"))
-    offsets, margins = [np.zeros(0)], _margins(config, sources, laws)
+    offsets, margins = [np.zeros(0)], _margins(config, sources, laws, separation)
     shapes: dict[tuple[Shape, float], int] = {}
     first_threshold = first_component = first_offset = 0
     for k, (row, source, law) in enumerate(zip(rows, sources, laws, strict=True)):
@@ -41,7 +44,7 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
         first_threshold += len(thresholds[-1])
         first_component += count
         if source.fixed:
-            offsets.append(_place(row, config, source.fixed, *margins[k]))
+            offsets.append(_place(row, config, source.fixed, *margins[k], separation))
             row["first_offset"] = first_offset
             first_offset += len(offsets[-1])
     segments = [np.zeros((0, 4)), *(quantile_segments(*shape) for shape in shapes)]
@@ -62,7 +65,7 @@ def sampling_tables(config: Setup, sources: list[Source], laws: list[CountLaw]) 
 
 
 def _margins(
-    config: Setup, sources: list[Source], laws: list[CountLaw]
+    config: Setup, sources: list[Source], laws: list[CountLaw], separation: float
 ) -> dict[int, tuple[float, float]]:
     """For each source with fixed centres: how far it is nudged, and its highest offset.
 
@@ -73,26 +76,33 @@ def _margins(
     step = _NUDGE * max(abs(start), abs(stop), abs(config.cells.start))
     onwards = np.cumsum([law.most for law in laws][::-1])[::-1]
     fixed = {k: source.fixed for k, source in enumerate(sources) if source.fixed}
+    before, after = 0, sum(own.count for own in fixed.values())
     for number, (k, own) in enumerate(fixed.items()):
+        after -= own.count
         highest = stop - sources[k].start - config.rod_length * onwards[k]
         if config.boundary == "ring" and len(sources) == 1 and own.listed is not None:
             highest += own.listed[0]
-        highest -= step * (len(fixed) - number)
-        found[k] = step * (number + 1), math.inf if config.boundary == "line" else highest
+        highest -= step * (len(fixed) - number) + separation * (after + 1)
+        nudge = step * (number + 1) + separation * (before + 1)
+        found[k] = nudge, math.inf if config.boundary == "line" else highest
+        before += own.count
     return found
 
 
-def _place(row: np.void, config: Setup, fixed: Fixed, nudge: float, highest: float) -> Floats:
+def _place(
+    row: np.void, config: Setup, fixed: Fixed, nudge: float, highest: float, separation: float
+) -> Floats:
     """Return the source's listed offsets."""
-    width = config.cells.width
+    width, spread = config.cells.width, separation * (fixed.count - 1)
     if fixed.listed is None:
-        first = min(fixed.spacing / 2 + nudge, highest - fixed.room + fixed.spacing)
+        first = min(fixed.spacing / 2 + nudge, highest - fixed.room + fixed.spacing - spread)
         row["placing"], row["offset"] = constants()["SPACED"], first / width
-        row["spacing"], row["stride"] = fixed.spacing / width, _stride(fixed.count)
+        row["spacing"], row["stride"] = (fixed.spacing + separation) / width, _stride(fixed.count)
         row["sites"], row["per_site"] = fixed.count, 1 / fixed.count
         return np.zeros(0)
     row["placing"] = constants()["LISTED_WITH_LAWS" if fixed.one_each else "LISTED"]
-    return np.minimum(fixed.listed + nudge, highest) / width
+    offsets = np.minimum(fixed.listed + nudge, highest - spread)
+    return (offsets + separation * np.arange(fixed.count)) / width
 
 
 def _stride(sites: int) -> int:

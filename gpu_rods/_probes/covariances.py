@@ -103,7 +103,8 @@ class _Moments:
                     square += s * t * moment
             # Where one rare event outweighs the rest, moving the centre may take away too much,
             # or the pilot's scale may have rounded the rest away.
-            square = np.where((square <= 0) | is_coarse, np.maximum(square, independent), square)
+            least = independent + value**2 * products.values.is_fine  # as for normal values
+            square = np.where((square <= 0) | is_coarse, np.maximum(square, least), square)
             if later == earlier and form is _IMAGINARY:
                 square = square * (1 - np.eye(len(central)))  # F F* is real
             values.append(value * (n / (n - 1)))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._base.arrays import Floats
 from .._config.values import Cells
 from .._sums.tally import Section
@@ -35,6 +37,13 @@ class Histogram:
     advice: str
     cells: Cells | None = None
     shift: Floats | float = 0.0
+    rounding: Floats | float = 0.0  # how far a shifted value may be from the exact one
+
+    @property
+    def nudge(self) -> Floats:
+        """In cell widths: a value on an edge belongs to its right, whatever the rounding."""
+        assert self.cells
+        return np.maximum(self.cells.nudge, np.minimum(self.rounding / self.cells.width, 0.25))
 
     def section(self, times: int) -> Section:
         return Section(self.name, (times, *self.values.shape, self.bins), (1,), self.advice)

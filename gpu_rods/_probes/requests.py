@@ -5,7 +5,7 @@ kernels/physics/probes.h and the reference backend say what each probe computes.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Integers
 from .._base.structs import constants
+from .._base.variables import CHARGES
 from .._config import Setup
 from .._config.schema import colours_of, extent
 from .._config.values import Cells
 from .._memory import require_memory
 from .._sums.floats import WIDTHS
 from .._sums.tally import Section
+from .bounds import Bounds, ChargeScales, charges_at
 from .products import Products
 from .reductions import Histogram, Powers
 from .values import Values
@@ -28,22 +30,9 @@ WAVE_SCALE = 2.0**26
 _BOX_BITS = 40
 # And what a followed rod yields, to this many bits of the most that it can be.
 FOLLOWED_BITS = 46
-
-
-class Bounds(NamedTuple):
-    """What no realization exceeds."""
-
-    rods: int
-    speed: float
-    weight_bits: int
-    momentum_scale: float
-    energy_scale: float
-    kicks: float = 0.0  # the sum of their largest changes of velocity
-
-    @property
-    def charge_units(self) -> list[float]:
-        """The number, momentum and energy that one count stands for."""
-        return [1.0, 1 / self.momentum_scale, 1 / self.energy_scale]
+# The most bits of a sum over the rods: for the kernels' products, and for a batch of 16 powers.
+_PRODUCT_BITS, _POWER_BITS = 50, 58
+_NOTABLE_SHARE_OF_A_CELL = 0.01
 
 
 class Bins(NamedTuple):
@@ -69,16 +58,23 @@ class Requests:
     wants_unkicked: bool = False
     reductions: dict[str, Powers | Histogram | Products] = field(default_factory=dict)
     host_sections: list[Section] = field(default_factory=list)
+    # Where the rods' own charges are too coarse, the probes `between` and `passed` round anew.
+    may_refine: bool = True
+    fine_scales: dict[str, ChargeScales] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)  # for the user
 
     # Probes
 
-    def charges_between(self, edges: ArrayLike) -> Values:
+    def charges_between(self, edges: ArrayLike, charges: Sequence[int] = (0, 1, 2)) -> Values:
         """The number, momentum and energy between increasing edges: (charge, interval)."""
         scaled = self._scaled(edges)
         # An edge that is also that of a cell should be so exactly, which is much quicker.
         scaled = np.where(np.abs(scaled - np.rint(scaled)) < 1e-9, np.rint(scaled), scaled)
         slots = self._bins(scaled, 3, by_velocity=False, counts_passages=False)[:, 1:-1]
-        return Values.of(slots, np.c_[self.bounds.charge_units], np.c_[self._charge_steps])
+        bits = _PRODUCT_BITS - (self.bounds.rods + 1).bit_length()
+        units, steps = self._refined("between", self.bounds.scales_for(bits, bits), charges)
+        values = Values.of(slots, np.c_[units], np.c_[steps])[list(charges)]
+        return replace(values, is_fine="between" in self.fine_scales)
 
     def charges_in_cells(self, by_colour: bool) -> Values:
         """In the cells of the fields: (colour, cell, charge). Without colours there is one."""
@@ -88,12 +84,18 @@ class Requests:
         if colours not in dict(self.cell_probes):
             self.cell_probes.append((colours, self._take(math.prod(shape))))
         slots = dict(self.cell_probes)[colours] + np.arange(math.prod(shape)).reshape(shape)
-        return Values.of(slots[:, 1:-1], self.bounds.charge_units, self._charge_steps)
+        return Values.of(slots[:, 1:-1], self.bounds.scales.units, self._charge_steps)
 
     def charges_passed(self, points: Sequence[float]) -> Values:
         """What has passed each point to the right since t = 0: (point, charge)."""
         slots = self._passages(points, 3, by_velocity=False)
-        return Values.of(slots, self.bounds.charge_units, self._charge_steps, since_start=True)
+        rods = self.bounds.rods + 1
+        bits = (
+            _POWER_BITS - (rods * each).bit_length()
+            for each in self._passages_each(self.bounds.laps)
+        )
+        units, steps = self._refined("passed", self.bounds.scales_for(*bits), (0, 1, 2))
+        return Values.of(slots, units, steps, since_start=True)
 
     def numbers_passed(self, points: Sequence[float]) -> Values:
         """The same for the number in each of `velocity_cells`: (point, velocity cell)."""
@@ -158,10 +160,18 @@ class Requests:
         self._keep(Histogram(name, values, 1 << math.ceil(spread).bit_length(), advice))
 
     def histogram_in_cells(
-        self, name: str, values: Values, cells: Cells, shift: Floats, advice: str
+        self, name: str, values: Values, cells: Cells, shift: Floats, rounding: Floats, advice: str
     ) -> None:
-        """Of the values plus a `shift` that is known beforehand, shaped (time, ...)."""
-        self._keep(Histogram(name, values, cells.count + 2, advice, cells, shift))
+        """Of the values plus a `shift` that is known beforehand, shaped (time, ...).
+
+        Their sum is exact up to `rounding`.
+        """
+        self._keep(Histogram(name, values, cells.count + 2, advice, cells, shift, rounding))
+        if np.max(rounding) > _NOTABLE_SHARE_OF_A_CELL * cells.width:
+            self.cautions.append(
+                f"{name}: the values are rounded by up to {np.max(rounding):.1g}, which blurs "
+                f"cells of width {cells.width:g}; widen them"
+            )
 
     def products(self, name: str, values: Values, origins: Sequence[float], advice: str) -> None:
         """Covariances within each block of (block, site, part), at one time and with each origin.
@@ -213,16 +223,42 @@ class Requests:
     def largest_value(self, laps: int) -> int:
         """`laps` bounds how often a free point crosses the box or ring."""
         rods, rounds = self.bounds.rods, 2 * laps + 2
-        # A rod that is kicked to and fro may carry more each way than it brings back.
-        returns = 1 + math.ceil(4 * self.bounds.kicks / (self.bounds.speed or 1))
-        each = rounds * returns if self.counts_passages else 1 + self.wants_unkicked
+        each = self._passages_each(laps) if self.counts_passages else (1 + self.wants_unkicked,)
         largest = max(
-            (rods + 1) * 2**self.bounds.weight_bits * each, self.follows_rods << FOLLOWED_BITS
+            (rods + 1) * 2**self.bounds.weight_bits * max(each), self.follows_rods << FOLLOWED_BITS
         )
+        for probe, scales in self.fine_scales.items():
+            counts = np.multiply(scales, charges_at(self.bounds.speed))
+            counts *= self._passages_each(self.bounds.laps) if probe == "passed" else 1
+            largest = max(largest, (rods + 1) * math.ceil(counts.max()))
         in_a_box = self.setup.boundary == "box"
         return max(
             largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.ghosts)
         )
+
+    def _passages_each(self, laps: int) -> tuple[int, int]:
+        """How many times its largest momentum, and energy, one rod can carry past a point."""
+        # A rod that is kicked to and fro may carry more each way than it brings back.
+        returns = 1 + math.ceil(4 * self.bounds.kicks / (self.bounds.speed or 1))
+        rounds = 2 * laps + 2
+        return rounds * returns, (4 if self.setup.boundary == "box" else rounds) * returns
+
+    def _refined(
+        self, probe: str, finest: ChargeScales, charges: Sequence[int]
+    ) -> tuple[list[float], list[float]]:
+        """The units and steps of a probe's three charges."""
+        bounds, scales, steps = self.bounds, self.bounds.scales, self._charge_steps
+        if self.may_refine and finest != scales and set(bounds.too_coarse(scales)) & set(charges):
+            self.fine_scales[probe] = scales = finest
+            steps = [1, *np.multiply(scales, charges_at(bounds.likely_speed))]
+        for k in (k for k in bounds.too_coarse(scales) if k in charges):
+            self.cautions.append(
+                f"speeds of up to {bounds.speed:.3g} are possible, so each rod's {CHARGES[k]} is "
+                f"rounded to steps of {scales.units[k]:.1g}. That adds up to "
+                f"{scales.units[k] ** 2 / 4:.1g} for each rod to its variances and correlations. "
+                "A function of your own measures them without rounding"
+            )
+        return scales.units, steps
 
     @property
     def _velocity_cells(self) -> int:

@@ -17,6 +17,7 @@ class Values:
     step: Floats  # the most counts that one rod can add
     since_start: bool = False  # whether the value at t = 0 is subtracted
     less_unkicked: bool = False  # or that of the same realization without the kicks
+    is_fine: bool = False  # whether typical values lie many bits below `step`
 
     @classmethod
     def of(cls, slots: Any, unit: Any, step: Any, since_start: bool = False) -> "Values":

@@ -5,8 +5,8 @@ from typing import Any
 
 from xarray import Dataset
 
+from .._functions import from_description
 from .._observables import Config, Observable, observables_of
-from .._observables.own import from_description
 
 
 def attribute_of(run: Dataset, name: str) -> Any:

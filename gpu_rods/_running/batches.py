@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from .._functions import block_size
 from .._plan import Plan
 from .._sums.spans import Span, size_of
-from .functions import block_size
 
 _FIRST_ROD_SNAPSHOTS = 200_000
 _MOST_GROWTH = 16

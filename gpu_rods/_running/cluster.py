@@ -1,33 +1,41 @@
 """Run batches on Dask workers. They return tallies, and only the client adds and writes."""
 
+import inspect
 import math
 import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from .._backends import open_backend
 from .._base.errors import InputError, RunError, log, reason
-from .._base.version import __version__
-from .._observables.own.calling import FunctionError
+from .._functions import FunctionError, Functions, UserFunction
+from .._functions.shipping import Parcel
+from .._observables import Config
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
 from .batches import Batches
 from .executor import TICK, Executor
-from .functions import Functions, tallies_of
 from .options import Hardware
+from .worker_task import Job, sealed
 
 _TASKS_PER_THREAD = 2  # one runs while the next waits
 _MOST_FAILURES = 3  # in a row, on one worker
 _MOST_LOSSES = 8  # of workers, with no batch finished in between
 _CONNECT_SECONDS = 10
 _RELEASE_SECONDS = 2
+_OVERDUE_SECONDS = 5.0
+
+
+class _Task(NamedTuple):
+    span: Span
+    worker: str
+    submitted: float
 
 
 class ClusterExecutor(Executor):
@@ -37,18 +45,28 @@ class ClusterExecutor(Executor):
     patience = 2.0 * _RELEASE_SECONDS  # a frozen scheduler never answers
 
     def __init__(
-        self, plan: Plan, hardware: Hardware, functions: Functions | None, scheduler: Any
+        self,
+        config: Config,
+        plan: Plan,
+        hardware: Hardware,
+        functions: Functions | None,
+        expected: Sequence[UserFunction],
+        scheduler: Any,
     ) -> None:
+        """Each worker verifies that its functions do what is `expected`."""
         super().__init__()
-        self._job = (__version__, uuid.uuid4().hex, plan, hardware, functions)
+        self._token = uuid.uuid4().hex
+        self._job = Job(self._token, config, plan, hardware, None)
+        self._functions, self._expected, self._pickled_job = functions, expected, b""
         self._scheduler = scheduler
         self._client: Any = None
         self._backends: set[str] = set()
         self._finished = threading.Event()
-        self._running: dict[Any, tuple[Span, str]] = {}
+        self._running: dict[Any, _Task] = {}
         self._threads: dict[str, int] = {}  # of each worker that is in use
         self._failures: Counter[str] = Counter()
         self._broken: dict[str, Exception] = {}
+        self._paused: set[str] = set()
         self._losses = 0
         self._failure: FunctionError | None = None
         self.name, self.description = "none", "Dask"
@@ -58,13 +76,8 @@ class ClusterExecutor(Executor):
             import distributed
         except ImportError:
             raise InputError("scheduler: Dask is missing; install the extra [cluster]") from None
-        try:
-            distributed.protocol.pickle.dumps(self._job)
-        except Exception as error:
-            raise InputError(
-                f"observables: a function cannot be sent to the Dask workers ({reason(error)}); "
-                "keep open files and locks out of it"
-            ) from error
+        parcel = Parcel.of(self._functions, self._expected) if self._functions else None
+        self._pickled_job = distributed.protocol.pickle.dumps(replace(self._job, parcel=parcel))
         address = self._scheduler
         try:
             self._client = (
@@ -100,8 +113,7 @@ class ClusterExecutor(Executor):
             for future in self._running:
                 future.release()
             self._client.run(
-                worker_backends.release,
-                self._job[1],
+                worker_backends.releaser(self._token),
                 on_error="ignore",
                 callback_timeout=_RELEASE_SECONDS,
             )
@@ -110,40 +122,45 @@ class ClusterExecutor(Executor):
                 self._client.close(timeout=1)
 
     def _hand_out(self, batches: Batches) -> None:
-        busy = Counter(worker for _, worker in self._running.values())
+        busy = Counter(task.worker for task in self._running.values())
         threads = sum(self._threads.values())
         while batches.remaining and threads:
             worker = min(self._threads, key=lambda name: busy[name] / self._threads[name])
             if busy[worker] >= _TASKS_PER_THREAD * self._threads[worker]:
                 return
             # Smaller batches at the end let all workers finish together.
-            span = batches.take(at_most=batches.remaining // (2 * threads) + 1)
-            self._running[self._submit(span, worker)] = span, worker
+            self._start(batches.take(at_most=batches.remaining // (2 * threads) + 1), worker)
             busy[worker] += 1
+        for worker in self._threads.keys() - busy.keys():
+            self._help_out(worker)
+
+    def _help_out(self, idle: str) -> None:
+        """Repeat an overdue batch, whose worker may be frozen or busy with other users' tasks."""
+        latest = {task.span: task.submitted for task in self._running.values()}
+        span = min(latest, key=latest.__getitem__, default=None)
+        if span and time.monotonic() - latest[span] > _OVERDUE_SECONDS:
+            self._start(span, idle)
+
+    def _start(self, span: Span, worker: str) -> None:
+        self._running[self._submit(span, worker)] = _Task(span, worker, time.monotonic())
 
     def _submit(self, span: Span, worker: str) -> Any:
-        # A closure keeps Dask from walking through the plan in search of its own collections.
-        job, key = self._job, f"gpu-rods-{uuid.uuid4().hex}"
-        future = self._client.submit(
-            lambda: _tally_on_worker(*job, span), key=key, workers=[worker]
-        )
+        key = f"gpu-rods-{uuid.uuid4().hex}"
+        future = self._client.submit(sealed(self._pickled_job, span), key=key, workers=[worker])
         future.add_done_callback(lambda _: self._finished.set())
         return future
 
     def _collect(self, future: Any, batches: Batches) -> Tally | None:
-        span, worker = self._running.pop(future)
+        span, worker, _ = self._running[future]
         try:
             tally, seconds, backend, self._failure = future.result(timeout=_CONNECT_SECONDS)
         except Exception as error:
-            future.release()
-            batches.put_back(span)
-            self._failures[worker] += 1
-            if isinstance(error, InputError | RunError) or self._failures[worker] >= _MOST_FAILURES:
-                self._broken[worker] = error
-                self._drop(worker, batches)
-                if self._threads:
-                    log.warning("the Dask worker %s is left out: %s", worker, reason(error))
+            self._withdraw(future, batches)
+            self._note_failure(worker, error, batches)
             return None
+        for same in [other for other, task in self._running.items() if task.span == span]:
+            del self._running[same]
+            same.release()
         self._failures[worker] = self._losses = 0
         self._backends.add(backend)
         self.name = "+".join(sorted(self._backends))
@@ -151,29 +168,62 @@ class ClusterExecutor(Executor):
         batches.note(span.size, seconds)
         return tally
 
+    def _note_failure(self, worker: str, error: Exception, batches: Batches) -> None:
+        self._failures[worker] += 1
+        if isinstance(error, ImportError):
+            error = InputError(
+                f"scheduler: gpu-rods is missing or does not work on the Dask worker {worker} "
+                f"({error}); install the same version on the client and on every worker"
+            )
+        if isinstance(error, InputError | RunError) or self._failures[worker] >= _MOST_FAILURES:
+            self._broken[worker] = error
+            self._drop(worker, batches)
+            if self._threads:
+                log.warning("the Dask worker %s is left out: %s", worker, reason(error))
+
+    def _withdraw(self, future: Any, batches: Batches) -> None:
+        span = self._running.pop(future).span
+        future.release()
+        if all(task.span != span for task in self._running.values()):
+            batches.put_back(span)
+
     def _drop(self, worker: str, batches: Batches) -> None:
         self._threads.pop(worker, None)
-        for future, (span, owner) in list(self._running.items()):
-            if owner == worker:
-                del self._running[future]
-                future.release()
-                batches.put_back(span)
+        for future, task in list(self._running.items()):
+            if task.worker == worker:
+                self._withdraw(future, batches)
 
-    def _count_workers(self, batches: Batches, first: bool) -> None:
+    def _workers(self) -> dict[str, dict[str, Any]]:
         try:
             if self._client.status != "running":
                 raise OSError(f"the client is {self._client.status}")
-            present: dict[str, int] = self._client.nthreads()
+            # Some versions list only a few workers unless asked, and older ones cannot be asked.
+            can_ask = "n_workers" in inspect.signature(self._client.scheduler_info).parameters
+            asked = {"n_workers": -1} if can_ask else {}
+            return self._client.sync(self._client.scheduler.identity, **asked)["workers"]
         except (OSError, AttributeError) as error:
             raise RunError(f"lost the Dask scheduler ({error})") from error
-        lost = self._threads.keys() - present.keys()
+
+    def _count_workers(self, batches: Batches, first: bool) -> None:
+        present = self._workers()
+        lost = (self._threads.keys() | self._paused) - present.keys()
         for worker in lost:
             self._drop(worker, batches)
         self._losses += bool(lost)
         if self._losses > _MOST_LOSSES:
             raise RunError("the Dask workers keep dying; see their logs, and their memory limit")
-        self._threads = {name: count for name, count in present.items() if name not in self._broken}
-        if present and not self._threads:
+        usable = {name: facts for name, facts in present.items() if name not in self._broken}
+        # A paused worker finishes its present task, and starts no other. Idle ones repeat those.
+        paused = {name for name, facts in usable.items() if facts.get("status") == "paused"}
+        for name in sorted(paused - self._paused):
+            log.warning(
+                "Dask has paused the worker %s for want of memory; it gets no work "
+                "until it has room",
+                name,
+            )
+        self._paused = paused
+        self._threads = {name: usable[name]["nthreads"] for name in usable.keys() - paused}
+        if present and not usable:
             cause = self._broken[next(iter(present))]
             if isinstance(cause, InputError | RunError):
                 raise cause
@@ -182,28 +232,3 @@ class ClusterExecutor(Executor):
             self._broken.clear()
             if lost or first:
                 log.warning("the Dask scheduler has no workers; waiting for one")
-
-
-def _tally_on_worker(
-    version: str,
-    token: str,
-    plan: Plan,
-    hardware: Hardware,
-    functions: Functions | None,
-    span: Span,
-) -> tuple[Tally | None, float, str, FunctionError | None]:
-    if version != __version__:
-        raise InputError(
-            f"scheduler: a worker has gpu-rods {__version__} and the client {version}; "
-            "install the same version everywhere"
-        )
-    # Dask already runs a task on each core.
-    opener = partial(open_backend, plan, hardware.backend, hardware.threads or 1, hardware.device)
-    with worker_backends.borrowed(token, opener) as backend:
-        started, tally, failure = time.perf_counter(), None, None
-        try:
-            for found in tallies_of(backend, span, functions):
-                tally = found
-        except FunctionError as error:  # no other worker would do better
-            failure = error
-        return tally, time.perf_counter() - started, backend.name, failure

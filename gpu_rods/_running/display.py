@@ -10,19 +10,31 @@ from typing import IO, cast
 from .._base.streams import Forgiving
 from .._store.result import Result
 from .._sums.spans import size_of
-from .runner import Watcher
 
 _LOG_SECONDS = 30
 
 
+class Display:
+    """This one shows nothing."""
+
+    def preparing(self, what: str) -> None:
+        """Called often while something has to finish before the first realization."""
+
+    def running(self, result: Result) -> None:
+        """Called after each batch."""
+
+
 @contextmanager
-def progress_bar(shown: bool) -> Iterator[Watcher]:
+def progress_bar(shown: bool) -> Iterator[Display]:
     stderr = Forgiving(sys.stderr)
     if not shown:
-        yield lambda _: None
+        yield Display()
     elif stderr.isatty():
-        with _live_bar(stderr) as watch:
-            yield watch
+        bar = _Bar(stderr)
+        try:
+            yield bar
+        finally:
+            bar.close()
     elif "ipykernel" in sys.modules:  # a notebook redraws a line, and needs no widget for that
         try:
             yield _Lines(first=0, then=0.5, form="\r{:<79}")
@@ -32,50 +44,69 @@ def progress_bar(shown: bool) -> Iterator[Watcher]:
         yield _Lines(first=_LOG_SECONDS / 10, then=_LOG_SECONDS, form="{}\n")
 
 
-@contextmanager
-def _live_bar(stderr: Forgiving) -> Iterator[Watcher]:
-    from rich import progress
-    from rich.console import Console
+class _Bar(Display):
+    def __init__(self, stderr: Forgiving) -> None:
+        from rich import progress
+        from rich.console import Console
 
-    columns = (
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TextColumn("{task.description},"),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
-    )
-    console = Console(file=cast("IO[str]", stderr), force_jupyter=False)
-    bar = progress.Progress(*columns, console=console, transient=True, refresh_per_second=4)
+        columns = (
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("{task.fields[ending]}"),
+        )
+        console = Console(file=cast("IO[str]", stderr), force_jupyter=False)
+        self._bar = progress.Progress(
+            *columns, console=console, transient=True, refresh_per_second=4
+        )
+        self._is_running = False
 
-    def watch(result: Result) -> None:
-        done, text = result.tally.realizations, result.progress_text()
-        if not bar.task_ids:  # a resumed run's head start must not count as speed
-            bar.add_task(text, total=size_of(result.wanted), completed=done)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done, description=text)
+    def preparing(self, what: str) -> None:
+        self._begin(what, None, 0, "")
 
-    try:
-        yield watch
-    finally:
-        bar.stop()
+    def running(self, result: Result) -> None:
+        done, text = result.tally.realizations, f"{result.progress_text()},"
+        if not self._is_running:  # a resumed run's head start must not count as speed
+            self._begin(text, size_of(result.wanted), done, "left")
+            self._is_running = True
+        self._bar.update(self._bar.task_ids[0], completed=done, description=text)
+
+    def close(self) -> None:
+        self._bar.stop()
+
+    def _begin(self, text: str, total: int | None, done: int, ending: str) -> None:
+        for task in self._bar.task_ids:
+            self._bar.remove_task(task)
+        self._bar.add_task(text, total=total, completed=done, ending=ending)
+        self._bar.start()
 
 
-class _Lines:
+class _Lines(Display):
     """Plain text, after `first` seconds and `then` at that interval."""
 
     def __init__(self, first: float, then: float, form: str) -> None:
-        self._interval, self._form = then, form
+        self._soon, self._interval, self._form = first, then, form
         self._first: tuple[float, int] | None = None
-        self._due = time.monotonic() + first
+        self._opened = time.monotonic()
+        self._due = self._opened + first
 
-    def __call__(self, result: Result) -> None:
+    def preparing(self, what: str) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._write(f"{what}, {timedelta(seconds=round(now - self._opened))} so far")
+
+    def running(self, result: Result) -> None:
         now, done = time.monotonic(), result.tally.realizations
-        started, head_start = self._first = self._first or (now, done)
+        if self._first is None:
+            self._first, self._due = (now, done), min(self._due, now + self._soon)
+        started, head_start = self._first
         is_due = now >= self._due or ("\r" in self._form and not result.missing)
         if is_due and done > head_start:
             left = size_of(result.missing) * (now - started) / (done - head_start)
-            clock = timedelta(seconds=round(min(left, 1e12)))
-            Forgiving(sys.stderr).write(
-                self._form.format(f"{result.progress_text()}, {clock} left")
+            self._write(
+                f"{result.progress_text()}, {timedelta(seconds=round(min(left, 1e12)))} left"
             )
-            self._due = now + self._interval
+
+    def _write(self, text: str) -> None:
+        Forgiving(sys.stderr).write(self._form.format(text))
+        self._due = time.monotonic() + self._interval

@@ -36,11 +36,10 @@ class Executor(ABC):
     @abstractmethod
     def tear_down(self) -> None: ...
 
-    def start(self) -> None:
-        """Return once the executor is ready, or raise what kept it from that."""
+    def start(self) -> Iterator[Tally | None]:
+        """Yield None every TICK until the executor is ready, or raise what kept it from that."""
         self._thread.start()
-        for _ in self._stage():
-            pass
+        return self._stage()
 
     def tallies(self, batches: Batches) -> Iterator[Tally | None]:
         """Yield each batch's tally, and None every TICK in between."""

@@ -3,16 +3,15 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from .._backends import open_backend
 from .._backends.base import Backend
+from .._functions import Functions, tallies_of
 from .._plan import Plan
 from .._sums.tally import Tally
 from .batches import Batches
 from .executor import Executor
-from .functions import Functions, tallies_of
 from .options import Hardware
 
 # Threads idle for half a realization at the end of each batch, so these get longer batches.
@@ -29,10 +28,7 @@ class LocalExecutor(Executor):
         self._backend: Backend | None = None
 
     def set_up(self) -> None:
-        hardware = self._hardware
-        self._backend = open_backend(
-            self._plan, hardware.backend, hardware.threads, hardware.device
-        )
+        self._backend = self._hardware.open(self._plan)
         self.name, self.description = self._backend.name, self._backend.description
 
     def work(self, batches: Batches) -> Iterator[Tally]:
@@ -51,17 +47,19 @@ class LocalExecutor(Executor):
             backend.cancel()
 
 
-def on_own_thread(plan: Plan, hardware: Hardware, job: Callable[[Backend], Outcome]) -> Outcome:
+def on_own_thread(
+    job: Callable[[], Outcome], meanwhile: Callable[[], None] = lambda: None, every: float = 1.0
+) -> Outcome:
     """Choosing a GPU lasts as long as the thread does, so it must not be the caller's."""
     done: Future[Outcome] = Future()
 
     def work() -> None:
         try:
-            done.set_result(
-                job(open_backend(plan, hardware.backend, hardware.threads, hardware.device))
-            )
+            done.set_result(job())
         except BaseException as error:
             done.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
+    while not wait([done], every).done:
+        meanwhile()
     return done.result()

@@ -7,7 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from .._backends import open_backend
+from .._backends.base import Backend
 from .._base.errors import InputError, shortened, suggestion
+from .._plan import Plan
 from .._store.result import Shard
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
@@ -37,6 +40,9 @@ class Hardware:
         if self.device is not None and self.backend in ("cpu", "reference"):
             raise InputError(f"device: the {self.backend} backend uses no GPU; leave it out")
 
+    def open(self, plan: Plan) -> Backend:
+        return open_backend(plan, self.backend, self.threads, self.device)
+
 
 @dataclass(frozen=True)
 class Options:
@@ -47,6 +53,7 @@ class Options:
     checkpoint_every: float | None
     shard: Shard | None
     scheduler: Any
+    trust_functions: bool
 
     @classmethod
     def of(cls, given: Mapping[str, Any], as_flags: bool = False) -> "Options":

@@ -2,21 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from .._base.errors import InputError, log
+from .._functions import Functions, examine
 from .._observables import Config
-from .._plan import Plan
 from .._store import Location, Output, Writer
 from .._store.result import Result, Shard
 from .batches import Batches
-from .cluster import ClusterExecutor
+from .display import Display
 from .executor import Executor
-from .functions import Functions, examine
-from .local import LocalExecutor
 from .options import Options
+from .preparing import Stopped, prepare, started
 from .saving import Saver
 from .stopping import Stopper
 
@@ -24,8 +22,6 @@ _SHORTEST_BATCH_SECONDS = 0.02
 # How long a stop waits for the batch that is under way.
 _GRACE_SECONDS = 0.5
 _NOTABLE_SHARE_OUTSIDE = 0.01
-
-Watcher = Callable[[Result], None]
 
 
 @dataclass(frozen=True)
@@ -41,33 +37,40 @@ def run_config(
     output: Output | None,
     options: Options,
     stopper: Stopper,
-    watch: Watcher,
+    display: Display,
     functions: Functions | None,
 ) -> Outcome:
-    """Nothing is written until the config, the output and the backend have all been accepted."""
+    """No result is written until the config, the output and the backend have been accepted."""
     first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
     result = Result.empty(config, options.shard, examine(config, functions, first))
     location = None if output is None else Location(output, lambda: stopper.reason)
-    if location:
-        Writer.check(location, overwrite=options.overwrite, resume=options.resume)
-    elif options.resume:
+    if location is None and options.resume:
         raise InputError("resume: there is no output to resume; give one")
+    flags = {"overwrite": options.overwrite, "resume": options.resume}
+    is_resumed = location and Writer.check(location, **flags) and options.resume
     stopper.max_time = options.max_time
-    for k, kick in enumerate(config.kick or ()):
-        if kick.all_times()[0] > config.times[-1]:
-            log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
 
     with ExitStack() as stack:
-        executor = stack.enter_context(started(result.plan, options, functions))
-        writer = None
-        if location:
-            writer = stack.enter_context(
-                Writer.open(location, result, overwrite=options.overwrite, resume=options.resume)
+
+        def open_writer() -> Writer | None:
+            if location is None:
+                return None
+            opening = Writer.open(
+                location, result, trust_functions=options.trust_functions, **flags
             )
+            return stack.enter_context(opening)
+
+        writer = open_writer() if is_resumed else None  # the stored run brings its plan and pilot
+        try:
+            prepare(result, options, stopper, display)
+            executor = stack.enter_context(started(result, options, functions, stopper, display))
+        except Stopped:
+            return Outcome(result, "none", 0, 0.0)
+        writer = writer or open_writer()
         before, began = result.tally.realizations, time.perf_counter()
         saver = Saver(writer, options.checkpoint_every)
         try:
-            advance(result, executor, saver, stopper, watch)
+            advance(result, executor, saver, stopper, display)
         except BaseException:
             if not stopper.is_impatient:
                 saver.rescue()
@@ -85,30 +88,18 @@ def run_config(
     return Outcome(result, executor.description, result.tally.realizations - before, seconds)
 
 
-@contextmanager
-def started(plan: Plan, options: Options, functions: Functions | None) -> Iterator[Executor]:
-    executor: Executor
-    if options.scheduler is None:
-        executor = LocalExecutor(plan, options.hardware, functions)
-    else:
-        executor = ClusterExecutor(plan, options.hardware, functions, options.scheduler)
-    with closing(executor):
-        executor.start()
-        yield executor
-
-
 def advance(
-    result: Result, executor: Executor, saver: Saver, stopper: Stopper, watch: Watcher
+    result: Result, executor: Executor, saver: Saver, stopper: Stopper, display: Display
 ) -> None:
     seconds = min(executor.batch_seconds, max(saver.interval, _SHORTEST_BATCH_SECONDS))
     give_up = math.inf
-    watch(result)
+    display.running(result)
     for tally in executor.tallies(Batches(result.plan, result.missing, seconds)):
         if tally is not None:
             saver.has_news = False  # a tally that is interrupted halfway must not be saved
             result.tally.add(tally)
             result.backend, saver.has_news = executor.name, True
-            watch(result)
+            display.running(result)
         if stopper.reason:
             give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
             if tally is not None or time.monotonic() >= give_up:

@@ -8,12 +8,11 @@ import numpy as np
 
 from .._backends.base import Backend
 from .._base.variables import Variable, coordinates
-from .._config import Setup
 from .._memory import require_memory
-from .._observables import Config, Observable
+from .._observables import Config
 from .._observables.config import gas_alone
+from .._observables.states import StatesAlone
 from .._plan import Plan, make_plan
-from .._probes import Requests
 from .._probes.states import States
 
 if TYPE_CHECKING:
@@ -27,11 +26,6 @@ _LONG_NAMES = {
     "label": "starting rank of the velocity that the rod carries",
     "count": "number of rods",
 }
-
-
-class StatesAlone(Observable):
-    def request(self, config: Setup, requests: Requests) -> None:
-        requests.states()
 
 
 def sampling_plan(config: Config, realizations: int) -> Plan:

@@ -1,5 +1,6 @@
-"""The backends that a Dask worker keeps between the batches of a run, and no longer."""
+"""The backends and functions that a Dask worker keeps between the batches of one run."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -7,15 +8,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from .._backends.base import Backend, Cancelled
+from .._functions import Functions
 
+Kit = tuple[Backend, Functions | None]
 # A client that was killed cannot say that its run has ended.
 _IDLE_SECONDS = 60.0
 
 
 @dataclass
 class _Run:
-    idle: list[Backend] = field(default_factory=list)
-    busy: list[Backend] = field(default_factory=list)
+    idle: list[Kit] = field(default_factory=list)
+    busy: list[Kit] = field(default_factory=list)
     timer: threading.Timer | None = None
 
 
@@ -25,21 +28,21 @@ _ended: deque[str] = deque(maxlen=100)  # their last tasks may still be queued
 
 
 @contextmanager
-def borrowed(token: str, open_backend: Callable[[], Backend]) -> Iterator[Backend]:
+def borrowed(token: str, open_kit: Callable[[], Kit]) -> Iterator[Kit]:
     """A backend that fails is not lent again."""
     with _lock:
         if token in _ended:
             raise Cancelled
         run = _runs.setdefault(token, _Run())
-        backend = run.idle.pop() if run.idle else None
-    backend = backend or open_backend()
-    run.busy.append(backend)
+        kit = run.idle.pop() if run.idle else None
+    kit = kit or open_kit()
+    run.busy.append(kit)
     try:
-        yield backend
-        run.idle.append(backend)
+        yield kit
+        run.idle.append(kit)
     finally:
         with _lock:
-            run.busy.remove(backend)
+            run.busy.remove(kit)
             if run.timer:
                 run.timer.cancel()
             run.timer = threading.Timer(_IDLE_SECONDS, _release_if_idle, [token])
@@ -52,7 +55,7 @@ def release(token: str) -> None:
         _ended.append(token)
         if run := _runs.pop(token, None):
             run.idle.clear()
-            for backend in run.busy:
+            for backend, _ in run.busy:
                 backend.cancel()
 
 
@@ -60,3 +63,14 @@ def _release_if_idle(token: str) -> None:
     with _lock:
         if token in _runs and not _runs[token].busy:
             del _runs[token]
+
+
+def releaser(token: str) -> Callable[[], None]:
+    """For `Client.run`. It also works where gpu-rods is missing, or was never needed."""
+    name = __name__
+
+    def release_if_loaded() -> None:
+        if module := sys.modules.get(name):
+            module.release(token)
+
+    return release_if_loaded

@@ -10,14 +10,16 @@ import numpy as np
 from pydantic_core import to_json
 
 from .._base.arrays import Words
-from .._observables import load_config
-from .._observables.own import described, from_description
+from .._functions import described, from_description
+from .._observables import stored_config
 from .._plan import make_plan
+from .._plan.faults import Fault
 from .._probes.products import Pilot
 from .._sums.spans import Span
 from .._sums.tally import Layout, Section, Tally
 from .encoding import METADATA, decode, encode
 from .location import TALLY, Location
+from .old_faults import faults_of
 from .result import Result, Shard
 
 SLOTS = (f"{TALLY}/0", f"{TALLY}/1")
@@ -48,7 +50,8 @@ def write_checkpoints(location: Location, result: Result, generations: range) ->
             "shard": result.shard and asdict(result.shard),
             "backend": result.backend,
             "format_version": result.format_version,
-            "functions": described(result.functions),
+            "functions": described(result.functions, with_trials=True),
+            "faults": sorted(result.faults),
             "pilots": pilots,
             "layout": [
                 {"name": s.name, "shape": s.shape, "widths": s.widths} for s in result.tally.layout
@@ -75,18 +78,19 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
         "sha256"
     ):
         return None
-    config = load_config(marker["config"])
+    config = stored_config(marker["config"])
     functions = from_description(marker.get("functions"))
     pilots = {
         name: Pilot(known["realizations"], np.array(known["means"]), np.array(known["scales"]))
         for name, known in marker.get("pilots", {}).items()
     }
-    plan = make_plan(config, functions, pilots or None)
+    faults = faults_of(config) if version < 3 else frozenset(map(Fault, marker["faults"]))
+    plan = make_plan(config, functions, pilots or None, faults)
     done, wanted = ([Span(*span) for span in marker[key]] for key in ("done", "wanted"))
     shard = marker["shard"] and Shard(**marker["shard"])
     sections = (Section(s["name"], tuple(s["shape"]), tuple(s["widths"])) for s in marker["layout"])
     tally = Tally(Layout(*sections), words, done)
-    return Result(config, plan, tally, wanted, shard, marker["backend"], functions, version)
+    return Result(config, plan, tally, wanted, shard, marker["backend"], functions, version, faults)
 
 
 def _summary(words: Words, version: int) -> bytes | memoryview:

@@ -84,6 +84,10 @@ class Location:
             return None
         return found if isinstance(found := metadata.get("attributes"), dict) else {}
 
+    def array_labels(self) -> dict[str, list[str]]:
+        found = (self.attributes(TALLY) or {}).get("arrays")
+        return found if isinstance(found, dict) else {}
+
     def write_group(
         self, node: str, attributes: Mapping[str, Any], members: Mapping[str, Any] | None = None
     ) -> None:
@@ -138,7 +142,9 @@ class Location:
         cure, is_passing = diagnose(error, self.path is None)
         if is_passing:
             return RunError(f"cannot {verb} {self} now: {reason(error)}; {cure}, and try again")
-        other = ", or choose an output that you may write to" if verb == "write" else ""
+        other = (
+            ", or choose an output that you may write to" if verb == "write" else ", and try again"
+        )
         return InputError(f"cannot {verb} {self}: {reason(error)}; {cure}{other}")
 
     def _is_labelled(self, node: str) -> bool:

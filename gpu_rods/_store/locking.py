@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._base.errors import InputError, RunError, log, reason
-from .._observables.naming import describes
+from .array_labels import is_ours
 from .local import make_folder
 from .location import CLAIM, LOCK, TALLY, Location
 
@@ -76,12 +76,15 @@ def _lock(location: Location, descriptor: int) -> None:
 
 def survey(location: Location) -> tuple[list[str], dict[str, dict[str, Any]]]:
     """The names of the arrays that gpu-rods wrote, and the metadata of the user's own nodes."""
-    ours, theirs = [], {}
+    ours, theirs, record = [], {}, location.array_labels()
     for name in sorted(set(location.entries()) - {TALLY}):
         metadata = location.metadata(name)
         if not metadata:  # torn, or no part of the Zarr hierarchy
-            ours += [name] * describes(name, None)
-        elif metadata.get("node_type") == "array" and describes(name, metadata.get("attributes")):
+            if is_ours(name, None, record):
+                ours.append(name)
+        elif metadata.get("node_type") == "array" and is_ours(
+            name, metadata.get("attributes"), record
+        ):
             ours.append(name)
         else:
             theirs[name] = metadata

@@ -3,8 +3,10 @@
 import os
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._base.errors import InputError, RunError, log
-from .._observables import load_config
+from .._plan.faults import EXPLANATIONS, LASTING
 from .._sums.spans import OverlapError, Span, size_of, without
 from .location import Location, Output
 from .reading import read_result
@@ -14,15 +16,17 @@ from .writing import Unsaved, Writer
 _MOST_LISTED = 12
 
 
-def merge_stores(inputs: Sequence[Output], output: Output | None, *, overwrite: bool) -> Result:
+def merge_stores(
+    inputs: Sequence[Output], output: Output | None, *, overwrite: bool, trust_functions: bool
+) -> Result:
     sources = locations_of(inputs)
     if output is None:
-        return add_up(sources)
+        return add_up(sources, trust_functions)
     target = Location(output)
     if any(target.is_same_place(source) for source in sources):
         raise InputError(f"{target} is also an input; merge into a new output")
     Writer.check(target, overwrite=overwrite, resume=None)
-    merged = add_up(sources)
+    merged = add_up(sources, trust_functions)
     with Writer.open(target, merged, overwrite=overwrite, resume=False) as writer:
         try:
             writer.checkpoint(final=True)
@@ -37,7 +41,7 @@ def locations_of(stores: Sequence[Output]) -> list[Location]:
     return [Location(name) for name in stores]
 
 
-def add_up(sources: Sequence[Location]) -> Result:
+def add_up(sources: Sequence[Location], trust_functions: bool) -> Result:
     merged: Result | None = None
     covered: list[tuple[Location, list[Span]]] = []
     totals: dict[int, int] = {}  # the realizations asked of each seed
@@ -51,28 +55,49 @@ def add_up(sources: Sequence[Location]) -> Result:
         if merged is None:
             merged = part
         else:
-            _add(merged, part, source, covered)
+            _add(merged, part, source, covered, trust_functions)
         covered.append((source, part.tally.spans))
     if merged is None:
         raise InputError("there is nothing to merge; name the stores")
 
     seed = min(totals)
-    merged.config = load_config(merged.config, seed=seed, realizations=totals[seed])
+    merged.config = merged.config.model_copy(update={"seed": seed, "realizations": totals[seed]})
     merged.wanted = [Span(seed, 0, total) for seed, total in sorted(totals.items())]
     merged.shard = None
     for seed in sorted(totals):
         _report_missing(merged, seed, shardings[seed])
+    merged.warn()
     return merged
 
 
 def _add(
-    merged: Result, part: Result, source: Location, covered: list[tuple[Location, list[Span]]]
+    merged: Result,
+    part: Result,
+    source: Location,
+    covered: list[tuple[Location, list[Span]]],
+    trust_functions: bool,
 ) -> None:
-    if changed := part.difference_from(merged, ignoring=["realizations", "seed"]):
+    if changed := part.difference_from(merged, ["realizations", "seed"], trust_functions):
         raise InputError(
             f"{source} has other physics than {covered[0][0]}: {changed}. "
             "Merge only runs that differ in shard, realizations or seed"
         )
+    if not merged.tally.realizations:
+        merged.config, merged.plan, merged.faults = part.config, part.plan, part.faults
+        merged.tally, merged.functions = part.tally, part.functions
+        return
+    if not part.tally.realizations:
+        return
+    if changed := _difference_in_sums(merged, part):
+        raise InputError(
+            f"{source} and {covered[0][0]} cannot be added: {changed}. Run the older one again"
+        )
+    merged.faults |= part.faults
+    # A store of format 2 has no trial values, which those after it are best compared by.
+    merged.functions = tuple(
+        mine if mine.trial else theirs
+        for mine, theirs in zip(merged.functions, part.functions, strict=True)
+    )
     try:
         merged.tally.add(part.tally)
     except OverlapError as error:
@@ -82,6 +107,20 @@ def _add(
             f"{source} and {other} overlap: both hold the realizations {shared[0]}. "
             "Leave one out, or give the runs different seeds"
         ) from None
+
+
+def _difference_in_sums(first: Result, second: Result) -> str:
+    """Two releases may have summed one config in two ways."""
+    for fault in sorted((first.faults ^ second.faults) & LASTING):
+        return f"one comes from an earlier gpu-rods, which {EXPLANATIONS[fault]}"
+    if len(first.config.times) != len(second.config.times):
+        return "one comes from an earlier gpu-rods, which kept two spellings of one time apart"
+    for mine, theirs in ((pilot, second.plan.pilots[k]) for k, pilot in first.plan.pilots.items()):
+        if not np.array_equal(np.trunc(mine.means), np.trunc(theirs.means)) or not np.array_equal(
+            mine.scales, theirs.scales
+        ):
+            return "their correlations are centred on different pilot runs"
+    return ""
 
 
 def _report_missing(merged: Result, seed: int, shardings: set[tuple[int, int]]) -> None:

@@ -1,8 +1,8 @@
 """Find a store's latest whole checkpoint, even while it is being written."""
 
 from .._base.errors import InputError, RunError, log
-from .._observables import load_config
-from .._observables.own import from_description
+from .._functions import from_description
+from .._observables import stored_config
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
 from .result import Result, Shard
@@ -49,7 +49,7 @@ def read_latest(location: Location) -> tuple[Result, int]:
             )
         shard = Shard(*map(int, root["shard"].split("/"))) if "shard" in root else None
         functions = from_description(root.get("functions"))
-        return Result.empty(load_config(root["config"]), shard, functions), 0
+        return Result.empty(stored_config(root["config"]), shard, functions), 0
     raise RunError(f"{location} changes too fast to be read; lengthen --checkpoint-every")
 
 

@@ -1,18 +1,19 @@
 """A run as far as it has come: its config, its tally, and what remains to be done."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from .._backends.pilot import run_pilot
+from .._base.errors import log
 from .._base.variables import Variables
 from .._base.version import __version__
 from .._config.difference import difference
+from .._functions import UserFunction, described, differences
 from .._observables import Config, Observable, observables_of
 from .._observables.naming import grid_coordinates, long_name, to_dataset
-from .._observables.own import Own, described
-from .._observables.own.fingerprint import difference as code_difference
 from .._plan import Plan, make_plan
+from .._plan.faults import EXPLANATIONS, Fault
 from .._probes import Sums
 from .._sums import wide
 from .._sums.spans import Span, size_of, without
@@ -22,7 +23,7 @@ from .format_1 import Format1Sums, migrated
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PRODUCER = "gpu-rods"
 
 
@@ -47,16 +48,37 @@ class Result:
     wanted: list[Span]
     shard: Shard | None = None
     backend: str = "none"  # the latest to add to the tally
-    functions: tuple[Own, ...] = ()
+    functions: tuple[UserFunction, ...] = ()
     format_version: int = FORMAT_VERSION
+    faults: frozenset[Fault] = frozenset()  # of realizations from an older release
 
     @classmethod
     def empty(
-        cls, config: Config, shard: Shard | None = None, functions: tuple[Own, ...] = ()
+        cls, config: Config, shard: Shard | None = None, functions: tuple[UserFunction, ...] = ()
     ) -> "Result":
-        plan = make_plan(config, functions, run_pilot)
+        """It has no pilot yet."""
+        plan = make_plan(config, functions)
         wanted = (shard or Shard(0, 1)).span(config)
         return cls(config, plan, Tally.empty(plan.layout), [wanted], shard, functions=functions)
+
+    @property
+    def needs_pilot(self) -> bool:
+        is_blind = any(pilot.realizations == 0 for pilot in self.plan.pilots.values())
+        return is_blind and not self.tally.realizations
+
+    def take_pilot(self, run: Callable[[Plan], Tally]) -> None:
+        self.plan = make_plan(self.config, self.functions, run, self.faults)
+
+    def warn(self) -> None:
+        """Of all that makes its numbers less than they seem."""
+        for caution in self.plan.requests.cautions:
+            log.warning("%s", caution)
+        for fault in sorted(self.faults):
+            log.warning(
+                "this run was begun by an earlier gpu-rods, which %s. For the right values, run it "
+                "again into a new store",
+                EXPLANATIONS[fault],
+            )
 
     @property
     def missing(self) -> list[Span]:
@@ -104,25 +126,23 @@ class Result:
         return variables
 
     def in_current_format(self) -> "Result":
-        if self.format_version == FORMAT_VERSION:
-            return self
-        plan = make_plan(self.config, pilots=run_pilot)
+        if self.format_version > 1:
+            return replace(self, format_version=FORMAT_VERSION)
+        plan = make_plan(self.config, pilots=run_pilot, faults=self.faults)
         return replace(
             self, plan=plan, tally=migrated(self.tally, plan), format_version=FORMAT_VERSION
         )
 
-    def difference_from(self, other: "Result", ignoring: Collection[str]) -> str:
+    def difference_from(
+        self, other: "Result", ignoring: Collection[str], trust_functions: bool
+    ) -> str:
         """Say why the two tallies cannot be added; empty if they can."""
         found = [difference(self.config, other.config, ignoring)]
-        mine, theirs = ({own.name: own for own in result.functions} for result in (self, other))
-        for name in sorted(mine.keys() | theirs.keys()):
-            if name not in mine or name not in theirs:
-                found.append(f"the function {name!r} is {'new' if name in mine else 'missing'}")
-            elif changed := code_difference(mine[name].fingerprint, theirs[name].fingerprint):
-                found.append(f"the function {name!r} is not the same: {changed}")
-            elif mine[name].shape != theirs[name].shape:
-                shapes = f"{mine[name].shape}, not {theirs[name].shape}"
-                found.append(f"the function {name!r} has the shape {shapes}")
+        # Trial values are comparable only in one gas.
+        if not found[0]:
+            found += differences(
+                self.functions, other.functions, self.config.times, trust_functions
+            )
         return "; ".join(filter(None, found))
 
     def to_dataset(self) -> "xarray.Dataset":

@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError, RunError, reason
 from .._observables.naming import long_name
 from .._sums.spans import without
+from .array_labels import with_labels
 from .checkpoints import SLOTS, write_checkpoints
 from .encoding import METADATA, encode
 from .location import TALLY, Location
@@ -37,7 +38,7 @@ class Writer:
         self._claim = Claim(location)
         self._members: dict[str, Any] = {}  # the metadata of each array in the store
         self._coordinates: dict[str, Array] = {}  # as last written
-        self._is_begun = False
+        self._is_begun = self._is_recorded = False
 
     @staticmethod
     def check(location: Location, *, overwrite: bool, resume: bool | None) -> bool:
@@ -66,7 +67,13 @@ class Writer:
     @classmethod
     @contextlib.contextmanager
     def open(
-        cls, location: Location, result: Result, *, overwrite: bool, resume: bool
+        cls,
+        location: Location,
+        result: Result,
+        *,
+        overwrite: bool,
+        resume: bool,
+        trust_functions: bool = False,
     ) -> Iterator["Writer"]:
         """Hold the output's lock. With `resume`, `result` takes over the stored tally."""
         cls.check(location, overwrite=overwrite, resume=resume)
@@ -74,7 +81,7 @@ class Writer:
             writer = cls(location, result)
             # Look again: another run may have come and gone before we had the lock.
             if cls.check(location, overwrite=overwrite, resume=resume) and resume:
-                writer._take_over()
+                writer._take_over(trust_functions)
             else:
                 writer._start_afresh()
             yield writer
@@ -131,12 +138,12 @@ class Writer:
         except Exception as error:
             raise location.failure("write", error) from error
 
-    def _take_over(self) -> None:
+    def _take_over(self, trust_functions: bool) -> None:
         location, result = self._location, self._result
         stored, self._generation = read_latest(location)
         if len(stored.seeds) > 1:
             raise InputError(f"{location} pools several seeds; run a new seed and merge it in")
-        if changed := result.difference_from(stored, ignoring=["realizations"]):
+        if changed := result.difference_from(stored, ["realizations"], trust_functions):
             raise InputError(
                 f"the run differs from that in {location}: {changed}. "
                 "Undo the change, or choose another output"
@@ -156,7 +163,12 @@ class Writer:
             )
         if without(result.wanted, stored.tally.spans):
             stored = stored.in_current_format()  # an older one stays so until it is added to
+        # The stored spelling of the times is the one that the sums were made for.
+        result.config = stored.config.model_copy(
+            update={"realizations": result.config.realizations}
+        )
         result.plan, result.format_version = stored.plan, stored.format_version
+        result.faults = stored.faults
         result.tally, result.backend = stored.tally, stored.backend
         self._saved = stored.tally.realizations
         theirs = survey(location)[1]
@@ -168,8 +180,8 @@ class Writer:
         """Mend the labels, and withdraw the word that the plain arrays are complete."""
         location = self._location
         label = {"producer": PRODUCER, "format_version": self._result.format_version}
-        if location.attributes(TALLY) != label:
-            location.write_group(TALLY, label)
+        if not label.items() <= (found := location.attributes(TALLY) or {}).items():
+            location.write_group(TALLY, found | label)
         root = location.attributes() or {}
         if root.get("complete") or not label.items() <= root.items():
             consolidated = (location.metadata() or {}).get("consolidated_metadata") or {}
@@ -182,17 +194,24 @@ class Writer:
             location.write_group("", root | label | {"complete": False}, members)
         self._is_begun = True
 
+    def _record(self, labels: dict[str, str]) -> None:
+        """Say which arrays are the run's, before any of them is written."""
+        if self._is_recorded or self._result.format_version < FORMAT_VERSION:
+            return
+        record = with_labels(self._location.array_labels(), labels)
+        label = {"producer": PRODUCER, "format_version": FORMAT_VERSION, "arrays": record}
+        self._location.write_group(TALLY, label)
+        self._is_recorded = True
+
     def _publish(self) -> None:
         """Derive the means for plain Zarr readers. The root's attributes come last."""
-        for name, (dims, values) in self._result.variables().items():
+        variables, functions = self._result.variables(), self._result.functions
+        labels = {name: long_name(name, functions) or name for name in variables}
+        self._record(labels)
+        for name, (dims, values) in variables.items():
             if name in self._coordinates and np.array_equal(self._coordinates[name], values):
                 continue
-            files = encode(
-                values,
-                dims,
-                _chunks(values.shape),
-                {"long_name": long_name(name, self._result.functions)},
-            )
+            files = encode(values, dims, _chunks(values.shape), {"long_name": labels[name]})
             if (metadata := json.loads(files[METADATA])) == self._members.get(name):
                 del files[METADATA]
             for key, data in files.items():

@@ -7,7 +7,6 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.variables import FIELDS, Variable, Variables
-from .._config.values import EDGE_NUDGE
 from .._observables import Config
 from .._observables.naming import grid_coordinates, to_dataset
 
@@ -22,7 +21,7 @@ class NotApplicable(InputError):
 def velocity_edges(config: Config) -> Floats:
     """The channels are number, momentum, energy, and the number between each two of these."""
     cells = config.velocity_cells
-    return cells.edges - EDGE_NUDGE * cells.width if cells else np.zeros(0)
+    return cells.edges - cells.nudge * cells.width if cells else np.zeros(0)
 
 
 def channel_count(edges: Floats) -> int:

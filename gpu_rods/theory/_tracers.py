@@ -8,7 +8,6 @@ from scipy.special import ndtri
 from .._base.arrays import Floats
 from .._base.variables import Variable, Variables
 from .._config.schema import extent
-from .._config.values import EDGE_NUDGE
 from .._observables import Config
 from ._free_gas import FreeGas
 from ._linear import Fluctuations, Observables, Probe
@@ -86,7 +85,7 @@ def _histogram(config: Config, cloud: Floats, free_travel: Floats) -> Floats:
     if config.boundary != "box":
         jumps = np.rint((cloud - free_travel[..., None]) / (a or np.inf))
         cloud = free_travel[..., None] + a * jumps
-    edges = cells.edges - EDGE_NUDGE * cells.width
+    edges = cells.edges - cells.nudge * cells.width
     counts = np.apply_along_axis(
         lambda row: np.diff(np.searchsorted(np.sort(row), edges)), -1, cloud
     )

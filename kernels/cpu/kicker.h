@@ -188,7 +188,7 @@ class Kicker {
 
   __attribute__((noinline)) void kick_one_by_one(const KickProfile& profile, Frame frame) {
     const Plan plan = plan_;
-    const Moment now = {gas_.count, time_, gas_.rotation, gas_.room, frame};
+    const Moment now = {gas_.count, u32(gas_.realization), time_, gas_.rotation, gas_.room, frame};
     const auto take_back = [row = injected_](i32 slot, i64 value) {
       row[slot] = i64(u64(row[slot]) + u64(value));
     };

@@ -20,9 +20,9 @@ class Prober {
         pieces_(most_pieces(plan)),
         rod_of_rank_(plan.followed_rod_count ? plan.capacity : 0) {
     for (i32 k = 0; k < plan.bin_count; ++k) {
-      from_cells_.push_back(is_made_of_cells(plan.bins[k]));
+      from_cells_.push_back(is_made_of_cells(plan.bins[k]) && !is_fine(plan.bins[k]));
       (from_cells_[k] ? needs_.cell_sums : needs_.centres) = true;
-      needs_unsorted_ |= plan.bins[k].by_velocity;
+      needs_unsorted_ |= plan.bins[k].by_velocity || is_fine(plan.bins[k]);
     }
     for (i32 k = 0; k < plan.cell_probe_count; ++k)
       needs_.cell_sums |= plan.cell_probes[k].colours == 1;
@@ -191,6 +191,10 @@ class Prober {
     return pieces;
   }
 
+  bool is_fine(const BinProbe& probe) const {
+    return (probe.counts_passages ? plan_.fine_passed : plan_.fine_between).momentum != 0.0;
+  }
+
   bool is_made_of_cells(const BinProbe& probe) const {
     const double* const edges = plan_.edges + probe.first_edge;
     for (i32 k = 0; k < probe.edges; ++k)
@@ -203,7 +207,7 @@ class Prober {
   }
 
   Moment moment(double time) const {
-    return {gas_.count, time, gas_.rotation, gas_.room, gas_.frame};
+    return {gas_.count, u32(gas_.realization), time, gas_.rotation, gas_.room, gas_.frame};
   }
 
   template <Boundary BOUNDARY>
@@ -217,6 +221,10 @@ class Prober {
       const BinProbe probe = plan.bins[k];
       if (probe.by_velocity) {
         count_by_velocity(plan, probe, now, rods, team);
+        continue;
+      }
+      if (is_fine(probe)) {
+        sum_charges(plan, probe, now, rods, team);
         continue;
       }
       if (from_cells_[k])

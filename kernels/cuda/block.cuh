@@ -67,9 +67,10 @@ class BlockGas {
     return {order_, keys_, points, firsts_};
   }
 
-  RODS_INLINE Moment moment(double time) const {
+  RODS_INLINE Moment moment(u64 realization, double time) const {
     const double rotation = enclosure_->rotation;
-    return {count_, time, rotation, enclosure_->room, frame_for(plan_, rotation, *windings_)};
+    return {count_,   u32(realization), time,
+            rotation, enclosure_->room, frame_for(plan_, rotation, *windings_)};
   }
 
   // Finds the cell of every rod, and with SORTS also the rod of every rank.
@@ -225,9 +226,9 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
       gas.move_to<PROBES>(snapshot);
       if (!PROBES || k >= 0) bin_block(plan, launch, gas, near, k);
       if (!PROBES) continue;
-      fill_row(plan, gas.moment(snapshot_at(plan, k).time), gas.sorted(points),
-               launch.records + r * record_size(plan), k + plan.first_row, threadIdx.x, blockDim.x,
-               launch.row_is_shared, row, [] {
+      fill_row(plan, gas.moment(launch.first_realization + r, snapshot_at(plan, k).time),
+               gas.sorted(points), launch.records + r * record_size(plan), k + plan.first_row,
+               threadIdx.x, blockDim.x, launch.row_is_shared, row, [] {
                  __syncthreads();  // the block has finished a step of its row
                });
       __syncthreads();  // the order is read
@@ -249,7 +250,7 @@ extern "C" __global__ void __launch_bounds__(512, 1)
       gas.fetch(points);
       gas.move_to<true>(snapshot);
       __syncthreads();  // the order is whole
-      const Moment now = gas.moment(plan.kicks[k].time);
+      const Moment now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
       kick_rods(plan, k, now, DeviceRods<BlockGas::Sorted>{gas.sorted(points), plan, now},
                 launch.first_realization + r, launch.records + r * record_size(plan), threadIdx.x,
                 blockDim.x, [=](i32 rod, FreePoint point) { points[rod] = point; });

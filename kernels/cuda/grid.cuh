@@ -267,8 +267,12 @@ template <class Work>
 RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization, i32 snapshot,
                           Work work) {
   const Status& status = batch.statuses[realization];
-  const Moment now = {status.rods, snapshot_of(plan, batch, realization, snapshot).time,
-                      status.rotation, room_for(plan, status.rods), status.frame};
+  const Moment now = {status.rods,
+                      u32(batch.first_realization + realization),
+                      snapshot_of(plan, batch, realization, snapshot).time,
+                      status.rotation,
+                      room_for(plan, status.rods),
+                      status.frame};
   const i64 list = (2 * realization + sort_steps(status) % 2) * batch.stride;
   i64* const record = batch.records + realization * record_size(plan);
   const i32* const firsts = batch.firsts + realization * (plan.source_count + 1);

@@ -63,9 +63,9 @@ class WarpGas {
     return {narrow_, wide_, points, firsts_};
   }
 
-  RODS_INLINE Moment moment(double time) const {
+  RODS_INLINE Moment moment(u64 realization, double time) const {
     const Enclosure enclosure = plan_.boundary == LINE ? Enclosure{} : *enclosure_;
-    return {count_, time, enclosure.rotation, enclosure.room, frame_};
+    return {count_, u32(realization), time, enclosure.rotation, enclosure.room, frame_};
   }
 
   // Lists the cells and weights of the rods by rank.
@@ -231,9 +231,9 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
         if (plan.velocity_cells) gas.add_phase(launch.sums + phase_offset(plan, snapshot, 0));
       }
       if (!PROBES) continue;
-      fill_row(plan, gas.moment(snapshot_at(plan, snapshot).time), gas.sorted(points),
-               launch.records + r * record_size(plan), snapshot + plan.first_row, lane_index(),
-               WARP, launch.row_is_shared, row, [] {
+      fill_row(plan, gas.moment(launch.first_realization + r, snapshot_at(plan, snapshot).time),
+               gas.sorted(points), launch.records + r * record_size(plan),
+               snapshot + plan.first_row, lane_index(), WARP, launch.row_is_shared, row, [] {
                  __syncwarp();  // the warp has finished a step of its row
                });
     }
@@ -270,7 +270,7 @@ extern "C" __global__ void __launch_bounds__(512, 1)
     for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
       gas.fetch(points);
       gas.move_to(plan.kicks[k].time);
-      const Moment now = gas.moment(plan.kicks[k].time);
+      const Moment now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
       const DeviceRods<WarpGas<4>::Sorted> rods = {gas.sorted(points), plan, now};
       __syncwarp();  // the warp's order is whole
       kick_rods(plan, k, now, rods, launch.first_realization + r,

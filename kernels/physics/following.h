@@ -20,12 +20,6 @@ RODS_INLINE RankAndTurns rank_at(const Plan& plan, const Moment& now, i64 place)
   return {i32(onwards - turns * now.rods), turns + now.frame.turns};
 }
 
-// In two's complement.
-template <class Real>
-RODS_INLINE auto nearest(Real x) {
-  return rounded_bits(x) - as_bits(0x1.8p52);
-}
-
 template <class Bits>
 struct Followed {
   Bits moved, squared, velocities;

@@ -13,6 +13,7 @@ namespace rods {
 
 struct Moment {
   i32 rods;
+  u32 realization;  // the low half of its number
   double time, rotation;
   Room room;
   Frame frame;
@@ -57,6 +58,27 @@ RODS_INLINE i32 channels_of(const Plan& plan, const BinProbe& probe) {
   return probe.by_velocity ? plan.velocity_cells : 3;
 }
 
+// In two's complement.
+template <class Real>
+RODS_INLINE auto nearest(Real x) {
+  return rounded_bits(x) - as_bits(0x1.8p52);
+}
+
+struct Carried {
+  i64 momentum, energy;
+};
+
+// Multiples of an odd number run evenly through all 32-bit words, so this dither has mean 0 over
+// the realizations, at a fraction of the cost of a random one.
+RODS_INLINE Carried carried_by(const FineScales& fine, const Moment& now, i32 rod,
+                               const FreePoint& point) {
+  if (fine.momentum == 0.0) return {momentum_of(point.weights), energy_of(point.weights)};
+  const u32 word = now.realization * 0x9E3779B9u + u32(rod) * 0x6A09E667u;
+  const double dither = (double(word) + 0.5) * 0x1p-32 - 0.5;
+  return {i64(nearest(point.v * fine.momentum + dither)),
+          i64(nearest(point.v * point.v * (0.5 * fine.energy) + dither))};
+}
+
 template <class Rods, class Team>
 RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Moment& now,
                              const Rods& rods, Team& team) {
@@ -65,10 +87,11 @@ RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Momen
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
     const i32 slot = probe.slot + piece_of(plan, probe, wrap(plan, placed.centre));
-    const i32 momentum = momentum_of(point.weights);
+    const Carried own = carried_by(probe.counts_passages ? plan.fine_passed : plan.fine_between,
+                                   now, placed.rod, point);
     team.add(slot, 1);
-    team.add(slot + pieces, is_mirrored(plan, now, point) ? -momentum : momentum);
-    team.add(slot + 2 * pieces, energy_of(point.weights));
+    team.add(slot + pieces, is_mirrored(plan, now, point) ? -own.momentum : own.momentum);
+    team.add(slot + 2 * pieces, own.energy);
   }
 }
 
@@ -114,9 +137,10 @@ RODS_INLINE void sum_rounds(const Plan& plan, const Moment& now, const Rods& rod
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
     const i64 rounds = rounds_of(plan, now, point, placed.centre);
+    const Carried own = carried_by(plan.fine_passed, now, placed.rod, point);
     number += rounds;
-    momentum += rounds * momentum_of(point.weights);
-    energy += rounds * energy_of(point.weights);
+    momentum += rounds * own.momentum;
+    if (plan.boundary != BOX) energy += rounds * own.energy;
   }
   team.sum(CARRIED_MOMENTUM, plan.boundary == BOX ? 2 * momentum : momentum);
   if (plan.boundary == BOX) return;

@@ -6,13 +6,13 @@ from ..._base.arrays import Array, Integers, Words
 from ..._memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
+from ..work import WORK_PER_LAUNCH, work_of_reductions
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape
 from .grid import GridLauncher
 from .memory import Outputs, too_large
 from .reducer import reduce_records
-from .work import WORK_PER_LAUNCH, work_of_reductions
 
 _QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
 
@@ -20,7 +20,8 @@ _QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
 class CudaBackend(Backend):
     name = "cuda"
 
-    def __init__(self, plan: Plan, device: Device) -> None:
+    def __init__(self, plan: Plan, device: Device, is_narrow: bool = False) -> None:
+        """A narrow backend uses so little of the device that a few realizations reuse it."""
         super().__init__(plan)
         require_memory(plan.layout.footprint())
         self._device = device
@@ -41,9 +42,9 @@ class CudaBackend(Backend):
             except device.out_of_memory:
                 raise too_large(device, 8 * plan.layout.words, device.free_memory()) from None
             if isinstance(shape, FusedShape):
-                self._launcher = FusedLauncher(device, plan, shape)
+                self._launcher = FusedLauncher(device, plan, shape, is_narrow)
             else:
-                self._launcher = GridLauncher(device, plan, shape)
+                self._launcher = GridLauncher(device, plan, shape, is_narrow)
         self.width = self._launcher.width
         self._queued = 0.0
 

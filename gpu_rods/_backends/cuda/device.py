@@ -18,6 +18,8 @@ from .source import OPTIONS, joined_source
 _INSTALL = "install gpu-rods with the extra [cuda12], or [cuda13] for a driver from 580 on"
 _OLD_DRIVER = "the NVIDIA driver is too old for this CuPy; install a newer driver, or use [cuda12]"
 _INSUFFICIENT_DRIVER, _UNSUPPORTED_PTX = 35, 222
+# The runtime and the driver share these numbers: out of memory, and taken by another process.
+_OUT_OF_MEMORY, _IN_USE = 2, (46, 216)
 _OLDEST_ARCHITECTURE = 70
 _DEFAULT_SHARED_BYTES = 48 * 1024
 
@@ -35,6 +37,17 @@ def _missing(message: str) -> Unavailable:
     is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles")
     has_card = any(Path("/dev").glob("nvidia[0-9]*")) and not is_hidden
     return UnusableGpu(message) if has_card else Unavailable(message)
+
+
+def _occupied(error: Exception) -> str:
+    """What other work on the GPU has to do with this error; empty if nothing."""
+    status, others = (
+        getattr(error, "status", None),
+        "see nvidia-smi, and wait or choose another --device",
+    )
+    if status == _OUT_OF_MEMORY or isinstance(error, MemoryError):
+        return f"the GPU is out of memory ({error}); {others}"
+    return f"the GPU is busy with another process ({error}); {others}" if status in _IN_USE else ""
 
 
 def import_cupy() -> Any:
@@ -59,6 +72,8 @@ def device_count() -> int:
             raise Unavailable(
                 "there is no NVIDIA driver (for a GPU, install one; in Docker, add --gpus all)"
             ) from None
+        if occupied := _occupied(error):
+            raise UnusableGpu(occupied) from None
         raise _missing(f"no CUDA device answers ({error}); check CUDA_VISIBLE_DEVICES") from None
     raise Unavailable("there is no CUDA device; check nvidia-smi and CUDA_VISIBLE_DEVICES")
 
@@ -70,7 +85,12 @@ class Device:
         self._cupy = cupy = import_cupy()
         self.out_of_memory: type[Exception] = cupy.cuda.memory.OutOfMemoryError
         self._handle = cupy.cuda.Device(index)
-        facts = cupy.cuda.runtime.getDeviceProperties(index)
+        try:
+            facts = cupy.cuda.runtime.getDeviceProperties(index)
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            raise UnusableGpu(
+                _occupied(error) or f"GPU {index} does not answer ({error})"
+            ) from None
         self.name: str = facts["name"].decode(errors="replace")
         self.architecture: int = 10 * facts["major"] + facts["minor"]
         self.total_memory: int = facts["totalGlobalMem"]
@@ -91,12 +111,13 @@ class Device:
         Going back to the earlier device, as `with` does, would open GPU 0.
         """
         cuda = self._cupy.cuda
-        failures = (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError)
+        failures = (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError, self.out_of_memory)
         try:
             self._handle.use()
             yield
         except failures as error:
-            raise RunError(f"{self.name} failed: {error}; run `gpu-rods check`") from error
+            advice = _occupied(error) or f"{error}; run `gpu-rods check`"
+            raise RunError(f"{self.name} failed: {advice}") from error
 
     def compile(self) -> None:
         failures = (self._cupy.cuda.compiler.CompileException, RuntimeError, ImportError, OSError)
@@ -107,6 +128,8 @@ class Device:
                 os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
                 self._module.compile()
         except failures as error:
+            if occupied := _occupied(error):
+                raise UnusableGpu(occupied) from error
             if getattr(error, "status", 0) == _UNSUPPORTED_PTX or "UNSUPPORTED_PTX" in str(error):
                 raise UnusableGpu(
                     f"the NVIDIA driver is too old ({error}); install a newer driver"

@@ -5,19 +5,19 @@ from itertools import pairwise
 
 from ..._base.arrays import Array
 from ..._plan import Plan
+from ..work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 from .device import Device, DeviceArray
-from .geometry import CELL_SUM_BYTES, FusedShape, ceil_div, looks_up_rods
+from .geometry import CELL_SUM_BYTES, NARROW_BLOCKS, FusedShape, ceil_div, looks_up_rods
 from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
-from .work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 
 _POINT_BYTES, _KEPT_BYTES = 24, 2**28
-_MOST_KICKS = 256  # in one launch
+_MOST_KICKS, _NARROW_KICKS = 256, 24  # in one launch
 _MOST_PER_BLOCK = 2**17  # realizations that a block's private sums hold
 
 
 class FusedLauncher:
-    def __init__(self, device: Device, plan: Plan, shape: FusedShape) -> None:
+    def __init__(self, device: Device, plan: Plan, shape: FusedShape, is_narrow: bool) -> None:
         self._device, self._plan, self._shape = device, plan, shape
         cells, each = plan.binning.cells, shape.realizations_per_block
         scratch = {
@@ -27,9 +27,13 @@ class FusedLauncher:
         scratch = scratch if shape.regime == "block" else {}
         points = _POINT_BYTES * (plan.capacity + 1) * looks_up_rods(plan)
         self._blocks, self.arrays = allocate_for_each(
-            device, scratch | {"points": points * each}, scratch, shape.resident
+            device,
+            scratch | {"points": points * each},
+            scratch,
+            min(shape.resident, NARROW_BLOCKS) if is_narrow else shape.resident,
         )
         self.width = self._blocks * each
+        self._most_kicks = _NARROW_KICKS if is_narrow else _MOST_KICKS
 
         # Where even one realization on each warp or block is long, a launch takes fewer times.
         self._work = work_of_snapshot(plan)
@@ -43,6 +47,7 @@ class FusedLauncher:
             # Kicked points outlast a launch, so each realization needs room for its own.
             sizes = record_bytes(plan) | {"points": points * bool(plan.kicking.kick_count)}
             wanted = min(self.step, most_records(plan), _KEPT_BYTES // (sizes["points"] + 1) + 1)
+            wanted = min(wanted, 2 * self.width) if is_narrow else wanted
             self.step, own = allocate_for_each(device, sizes, (), wanted)
             self._kept = {"points": own.pop("points")} if "points" in own else {}
             self.arrays |= own
@@ -70,7 +75,7 @@ class FusedLauncher:
 
         # Kicks follow each other, so a few realizations take as long as a full device.
         kick_work, has_points = work_of_kick(plan) * max(count, self.width), False
-        most_kicks = max(1, min(int(WORK_PER_LAUNCH / kick_work), _MOST_KICKS))
+        most_kicks = max(1, min(int(WORK_PER_LAUNCH / kick_work), self._most_kicks))
         for kicks, snapshots in stages(plan, is_kicked):
             # The first of these launches also draws the points, even if it has no kick.
             for k in kicks[::most_kicks] or [0] * (is_kicked and not has_points):

@@ -12,6 +12,7 @@ FUSED_KERNELS = {"warp_64": (64, 1024), "warp_128": (128, 512), "block": (5120, 
 PROBING_KERNELS = {"warp_probes": (128, 512), "block_probes": (5120, 512)}
 RODS_PER_BLOCK_THREAD = 10
 CELL_SUM_BYTES = 20
+NARROW_BLOCKS = 2  # for a check; the grid kernels take that many realizations at once
 GRID_THREADS, RECORD_THREADS = 512, 256
 
 _PRIVATE_FIELD_BYTES = 48

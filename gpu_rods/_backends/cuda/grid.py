@@ -7,18 +7,26 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.structs import c_struct
 from ..._plan import Plan
+from ..work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 from .device import Device
-from .geometry import CELL_SUM_BYTES, RECORD_THREADS, WARP, GridShape, ceil_div, pool_bytes
+from .geometry import (
+    CELL_SUM_BYTES,
+    NARROW_BLOCKS,
+    RECORD_THREADS,
+    WARP,
+    GridShape,
+    ceil_div,
+    pool_bytes,
+)
 from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
-from .work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 
 _FIRST_RUN = 32
 _BYTES_PER_BATCH = 2**32
 
 
 class GridLauncher:
-    def __init__(self, device: Device, plan: Plan, shape: GridShape) -> None:
+    def __init__(self, device: Device, plan: Plan, shape: GridShape, is_narrow: bool) -> None:
         self._device, self._plan, self._shape = device, plan, shape
         self._stride = rods = WARP * ceil_div(max(plan.capacity, 1), WARP)  # keeps rows aligned
         sizes = {
@@ -42,7 +50,9 @@ class GridLauncher:
             _BYTES_PER_BATCH // sum(sizes.values()),
         )
         zeroed = ("counts", "cell_scratch", "phase_scratch")
-        self.width, self.arrays = allocate_for_each(device, sizes, zeroed, wanted)
+        self.width, self.arrays = allocate_for_each(
+            device, sizes, zeroed, min(wanted, NARROW_BLOCKS) if is_narrow else wanted
+        )
         self.step = self.width
 
     def run(

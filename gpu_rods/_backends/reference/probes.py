@@ -42,6 +42,8 @@ def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integer
         plan.binning.velocity_cells,
     )
     sums = np.zeros((len(row), columns if probe["by_velocity"] else 3, len(edges) + 1), np.int64)
+    fine = plan.probes.fine_passed if probe["counts_passages"] else plan.probes.fine_between
+    momentum, energy = _fine_charges(rods, *fine) if fine[0] else (rods.momentum, rods.energy)
 
     def add(piece: Integers | int, direction: Integers | int, number: Integers) -> None:
         piece = np.broadcast_to(piece, number.shape)
@@ -50,7 +52,7 @@ def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integer
             inside = (column >= 0) & (column < columns)
             np.add.at(sums, (rods.owner[inside], column[inside], piece[inside]), number[inside])
         else:
-            for k, charge in enumerate((1, direction * rods.momentum, rods.energy)):
+            for k, charge in enumerate((1, direction * momentum, energy)):
                 np.add.at(sums[:, k], (rods.owner, piece), number * charge)
 
     add(np.searchsorted(edges, state.x, side="right"), state.direction, np.ones_like(rods.owner))
@@ -62,6 +64,13 @@ def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integer
         add(len(edges), -1, -rounds * in_a_box)
         sums[..., 1:] = np.cumsum(sums[..., :0:-1], axis=-1)[..., ::-1]
     row[:, probe["slot"] : probe["slot"] + sums[0].size] = sums.reshape(len(row), -1)
+
+
+def _fine_charges(rods: Rods, momentum_scale: float, energy_scale: float) -> list[Integers]:
+    word = rods.number[rods.owner] * 0x9E3779B9 + rods.index.astype(np.uint64) * 0x6A09E667
+    dither = ((word & 0xFFFFFFFF) + 0.5) * 2.0**-32 - 0.5
+    exact = rods.v * momentum_scale, rods.v * rods.v * (0.5 * energy_scale)
+    return [np.rint(charge + dither).astype(np.int64) for charge in exact]
 
 
 def _anchor(plan: Plan, anchor: np.void, rods: Rods, state: State, slots: Integers) -> None:

@@ -16,6 +16,7 @@ class Rods:
     """The rods of several realizations, end to end."""
 
     # for each realization
+    number: Words
     count: Integers
     rotation: Floats
     # for each rod
@@ -77,6 +78,7 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     offsets[is_listed] = plan.sampling.offsets[(sources["first_offset"] + nth)[is_listed]]
     momentum, energy = weights_of(plan, v, dither)
     return Rods(
+        number=realizations,
         count=count,
         rotation=plan.space.length * turn * plan.sampling.rotates,
         owner=owner,

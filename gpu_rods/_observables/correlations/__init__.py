@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from ..._base.variables import CHARGES, Variables, coordinates
 from ..._config import Setup
 from ..._config.schema import extent
+from ..._config.times import as_listed
 from ..._config.values import Cells, Listed, Numbers, Section, Whole, require_distinct
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate
@@ -45,12 +46,14 @@ class CorrelationsSection(Section):
 def origin_times(config: Setup) -> tuple[float, ...]:
     """The second times of the unequal-time correlations."""
     wanted = getattr(config, "correlations", None)
-    return (wanted and wanted.origins) or config.times[:1]
+    return as_listed(
+        "correlations.origins", (wanted and wanted.origins) or config.times[:1], config.times
+    )
 
 
 class Correlations(Observable):
     key, section, theories = "correlations", CorrelationsSection, ("fluctuations",)
-    trial = {"cells": {"start": -5, "stop": 5, "width": 5}, "modes": [1]}
+    check_section = {"cells": {"start": -5, "stop": 5, "width": 5}, "modes": [1]}
     long_names = {
         "origin": "time of the second factor",
         "charge_1": "charge of the first factor",
@@ -70,9 +73,7 @@ class Correlations(Observable):
     }
 
     def validate(self, config: Setup) -> None:
-        for origin in origin_times(config):
-            if origin not in config.times:
-                raise ValueError(f"correlations.origins: {origin:g} is not in times; add it there")
+        origin_times(config)
         if self.wanted(config).modes and config.boundary != "ring":
             raise ValueError(
                 'correlations.modes: Fourier modes need boundary = "ring"; '
@@ -82,7 +83,7 @@ class Correlations(Observable):
     def request(self, config: Setup, requests: Requests) -> None:
         wanted, origins = self.wanted(config), origin_times(config)
         if cells := wanted.cells:
-            charges = requests.charges_between(cells.edges)[wanted.charge_indices].per(cells.width)
+            charges = requests.charges_between(cells.edges, wanted.charge_indices).per(cells.width)
             advice = "use fewer times, or fewer correlations.cells, charges or origins"
             requests.products("site_products", charges.reshape(1, -1, 1), origins, advice)
         if wanted.modes and (columns := config.velocity_cells):

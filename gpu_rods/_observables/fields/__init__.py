@@ -35,7 +35,7 @@ class Fields(Observable):
         words, width, units = (
             sums.words("fields"),
             config.cells.width,
-            sums.requests.bounds.charge_units,
+            sums.requests.bounds.scales.units,
         )
         variables: Variables = {}
         for k, (name, unit) in enumerate(zip(FIELDS, units, strict=True)):

@@ -21,7 +21,7 @@ class Phase(Observable):
     key = "velocity_cells"  # other observables use them too, so they belong to the setup
     theories = ("exact_mean", "euler")
     long_names = {"v": "velocity cell centre", "phase_density": "phase-space density"}
-    trial = {"start": -2, "stop": 2, "width": 0.5}
+    check_section = {"start": -2, "stop": 2, "width": 0.5}
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         (totals, squares), area = (

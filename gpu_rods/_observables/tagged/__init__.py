@@ -55,7 +55,7 @@ class TaggedSection(Section):
 
 class Tagged(Observable):
     key, section, theories = "tagged_rods", TaggedSection, ("fluctuations",)
-    trial = {"ranks": "all"}
+    check_section = {"ranks": "all"}
     long_names = {
         "tagged": "rank of the tagged rod",
         "tagged_displacement": "mean displacement of the tagged rod",

@@ -9,6 +9,7 @@ from ..._base.arrays import Floats
 from ..._base.variables import Variables
 from ..._config import Setup
 from ..._config.schema import extent
+from ..._config.times import SAME_TIME
 from ..._gas.kicks import Kicks
 from ..._probes import Requests, Sums, Values
 from ..._sums.moments import Estimate, stack
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 class Tracers(Observable):
     key, section, theories = "tracers", TracersSection, ("fluctuations",)
     unjudged = ("tracer_cumulant", "tracer_histogram")
-    trial = {"velocities": [-0.5, 1], "histogram": {"start": -4, "stop": 4, "width": 2}}
+    check_section = {"velocities": [-0.5, 1], "histogram": {"start": -4, "stop": 4, "width": 2}}
     long_names = {
         "tracer": "tracer velocity",
         "tracer_start": "starting point of the tracer",
@@ -52,10 +53,8 @@ class Tracers(Observable):
                     f"tracers.position: {position:g} is outside the {config.boundary}; "
                     f"choose a point from {start:g} to {stop:g}"
                 )
-        for origin in wanted.origins or ():
-            if origin not in config.times:
-                raise ValueError(f"tracers.origins: {origin:g} is not in times; add it there")
-        if Kicks.of(config):
+        wanted.origin_times(config)
+        if Kicks.of(config, as_written=True):
             raise ValueError(
                 "tracers: a tracer keeps its velocity for ever, and so cannot follow a kicked gas; "
                 "remove [tracers] or the kicks, and follow velocities with a region's component"
@@ -69,7 +68,10 @@ class Tracers(Observable):
         if cells := wanted.histogram:
             shift = _free_travel(config, wanted)
             wider = f"{advice}, or a wider tracers.histogram.width"
-            requests.histogram_in_cells("tracer_histogram", moved, cells, shift, wider)
+            # In a box a displacement is rounded at both its ends. A time may be rounded too.
+            rounding = SAME_TIME * np.abs(_travel(config, wanted))
+            rounding += 2 * moved.unit * (config.boundary == "box")
+            requests.histogram_in_cells("tracer_histogram", moved, cells, shift, rounding, wider)
         if wanted.covariance:
             origins = wanted.origin_times(config)
             requests.products("tracer_products", moved.reshape(1, -1, 1), origins, advice)
@@ -115,5 +117,8 @@ class Tracers(Observable):
 
 def _free_travel(config: Setup, wanted: TracersSection) -> Floats:
     """What the probe leaves out of a displacement."""
-    velocities = np.broadcast_to(wanted.velocities, wanted.shape)
-    return np.multiply.outer(config.times, velocities) * (config.boundary != "box")
+    return _travel(config, wanted) * (config.boundary != "box")
+
+
+def _travel(config: Setup, wanted: TracersSection) -> Floats:
+    return np.multiply.outer(config.times, np.broadcast_to(wanted.velocities, wanted.shape))

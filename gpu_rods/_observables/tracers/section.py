@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from ..._base.variables import Variables, coordinates
 from ..._config import Setup
+from ..._config.times import as_listed
 from ..._config.values import (
     AS_LIST,
     AS_OTHER,
@@ -58,7 +59,7 @@ class TracersSection(Section):
 
     def origin_times(self, config: Setup) -> tuple[float, ...]:
         """Nothing has moved at t = 0, so the default is the last time."""
-        return self.origins or config.times[-1:]
+        return as_listed("tracers.origins", self.origins or config.times[-1:], config.times)
 
     def coordinates(self, config: Setup) -> Variables:
         labels: dict[str, object] = {}

@@ -33,7 +33,7 @@ class TransferSection(Section):
 class Transfer(Observable):
     key, section, theories = "transfer", TransferSection, ("fluctuations",)
     unjudged = ("transfer_histogram",)
-    trial = {"positions": [0, 1.1]}
+    check_section = {"positions": [0, 1.1]}
     long_names = {
         "position": "counting point",
         "charge": "conserved charge",

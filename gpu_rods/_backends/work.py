@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from ..._plan import Plan
+from .._plan import Plan
 
 # Each of these visits every rod. A wave is some sixty float64 operations, slow on most cards.
 _BIN_PROBE, _WAVE, _STATES, _FOLLOWING, _KICK = 1.0, 6.0, 2.0, 2.0, 1.5
@@ -28,6 +28,13 @@ def work_of_snapshot(plan: Plan) -> float:
 def work_of_kick(plan: Plan) -> float:
     visits = 2 * _BIN_PROBE * plan.probes.bin_count * bool(plan.probes.injected_slot)
     return max(plan.capacity, 32) * (_KICK + visits)
+
+
+def work_of_realization(plan: Plan) -> float:
+    copies = 2 if plan.probes.unkicked_slot else 1
+    return copies * plan.rows * work_of_snapshot(plan) + plan.kicking.kick_count * work_of_kick(
+        plan
+    )
 
 
 def stages(plan: Plan, is_kicked: bool) -> Iterator[tuple[range, range]]:

@@ -1,0 +1,20 @@
+"""Users' own functions of the rods: calling them, summing them, and telling them apart."""
+
+from .calling import Function, FunctionError, Functions
+from .examining import examine
+from .observable import UserFunction, described, from_description
+from .sameness import differences
+from .sums import block_size, tallies_of
+
+__all__ = [
+    "Function",
+    "FunctionError",
+    "Functions",
+    "UserFunction",
+    "block_size",
+    "described",
+    "differences",
+    "examine",
+    "from_description",
+    "tallies_of",
+]

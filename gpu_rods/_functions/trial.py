@@ -1,0 +1,156 @@
+"""Judge a function by what it does, on trial realizations that no seed or shard changes.
+
+A store keeps these values, so which realizations and times they come from is part of its format.
+"""
+
+import base64
+import warnings
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._backends.pilot import FIRST_PILOT, host_backend
+from .._base.arrays import Array, Floats, Integers
+from .._base.masks import mask_of
+from .._gas.counts import count_law
+from .._gas.kicks import Kicks
+from .._gas.sources import sources_of
+from .._observables import Config
+from .._observables.config import gas_alone
+from .._observables.states import StatesAlone
+from .._plan import make_plan
+from .calling import Function
+from .rods import Reader, Rods
+
+_MOST_REALIZATIONS, _MOST_TIMES, _MOST_VALUES = 32, 16, 2048
+_ROD_SNAPSHOTS, _ROD_KICKS = 2**18, 2**26
+# Another processor may round a result by this share of its size, and its input by 2^-44.
+_ROUNDING, _ROUNDING_OF_FLOAT32 = 1e-9, 1e-5
+_SHAKE, _SHAKE_TO_ROUNDING = 2.0**-30, 2.0**-14
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Shaped (time, realization, column), and NaN where the function failed.
+
+    The entries of a long result are added, with fixed weights, into a few columns.
+    """
+
+    values: Floats
+    tolerances: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        data = zlib.compress(np.stack([self.values, self.tolerances]).astype("<f8").tobytes())
+        return {"shape": list(self.values.shape), "data": base64.b64encode(data).decode()}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        data = np.frombuffer(zlib.decompress(base64.b64decode(stored["data"])), "<f8")
+        return cls(*data.reshape(2, *stored["shape"]))
+
+
+class TrialGas:
+    def __init__(self, config: Config) -> None:
+        laws = [count_law(config, source) for source in sources_of(config)]
+        rods, kicks = 1 + sum(law.most for law in laws), Kicks.of(config)
+        self.is_ever_padded = any(law.least < law.most for law in laws)
+        cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
+        count = min(max(cheap, 1), _MOST_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
+        chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
+        self.times = [config.times[k] for k in chosen]
+        self.has_all_times = count == len(config.times)
+        by_kicks = _ROD_KICKS // (rods * (1 + int(kicks.through(self.times[-1]))))
+        self.size = min(
+            max(_ROD_SNAPSHOTS // (rods * count), 2), max(by_kicks, 1), _MOST_REALIZATIONS
+        )
+        self._at_once = max(_ROD_SNAPSHOTS // (2 * rods), 1)
+        alone = gas_alone(config, self.times).model_copy(update={"seed": 0})
+        backend = host_backend(make_plan(alone, [StatesAlone()]))
+        self._states = backend.states(FIRST_PILOT, FIRST_PILOT + self.size, least_width=1)
+        self.width = self._states.width
+        self._read, self._read_shaken = Reader(self._states), _ShakenReader(self._states)
+
+    def trial_of(self, function: Function, shape: tuple[int, ...]) -> Trial:
+        columns = max(_MOST_VALUES // (self.size * len(self.times)), 1)
+        pairs = (self.values_and_tolerances(function, shape, k) for k in range(len(self.times)))
+        found = [(_joined(values, columns), _joined(slack, columns)) for values, slack in pairs]
+        return Trial(*np.array(found).swapaxes(0, 1))
+
+    def values_and_tolerances(
+        self, function: Function, shape: tuple[int, ...], k: int
+    ) -> tuple[Floats, Floats]:
+        """A result that cancels to nearly nothing is mostly rounding, which shaking reveals."""
+        values = self.values(function, shape, k)
+        shaken = self.values(function, shape, k, is_shaken=True)
+        with np.errstate(all="ignore"):
+            sizes, moves = (np.nan_to_num(np.abs(a), posinf=0) for a in (values, shaken - values))
+            is_single = (values.astype(np.float32) == values) & (values % 2.0**-8 != 0)
+            share = _ROUNDING_OF_FLOAT32 if is_single.mean() > 0.5 else _ROUNDING
+            slack = share * sizes + _SHAKE_TO_ROUNDING * moves
+            return values, slack + np.median(slack, axis=0)
+
+    def values(
+        self,
+        function: Function,
+        shape: tuple[int, ...],
+        k: int,
+        *,
+        members: Integers | None = None,
+        more_padding: int = 0,
+        is_shaken: bool = False,
+    ) -> Floats:
+        """At the k-th time, shaped (realization, entry)."""
+        read = self._read_shaken if is_shaken else self._read
+        row, width = self._states.first_row + k, self.width + more_padding
+
+        def of(some: Integers) -> Floats:
+            found = _quietly(function, Rods(read, row, self.times[k], some, width))
+            if found is not None and found.shape == (len(some), *shape):
+                return np.where(np.isfinite(found), found, np.nan).reshape(len(some), -1)
+            if len(some) > 1:
+                return np.vstack([of(one) for one in some[:, None]])
+            return np.full((1, int(np.prod(shape))), np.nan)
+
+        members = np.arange(self.size) if members is None else members
+        firsts = range(0, len(members), self._at_once)
+        return np.vstack([of(members[first : first + self._at_once]) for first in firsts])
+
+
+class _ShakenReader(Reader):
+    def __call__(self, name: str, row: int) -> Array:
+        found = super().__call__(name, row)
+        if name == "label":
+            return found
+        pattern = 2 * _scattered(found.size, 1 + row).reshape(found.shape) - 1
+        return found * (1 + _SHAKE * pattern)
+
+
+def _quietly(function: Function, rods: Rods) -> Floats | None:
+    """These realizations are not the user's, so their failures and warnings are no news."""
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            output = function(rods)
+            return np.asarray(output, float) if mask_of(output) is None else None
+    except (Exception, SystemExit):
+        return None
+
+
+def _scattered(size: int, stream: int) -> Floats:
+    """Numbers in [0, 1) that no version of NumPy changes."""
+    index = np.arange(size, dtype=np.uint64) + np.uint64(stream << 40)
+    mixed = index * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed >> np.uint64(11)) / 2.0**53
+
+
+def _joined(values: Floats, columns: int) -> Floats:
+    """Unequal weights show it when a count has only moved from one entry to another."""
+    entries = values.shape[1]
+    if entries <= columns:
+        return values
+    weighted = values * ((1 + _scattered(entries, 0)) / (2 * entries))
+    return np.add.reduceat(weighted, np.arange(columns) * entries // columns, axis=1)

@@ -1,0 +1,88 @@
+"""What comes before the first realization. It is shown while it lasts, and a signal ends it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from .._backends.base import Backend
+from .._backends.pilot import host_backend, is_a_long_pilot, run_pilot
+from .._base.errors import log
+from .._functions import Functions
+from .._gas.kicks import acting_times
+from .._heating import heating_of
+from .._plan import Plan
+from .._store.result import Result
+from .._sums.tally import Tally
+from .cluster import ClusterExecutor
+from .display import Display
+from .executor import TICK, Executor
+from .local import LocalExecutor, on_own_thread
+from .options import Options
+from .stopping import Stopper
+
+
+class Stopped(Exception):
+    """A signal came before the run had begun."""
+
+
+def prepare(result: Result, options: Options, stopper: Stopper, display: Display) -> None:
+    """Say what the user should know of the run, and give it its pilot."""
+    config = result.config
+    result.warn()
+    for k, kick in enumerate(config.kick or ()):
+        if acting_times(kick, config.times)[0] > config.times[-1]:
+            log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
+    if heating := heating_of(config):
+        (log.warning if heating.matters else log.info)("%s", heating)
+    if result.needs_pilot:
+        result.take_pilot(lambda plan: _pilot(plan, options, stopper, display))
+
+
+def _pilot(plan: Plan, options: Options, stopper: Stopper, display: Display) -> Tally:
+    hardware, opened, cancelled = options.hardware, list[Backend](), threading.Event()
+
+    def opener(plan: Plan) -> Backend:
+        if is_a_long_pilot(plan) and options.scheduler is None and hardware.backend != "reference":
+            opened.append(hardware.open(plan))
+        else:
+            opened.append(host_backend(plan, hardware.threads))
+        if cancelled.is_set():
+            opened[0].cancel()
+        return opened[0]
+
+    def wait() -> None:
+        display.preparing("running the pilot for the error bars of the correlations")
+        if stopper.signal:
+            raise Stopped
+
+    try:
+        return on_own_thread(lambda: run_pilot(plan, opener), wait, TICK)
+    finally:
+        cancelled.set()
+        for backend in opened:
+            backend.cancel()
+
+
+@contextmanager
+def started(
+    result: Result,
+    options: Options,
+    functions: Functions | None,
+    stopper: Stopper,
+    display: Display,
+) -> Iterator[Executor]:
+    executor: Executor
+    if options.scheduler is None:
+        executor = LocalExecutor(result.plan, options.hardware, functions)
+    else:
+        expected = () if options.trust_functions else result.functions
+        executor = ClusterExecutor(
+            result.config, result.plan, options.hardware, functions, expected, options.scheduler
+        )
+    with closing(executor):
+        for _ in executor.start():
+            display.preparing("starting and checking the backend")
+            if stopper.signal:
+                executor.patience = TICK  # a compiler cannot be interrupted
+                raise Stopped
+        yield executor

@@ -1,0 +1,69 @@
+"""What runs on a Dask worker."""
+
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from .._backends.base import Backend
+from .._base.version import __version__
+from .._functions import FunctionError, Functions, tallies_of
+from .._functions.shipping import Parcel
+from .._observables import Config
+from .._plan import Plan
+from .._sums.spans import Span
+from .._sums.tally import Tally
+from . import worker_backends
+from .options import Hardware
+
+
+class Done(NamedTuple):
+    tally: Tally | None
+    seconds: float
+    backend: str
+    failure: FunctionError | None  # no other worker would do better
+
+
+@dataclass(frozen=True)
+class Job:
+    token: str
+    config: Config
+    plan: Plan
+    hardware: Hardware
+    parcel: Parcel | None
+
+    def run(self, span: Span) -> Done:
+        with worker_backends.borrowed(self.token, self._open) as (backend, functions):
+            started, tally, failure = time.perf_counter(), None, None
+            try:
+                for found in tallies_of(backend, span, functions):
+                    tally = found
+            except FunctionError as error:
+                failure = error
+            return Done(tally, time.perf_counter() - started, backend.name, failure)
+
+    def _open(self) -> tuple[Backend, Functions | None]:
+        functions = self.parcel.open(self.config) if self.parcel else None
+        # Dask already runs a task on each core.
+        hardware = replace(self.hardware, threads=self.hardware.threads or 1)
+        return hardware.open(self.plan), functions
+
+
+def sealed(pickled_job: bytes, span: Span) -> Callable[[], Any]:
+    """A task that unpacks without gpu-rods.
+
+    Dask shuts down a worker that cannot unpack a task, and its scheduler unpacks them too.
+    """
+    wanted, numbers = __version__, tuple(span)
+
+    def task() -> Any:
+        import gpu_rods
+
+        if gpu_rods.__version__ != wanted:
+            raise ImportError(f"it has version {gpu_rods.__version__}, and the client {wanted}")
+        from gpu_rods._sums.spans import Span
+
+        return pickle.loads(pickled_job).run(Span(*numbers))
+
+    return task
