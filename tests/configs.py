@@ -17,6 +17,10 @@ def discrete(*values, **keys):
     return {"kind": "discrete", "values": list(values), **keys}
 
 
+def rare_beam(speed, weight=1e-3):
+    return {"kind": "mixture", "parts": [maxwell(), discrete(speed)], "weights": [1, weight]}
+
+
 def grid(start, stop, width):
     return {"start": start, "stop": stop, "width": width}
 

@@ -17,7 +17,15 @@ def printable(text: str) -> str:
     """Escape the characters that could steer a terminal."""
     if isinstance(text, Lines) or text.isprintable():
         return text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "".join(c if is_harmless(c) else repr(c)[1:-1] for c in text)
+
+
+def is_harmless(character: str) -> bool:
+    """Python calls some text unprintable: joiners, the tags of flags, and its newest emoji."""
+    is_emoji = (
+        "\U0001f000" <= character <= "\U0001faff" or "\U000e0020" <= character <= "\U000e007f"
+    )
+    return character.isprintable() or character in "\u200c\u200d\u00a0\u202f\u3000" or is_emoji
 
 
 def shortened(text: str, most: int = 60) -> str:

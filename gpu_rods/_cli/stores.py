@@ -55,7 +55,7 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
             rods = f"{len(x):,} given centres" if (x := region.positions) else ""
             kind = region.velocity.kind if region.velocity else "given"
             held = f"{rods or f'density {region.density:g}'}, {kind} velocities"
-        held += f", component {region.component!r}" * bool(region.component)
+        held += f", component '{region.component}'" * bool(region.component)
         facts.append(("region", f"{region.start:g} to {region.stop:g}: {held}"))
     for kick in config.kick or ():
         when, x = kick.all_times(), kick.profile.x

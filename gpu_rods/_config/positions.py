@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationInfo
 
-from .tables import read_rows
+from .tables import read_rods
 from .values import Interval, table_path
 
 
@@ -17,23 +17,24 @@ def with_files_read(region: Mapping[str, Any], info: ValidationInfo) -> dict[str
     names = {key: region.get(key) for key in ("positions", "velocities")}
     paths = {k: table_path(name, info) for k, name in names.items() if isinstance(name, str | Path)}
     if path := paths.get("positions"):
-        columns, lines = read_rows(path, ["x"], ["velocity"])
+        is_elsewhere = names["velocities"] is not None and paths.get("velocities") != path
+        is_a_list = is_elsewhere or region.get("velocity") is not None
+        columns, lines = read_rods(path, "x", ["velocity"], is_a_list=is_a_list)
         found["positions"] = columns["x"].tolist()
         if info.context is not None:
             info.context[tuple(found["positions"])] = path, lines
         if "velocity" in columns:
-            is_twice = names["velocities"] is not None and paths.get("velocities") != path
-            if is_twice or region.get("velocity") is not None:
+            if is_a_list:
                 raise ValueError(
                     f"{path} has a second column, of velocities, and the region has the key "
-                    f"{'velocities' if is_twice else 'velocity'}; remove one, and write decimals "
-                    "with a point"
+                    f"{'velocities' if is_elsewhere else 'velocity'}; remove one. If the columns "
+                    "are id and x, say so in a header row, and write decimals with a point"
                 )
             return found | {"velocities": columns["velocity"].tolist()}
     if path := paths.get("velocities"):
         if path == paths.get("positions"):
             raise ValueError(f"{path} has no column of velocities; add one, named v")
-        found["velocities"] = read_rows(path, ["velocity"])[0]["velocity"].tolist()
+        found["velocities"] = read_rods(path, "velocity")[0]["velocity"].tolist()
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from .._base.errors import is_harmless
 from .positions import with_files_read
 from .tables import read_table
 from .values import (
@@ -25,7 +26,7 @@ _LONGEST_NAME = 100
 
 
 class Profile(Section):
-    """A local Maxwell state; each column is linear between the rows."""
+    """A density with Maxwell velocities; each column is linear between the rows."""
 
     x: Numbers
     density: NonNegatives
@@ -55,7 +56,9 @@ class Region(Interval):
     @field_validator("component")
     @classmethod
     def _check_name(cls, name: str | None) -> str | None:
-        if name is not None and not (name.strip() and name.isprintable()):
+        if name is not None and not (
+            name.strip().strip("\u200c\u200d") and all(map(is_harmless, name))
+        ):
             raise ValueError(f"is {name!r:.60}; give a name of printable characters")
         if name and len(name) > _LONGEST_NAME:
             raise ValueError(f"has over {_LONGEST_NAME} characters, the limit; shorten it")

@@ -14,6 +14,7 @@ from .values import (
     MAX_REALIZATIONS,
     MAX_TIMES,
     Cells,
+    Keyword,
     NonNegative,
     NonNegatives,
     Section,
@@ -29,8 +30,10 @@ class Setup(Section):
     realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)]
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
     times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)]
-    ensemble: Literal["grand-canonical", "canonical", "poisson", "quenched"] = "grand-canonical"
-    boundary: Literal["line", "box", "ring"] = "line"
+    ensemble: Annotated[Literal["grand-canonical", "canonical", "poisson", "quenched"], Keyword] = (
+        "grand-canonical"
+    )
+    boundary: Annotated[Literal["line", "box", "ring"], Keyword] = "line"
     cells: Cells
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
     velocity_cells: Cells | None = None

@@ -2,6 +2,7 @@
 
 import codecs
 import errno
+import re
 from pathlib import Path
 
 from .._base.errors import InputError, reason, shortened
@@ -16,6 +17,7 @@ _MARKS = [
 ]
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-"}
 _PLAIN |= dict.fromkeys("\ufeff\u200b\x1a", "")
+_FENCED = re.compile(r"(\s*+)```\w*+(\n.*\n)```\s*+", re.DOTALL)  # copied from a Markdown page
 
 
 def read_text(path: Path) -> str:
@@ -41,7 +43,8 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is not a text file; save it as plain text or CSV")
     for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)
-    return text
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _decode(data: bytes) -> str:

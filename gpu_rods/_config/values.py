@@ -1,6 +1,7 @@
 """The building blocks of the schema: numbers, grids, and the limits on them."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -62,6 +63,12 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def as_keyword(value: Any) -> Any:
+    """Capitals do not count in a word of the config's own, nor does _ or a space for -."""
+    return re.sub(r"[ _]", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+Keyword = BeforeValidator(as_keyword)
 Number = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_moderate)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]

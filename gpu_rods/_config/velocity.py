@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from .tables import read_table
 from .values import (
@@ -13,6 +13,7 @@ from .values import (
     Numbers,
     Positive,
     Section,
+    as_keyword,
     require_equal_lengths,
     require_increasing,
     table_path,
@@ -87,7 +88,17 @@ class Mixture(Section):
         return self
 
 
-Velocity = Annotated[Maxwell | Uniform | Discrete | Table | Mixture, Field(discriminator="kind")]
+def _with_plain_kind(value: Any) -> Any:
+    if isinstance(value, Mapping) and "kind" in value:
+        return {**value, "kind": as_keyword(value["kind"])}
+    return value
+
+
+Velocity = Annotated[
+    Maxwell | Uniform | Discrete | Table | Mixture,
+    Field(discriminator="kind"),
+    BeforeValidator(_with_plain_kind),
+]
 KINDS: dict[str, type[Section]] = {
     "maxwell": Maxwell,
     "uniform": Uniform,

@@ -71,7 +71,7 @@ class TrialGas:
         backend = host_backend(make_plan(alone, [StatesAlone()]))
         self._states = backend.states(FIRST_PILOT, FIRST_PILOT + self.size, least_width=1)
         self.width = self._states.width
-        self._read, self._read_shaken = Reader(self._states), _ShakenReader(self._states)
+        self._read = Reader(self._states)
 
     def trial_of(self, function: Function, shape: tuple[int, ...]) -> Trial:
         columns = max(_MOST_VALUES // (self.size * len(self.times)), 1)
@@ -103,7 +103,7 @@ class TrialGas:
         is_shaken: bool = False,
     ) -> Floats:
         """At the k-th time, shaped (realization, entry)."""
-        read = self._read_shaken if is_shaken else self._read
+        read = _ShakenReader(self._read) if is_shaken else self._read
         row, width = self._states.first_row + k, self.width + more_padding
 
         def of(some: Integers) -> Floats:
@@ -120,11 +120,17 @@ class TrialGas:
 
 
 class _ShakenReader(Reader):
+    """Each reading has its own pattern, or at t = 0 `rods.v - rods.initial.v` would not move."""
+
+    def __init__(self, plain: Reader) -> None:
+        self.states, self._plain, self._readings = plain.states, plain, 0
+
     def __call__(self, name: str, row: int) -> Array:
-        found = super().__call__(name, row)
+        found = self._plain(name, row)
         if name == "label":
             return found
-        pattern = 2 * _scattered(found.size, 1 + row).reshape(found.shape) - 1
+        self._readings += 1
+        pattern = 2 * _scattered(found.size, self._readings).reshape(found.shape) - 1
         return found * (1 + _SHAKE * pattern)
 
 

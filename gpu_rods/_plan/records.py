@@ -68,6 +68,7 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
     # The sum over all rods has to fit one word.
     bits = min(50, 61 - requests.bounds.rods.bit_length())
     reaches = np.append(np.ones(record.first_row), requests.reaches)
+    fine = [requests.fine_scales.get(probe, (0, 0)) for probe in ("between", "passed")]
     return Part(
         "Probes",
         bins=bins,
@@ -79,8 +80,7 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
         cell_probes=np.array(requests.cell_probes, c_struct("CellProbe")),
         followed_rods=np.array(requests.followed, c_struct("FollowedRod")),
         reach_scales=requests.setup.cells.width / reaches,
-        fine_between=tuple(requests.fine_scales.get("between", (0, 0))),
-        fine_passed=tuple(requests.fine_scales.get("passed", (0, 0))),
+        fine_scales=np.array([tuple(scales) for scales in fine], c_struct("FineScales")),
         ghost_scale=scale,
         ghost_jump=jump,
         square_speed_scale=1 / requests.top_square_speed,

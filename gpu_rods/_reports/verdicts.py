@@ -5,6 +5,7 @@ from itertools import groupby
 from xarray import Dataset
 
 from .._base.errors import Lines
+from .._heating import Heating, heating_of
 from .._observables.judging.findings import LARGEST_STATED_ERROR, Finding, Verdict
 from .._observables.judging.theories import LABELS
 from .predictions import Predictions
@@ -12,9 +13,12 @@ from .results import observables_in
 
 _NAMES = LABELS | {
     "conservation": "the conserved totals",
+    "number": "the number of rods",
     "exact_mean": "the exact mean",
     "fluctuations": "the linear theory",
 }
+_SINCE_START = ("transfer", "tracer", "tagged")
+_MOST_TIMES_LISTED = 4
 
 
 def report(findings: list[Finding], predictions: Predictions, run: Dataset | None = None) -> str:
@@ -40,7 +44,12 @@ def report(findings: list[Finding], predictions: Predictions, run: Dataset | Non
                 (k for k in observable.long_names if run is not None and k in run.data_vars), ""
             )
             lines.append(f"{name} was not tested, since no theory predicts it")
-    return Lines.of(*lines, f"verdict: {' '.join(_conclusions(findings))}")
+    heating = heating_of(predictions.config)
+    if heating and not heating.matters:
+        lines.append(str(heating))
+    sentences = _conclusions(findings, bool(predictions.scales.kicks)) + _heat(heating)
+    sentences += _untested(findings, _without_findings(findings, predictions, run))
+    return Lines.of(*lines, f"verdict: {' '.join(sentences)}")
 
 
 def _row(finding: Finding, width: int) -> str:
@@ -75,7 +84,7 @@ def _remarks(findings: list[Finding], predictions: Predictions) -> list[str]:
     return lines
 
 
-def _conclusions(findings: list[Finding]) -> list[str]:
+def _conclusions(findings: list[Finding], has_kicks: bool) -> list[str]:
     def theories(*verdicts: Verdict) -> list[str]:
         return list(dict.fromkeys(f.theory for f in findings if f.verdict in verdicts))
 
@@ -89,6 +98,8 @@ def _conclusions(findings: list[Finding]) -> list[str]:
     agreeing.sort(key=lambda name: name == "conservation")
     if not agreeing:
         return ["not tested: no theory here could have shown an error."]
+    if has_kicks:  # which change the other totals
+        agreeing = ["number" if name == "conservation" else name for name in agreeing]
     sentences = [f"the run agrees with {_listed(agreeing)}."]
     for theory in (name for name in theories(Verdict.AGREES) if name in departing):
         own = [f for f in findings if f.theory == theory]
@@ -121,9 +132,45 @@ def _conclusions(findings: list[Finding]) -> list[str]:
     ]
     if shown:
         sentences.append(f"An error of {' or '.join(shown)} would have shown.")
-    tested = {f.variable for f in findings if f.verdict != Verdict.NOT_TESTED}
-    if untested := [name for name in best if name not in tested]:
-        sentences.append(f"These were not tested: {', '.join(untested)}.")
+    return sentences
+
+
+def _heat(heating: Heating | None) -> list[str]:
+    return [f"But {heating}."] if heating and heating.matters else []
+
+
+def _without_findings(
+    findings: list[Finding], predictions: Predictions, run: Dataset | None
+) -> list[str]:
+    """The variables of the observables whose theories were all refused or skipped."""
+    if run is None:
+        return []
+    judged = {finding.variable.split()[0] for finding in findings}
+    names: list[str] = []
+    for observable in observables_in(run, predictions.config):
+        own = [name for name in observable.long_names if name in run.data_vars]
+        if not judged & {*own, observable.key}:
+            names += own
+    return names
+
+
+def _untested(findings: list[Finding], absent: list[str]) -> list[str]:
+    times: dict[str, dict[float, bool]] = {}
+    for finding in findings:
+        own = times.setdefault(finding.variable, {})
+        own[finding.time] = own.get(finding.time, False) or finding.verdict != Verdict.NOT_TESTED
+    never = [name for name, own in times.items() if not any(own.values())]
+    sentences = [f"These were not tested: {', '.join(never + absent)}."] if never + absent else []
+    in_part: dict[tuple[float, ...], list[str]] = {}
+    for name, own in times.items():
+        # Transfers and displacements are 0 at the start, and there is nothing to test.
+        gaps = tuple(t for t, is_tested in sorted(own.items()) if not is_tested)
+        if gaps and name not in never and (gaps != (0,) or not name.startswith(_SINCE_START)):
+            in_part.setdefault(gaps, []).append(name)
+    for gaps, names in in_part.items():
+        when = ", ".join(f"{time:g}" for time in gaps)
+        when = f"t = {when}" if len(gaps) <= _MOST_TIMES_LISTED else f"{len(gaps)} of the times"
+        sentences.append(f"At {when}, these were not tested: {', '.join(names)}.")
     return sentences
 
 

@@ -111,7 +111,12 @@ class Location:
             if self.path and any(_is_no_folder(path) for path in (self.path, self.path / TALLY)):
                 return False
         strays = set(self.entries()) - {TALLY, METADATA + PARTIAL}
-        return not (strays or set(self.entries(TALLY)) - {LOCK, CLAIM, CLAIM + PARTIAL})
+        inner = set(self.entries(TALLY)) - {LOCK, CLAIM, CLAIM + PARTIAL}
+        strays |= {f"{TALLY}/{name}" for name in inner}
+        if isinstance(self.files, Bucket):
+            with self._reaching():
+                return not any(map(self.files.holds_objects, sorted(strays)))
+        return not strays
 
     def holds_a_store(self) -> bool:
         """True for a gpu-rods store, even with one of its two labels damaged."""

@@ -7,7 +7,7 @@ patterns, and report a missing bucket as a missing file.
 import asyncio
 import posixpath
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import wait
 from functools import cached_property
 from typing import Any
@@ -111,6 +111,13 @@ class Bucket:
     def entries(self, node: str) -> list[str]:
         return self._list(f"{self.prefix}{node}/" if node else self.prefix)
 
+    def holds_objects(self, node: str) -> bool:
+        """Some servers go on listing a folder after its last object has been deleted."""
+        pages = self._pages(Prefix=self.prefix + node)
+        keys = (item["Key"] for page in pages for item in page.get("Contents", ()))
+        own = self.prefix + node
+        return any(key == own or (key.startswith(f"{own}/") and key[-1] != "/") for key in keys)
+
     def _upload(self, key: str, data: bytes, **condition: str) -> None:
         answer = self._request("put_object", len(data), Key=key, Body=data, **condition)
         self._versions[key] = answer.get("ETag")
@@ -133,14 +140,17 @@ class Bucket:
 
     def _list(self, prefix: str) -> list[str]:
         keys: list[str] = []
-        page: dict[str, str] = {}
-        while answer := self._if_present("list_objects_v2", Prefix=prefix, Delimiter="/", **page):
-            keys += [item["Key"] for item in answer.get("Contents", ())]
-            keys += [item["Prefix"] for item in answer.get("CommonPrefixes", ())]
-            if not answer.get("IsTruncated"):
-                break
-            page = {"ContinuationToken": answer["NextContinuationToken"]}
+        for page in self._pages(Prefix=prefix, Delimiter="/"):
+            keys += [item["Key"] for item in page.get("Contents", ())]
+            keys += [item["Prefix"] for item in page.get("CommonPrefixes", ())]
         return [name for key in keys if (name := key.removeprefix(prefix).strip("/"))]
+
+    def _pages(self, **query: str) -> Iterator[Any]:
+        while page := self._if_present("list_objects_v2", **query):
+            yield page
+            if not page.get("IsTruncated"):
+                return
+            query["ContinuationToken"] = page["NextContinuationToken"]
 
     def _if_present(self, method: str, **arguments: Any) -> Any:
         try:

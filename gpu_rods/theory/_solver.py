@@ -16,7 +16,7 @@ from ._velocity_grid import mean_distances
 
 # Heun's method is stable and keeps n ≥ 0 up to a share of 1; less damps the shortest waves.
 _STABILITY_SHARE = 0.9
-_VACUUM = 1e-14
+_VACUUM, _TINY = 1e-14, np.finfo(float).tiny
 
 
 class Solver:
@@ -40,10 +40,10 @@ class Solver:
 
     def entropy_terms(self, measure: Floats) -> tuple[Floats, Floats, Floats]:
         """The entropy per free length, its flow through a fixed y, and its production."""
-        density = -xlogy(self.n, self.n / measure[:, None])
+        density = -xlogy(self.n, np.maximum(self.n / measure[:, None], _TINY))
         # The floor keeps the logarithm finite, and the production a sum of terms ≥ 0.
         n = self.n + _VACUUM * self.n.max(axis=1, keepdims=True) + 1e-300
-        logs = np.log(n / measure[:, None])
+        logs = np.log(np.maximum(n / measure[:, None], _TINY))
         flux, ahead = self._dissipation(n)[0], np.roll(logs, -1, axis=1)
         flow = (flux * (ahead + logs)).sum(axis=0) / 2
         production = np.maximum((flux * (ahead - logs)).sum(axis=0), 0) / self._dy

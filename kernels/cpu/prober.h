@@ -192,7 +192,7 @@ class Prober {
   }
 
   bool is_fine(const BinProbe& probe) const {
-    return (probe.counts_passages ? plan_.fine_passed : plan_.fine_between).momentum != 0.0;
+    return plan_.fine_scales[probe.counts_passages].momentum != 0.0;
   }
 
   bool is_made_of_cells(const BinProbe& probe) const {

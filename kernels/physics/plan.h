@@ -156,12 +156,12 @@ struct Probes {
   const WaveProbe* waves;
   const CellProbe* cell_probes;
   const FollowedRod* followed_rods;
-  const double* reach_scales;            // for each row; no displacement times this passes 1
-  double square_speed_scale;             // nor a product of velocities times this
-  double followed_unit, summand_unit;    // the counts for 1: in a row, and in the sum over all rods
-  FineScales fine_between, fine_passed;  // for the bin probes without and with passages
-  double ghost_scale;                    // units of displacement per cell width, in a box
-  i64 ghost_jump;                        // one rod length, in those units
+  const FineScales* fine_scales;       // for the bin probes without passages, and those with them
+  const double* reach_scales;          // for each row; no displacement times this passes 1
+  double square_speed_scale;           // nor a product of velocities times this
+  double followed_unit, summand_unit;  // the counts for 1: in a row, and in the sum over all rods
+  double ghost_scale;                  // units of displacement per cell width, in a box
+  i64 ghost_jump;                      // one rod length, in those units
   i32 bin_count, anchor_count, ghost_count, wave_count, cell_probe_count, followed_rod_count;
   i32 all_followed_slot;  // 0, or where the means over all followed rods go
   i32 summed_slots;       // those that come first, and are sums over the rods

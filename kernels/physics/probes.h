@@ -87,8 +87,7 @@ RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Momen
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
     const i32 slot = probe.slot + piece_of(plan, probe, wrap(plan, placed.centre));
-    const Carried own = carried_by(probe.counts_passages ? plan.fine_passed : plan.fine_between,
-                                   now, placed.rod, point);
+    const Carried own = carried_by(plan.fine_scales[probe.counts_passages], now, placed.rod, point);
     team.add(slot, 1);
     team.add(slot + pieces, is_mirrored(plan, now, point) ? -own.momentum : own.momentum);
     team.add(slot + 2 * pieces, own.energy);
@@ -137,7 +136,7 @@ RODS_INLINE void sum_rounds(const Plan& plan, const Moment& now, const Rods& rod
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
     const i64 rounds = rounds_of(plan, now, point, placed.centre);
-    const Carried own = carried_by(plan.fine_passed, now, placed.rod, point);
+    const Carried own = carried_by(plan.fine_scales[1], now, placed.rod, point);
     number += rounds;
     momentum += rounds * own.momentum;
     if (plan.boundary != BOX) energy += rounds * own.energy;

@@ -71,7 +71,7 @@ def _trapped(kicks: int) -> Config:
 def trap_error() -> None:
     """Against rods that collide one pair at a time in the true trap."""
     sys.path.append(str(HERE.parents[1]))
-    from tests.configs import trap, wall
+    from tests.configs import maxwell, region, trap, wall
     from tests.oracle import in_a_harmonic_trap
 
     gas = wall(12, 0.4, ensemble="canonical", times=[0])
@@ -84,6 +84,15 @@ def trap_error() -> None:
         errors = np.abs(found.x.values[:, 0] - exact)
         sizes = np.sqrt(np.mean(errors**2)), errors.max(axis=1).mean(), errors.max()
         row(step, *(f"{size:.1e}" for size in sizes))
+
+    hot = gas | {"rod_length": 1, "region": [region(-32, 32, 0.5, maxwell(32))]}
+    times = (100, 1000, 10_000)
+    print()
+    heading("step", *(f"t = {time:,}" for time in times))
+    for step in (0.1, 0.05, 0.02):
+        found = gpu_rods.sample(hot | {"times": [0, *times], "kick": [trap(step, 1e4, 400)]}, 64)
+        start, *later = (found.x**2 + found.v**2).sum(["realization", "rod"]).values
+        row(step, *(f"{100 * (total / start - 1):.2f} %" for total in later))
 
 
 def kicks() -> None:

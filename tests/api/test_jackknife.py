@@ -58,3 +58,29 @@ def test_stores_of_any_size_are_blocks(tmp_path, engine):
 def test_bad_input_is_explained(arguments, message):
     with pytest.raises(InputError, match=message):
         gpu_rods.jackknife(*arguments)
+
+
+def test_a_function_may_relabel_its_dataset_in_place():
+    def relabelled(run):
+        run["x"] = run.x / 2
+        run["energy"] *= 3
+        return run.energy
+
+    expected = gpu_rods.jackknife(lambda run: 3 * run.energy, CONFIG, 5)[1]
+    np.testing.assert_allclose(gpu_rods.jackknife(relabelled, CONFIG, 5)[1], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("factor", [1e-290, 1e-170, 1e170, 1e290])
+def test_the_error_scales_with_the_function(factor):
+    plain = gpu_rods.jackknife(lambda run: run.energy, CONFIG, 5)[1]
+    scaled = gpu_rods.jackknife(lambda run: factor * run.energy, CONFIG, 5)[1]
+    np.testing.assert_allclose(scaled / factor, plain, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [bool, np.uint8])
+def test_booleans_and_unsigned_numbers_count_as_real_ones(kind):
+    def of(kind):
+        return gpu_rods.jackknife(lambda run: (run.momentum > 0).astype(kind), CONFIG, 5)[1]
+
+    assert of(float).any()
+    xarray.testing.assert_equal(of(kind), of(float))

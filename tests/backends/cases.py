@@ -19,6 +19,7 @@ from ..configs import (
     kick,
     maxwell,
     named,
+    rare_beam,
     region,
     trap,
     wall,
@@ -42,6 +43,7 @@ def variations(rods):
     far = 2.0**48
     tied = [region(far, far + 1, rods, discrete(0, 1))]
     many = [region(-5 + k / 4, -4.8 + k / 4, density * 0.9, maxwell(1 + k / 9)) for k in range(40)]
+    beam = {"region": [region(-5, 5, density / 2, rare_beam(1e3, 0.02))]}
     changes = {
         "wall": {},
         "canonical": {"ensemble": "canonical"},
@@ -83,6 +85,9 @@ def variations(rods):
         | {"transfer": {"positions": [-3.3, -0.1, 0, 0.1, 4]}, "tracers": RECORDS["tracers"]}
         | {"correlations": {"cells": grid(-2.1, 2.1, 0.7)}},
         "records-crowded": RECORDS | {"rod_length": 1e-8 / rods, "region": narrow},
+        "fine-charges": RECORDS | beam,
+        "fine-charges-ring": RECORDS | beam | {"boundary": "ring", "times": [0.7]},
+        "fine-charges-kicked": KICKED | beam | {"boundary": "box"},
         "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
         | {"cells": grid(-1, 1, 1), "times": [1]},
     }
@@ -135,6 +140,9 @@ CASES |= {name: wall(region=[region(-5, 5, 1.5, v)]) for name, v in VELOCITIES.i
 CASES["kicked-empty"] = wall(0.5, 0.05, **KICKED, **ALL_RODS, boundary="ring")
 CASES["kicked-cold"] = wall(300, kick=[trap(0.01, 0.2)], rod_length=0.1, ensemble="quenched") | {
     "region": [region(-5, 5, 9.99, maxwell(0))]
+}
+CASES["kicked-touching"] = wall(rod_length=0.25, kick=[kick([0.7]), kick([0.7, 1])]) | {
+    "region": [given(-5, 5, np.arange(9) / 4, np.zeros(9))]
 }
 CASES["empty"] = wall(region=[region(-5, 5, 0)])
 CASES["often-empty"] = wall(0.5, 0.05, **RECORDS)

@@ -44,7 +44,7 @@ def test_plain_xarray_opens_the_store_without_a_warning(cli, tmp_path, engine):
     assert plain.transfer_cumulant.dims == ("time", "position", "charge", "order")
     for name in plain.data_vars:
         assert plain[name].attrs["long_name"] and f"{name.removesuffix('_sem')}_sem" in plain
-    facts = {"format_version": 2, "realizations": 20, "complete": True, "backend": engine.name}
+    facts = {"format_version": 3, "realizations": 20, "complete": True, "backend": engine.name}
     assert facts.items() <= plain.attrs.items() and plain.attrs["version"] == gpu_rods.__version__
     assert_same_bits(gpu_rods.run(plain.attrs["config"]), plain)
 

@@ -4,6 +4,7 @@ import errno
 import os
 import sys
 import threading
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -15,10 +16,14 @@ from gpu_rods._backends.cuda import backend as cuda_backend
 from gpu_rods._backends.cuda import device, fused
 from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
+from gpu_rods._backends.work import work_of_realization
+from gpu_rods._plan import make_plan
 
 from ..backends.cases import exactly
 from ..configs import MODES, RECORDS, plan_of, trap, wall
 from ..emulation.cupy import CUDARuntimeError, RawModule
+
+self_check = import_module("gpu_rods._backends.cuda.self_check")
 
 
 def opened(config):
@@ -80,10 +85,10 @@ def test_kicks_share_a_launch_until_it_is_long(emulated_gpu, monkeypatch, rods):
 
 
 def test_the_trial_leaves_out_most_kicks(emulated_gpu, monkeypatch):
-    monkeypatch.setattr(cuda, "_TRIAL_KICKS", 2)
+    monkeypatch.setattr(self_check, "_MOST_KICKS", 2)
     monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
-    monkeypatch.setattr(cuda, "_TRIAL_REALIZATIONS", 1)
-    monkeypatch.setattr(cuda, "_TRIAL_RODS", 600)
+    monkeypatch.setattr(self_check, "_WORK_EACH", 1)
+    monkeypatch.setattr(self_check, "_LEAST_RODS", 600)
     config = wall(9000, kick=[trap(0.01, 2)], times=[0.7], tagged_rods={"ranks": [5000]})
     open_backend(plan_of(config), "cuda", None, None)
     assert 0 < emulated_gpu.launches.count("block_kicks") < 10
@@ -128,7 +133,8 @@ def test_a_mismatch_stops_the_run_before_it_writes(emulated_gpu, tmp_path, monke
 
 
 def test_a_huge_realization_is_tried_thinned(emulated_gpu, monkeypatch):
-    monkeypatch.setattr(cuda, "_TRIAL_RODS", 600)
+    monkeypatch.setattr(self_check, "_WORK_EACH", 1)
+    monkeypatch.setattr(self_check, "_LEAST_RODS", 600)
     assert is_right(open_backend(plan_of(wall(9000, **RECORDS)), "cuda", None, None), 1)
 
 
@@ -197,3 +203,49 @@ def test_an_idle_gpu_is_reported_even_when_quiet(emulated_gpu, cli, monkeypatch)
     monkeypatch.setattr(RawModule, "compile", refuse)
     done = cli("run", "doyon-spohn-2", "--quiet")
     assert done.status == 0 and "warning" in done.err and "install a newer driver" in done.err
+
+
+@pytest.mark.parametrize("rods", [20, 100, 700, 6000])
+def test_the_self_check_uses_each_warp_and_block_again(emulated_gpu, monkeypatch, rods):
+    seen, simulate = [], CudaBackend.simulate
+
+    def noting(backend, start, stop, records=None):
+        seen.append((backend.width, stop - start))
+        return simulate(backend, start, stop, records)
+
+    monkeypatch.setattr(CudaBackend, "simulate", noting)
+    open_backend(plan_of(exactly(rods, times=[1])), "cuda", None, None)
+    assert seen and all(count > at_once for at_once, count in seen)
+
+
+@pytest.mark.parametrize("plane", [0, 1, 2], ids=["x", "v", "label"])
+@pytest.mark.parametrize("kicks", [[], [trap(0.01, 1)]], ids=["free", "kicked"])
+def test_the_self_check_sees_one_wrong_rod(emulated_gpu, monkeypatch, plane, kicks):
+    simulate = CudaBackend.simulate
+
+    def spoiling(backend, start, stop, records=None):
+        simulate(backend, start, stop, records)
+        records[-1, -1 - (2 - plane) * backend.plan.capacity] ^= 1
+
+    monkeypatch.setattr(CudaBackend, "simulate", spoiling)
+    with pytest.raises(RunError, match="differs from cpu"):
+        gpu_rods.sample(exactly(70, kick=kicks), backend="cuda")
+
+
+@pytest.mark.parametrize(("status", "message"), [(2, "memory"), (46, "busy")])
+def test_auto_leaves_a_gpu_that_is_taken(emulated_gpu, cli, monkeypatch, status, message):
+    def refuse(*_):
+        raise CUDARuntimeError(status)
+
+    monkeypatch.setattr(RawModule, "compile", refuse)
+    done = cli("run", "doyon-spohn-2")
+    assert done.status == 0 and "chose cpu" in done.err and message in done.err
+    done = cli("run", "doyon-spohn-3", "--backend", "cuda")
+    assert done.status != 0 and message in done.err and "extra" not in done.err
+
+
+def test_the_self_check_of_a_huge_run_is_small():
+    modes = {"correlations": {"modes": list(range(1, 33))}, "times": list(range(100))}
+    config = gpu_rods.Config.load(exactly(10**6, boundary="ring", **modes))
+    plan = make_plan(config)
+    assert work_of_realization(self_check._thinned(plan)) < work_of_realization(plan) / 300

@@ -9,7 +9,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods._observables import OBSERVABLES
-from gpu_rods._observables.naming import describes
+from gpu_rods._store import array_labels
 
 from ..commands import assert_same_bits
 from ..configs import wall
@@ -41,20 +41,22 @@ def test_the_manual_s_example_runs_everywhere(worked_example, engine, tmp_path, 
     assert tmp_path / "a-window_mean.csv" in gpu_rods.export(run, tmp_path / "a.csv")
 
 
-@pytest.mark.parametrize("word", ["transfer", "tracer", "correlation", "tagged", "response"])
-def test_few_files_name_an_observable(word):
-    sources = [*PACKAGE.rglob("*.py"), *(ROOT / "kernels").glob("*/*")]
-    naming = [
-        path
-        for path in sources
-        if not re.search(rf"/(theory|presets|{word}s?)/", path.relative_to(ROOT).as_posix())
-        and word in path.read_text().lower()
-    ]
-    assert 1 <= len(naming) <= 4, naming
+@pytest.mark.parametrize("observable", OBSERVABLES, ids=lambda one: type(one).__name__)
+def test_few_files_know_of_an_observable(observable):
+    """Only theories, and users' functions for their response, import it beside the registry."""
+    name = type(observable).__module__.split(".")[2]
+    importing = {
+        path.relative_to(PACKAGE).parts[0] if "registry" not in path.name else "registry"
+        for path in PACKAGE.rglob("*.py")
+        if re.search(rf"from \.+(_observables\.)?{name}(\.\w+)? import", path.read_text())
+        and name not in path.parts
+        and ("_observables" in path.parts or f"_observables.{name}" in path.read_text())
+    }
+    assert {"registry"} <= importing <= {"registry", "theory", "_functions"}
 
 
 LAYERS = "_base _memory _sums _config _gas _probes _observables _plan"
-LAYERS += " _backends _store _running _reports _api _cli"
+LAYERS += " _backends _functions _heating _store _running _reports _api _cli"
 
 
 def imports_of(path):
@@ -87,4 +89,4 @@ def test_imports_point_one_way():
     ],
 )
 def test_a_function_s_arrays_are_told_from_the_user_s_own(name, long_name, is_ours):
-    assert describes(name, {"long_name": long_name}) == is_ours
+    assert array_labels.is_ours(name, {"long_name": long_name}, {}) == is_ours

@@ -148,3 +148,30 @@ def hotter(config, factor):
     for region in config["region"]:
         scale(region.get("profile") or region.get("velocity") or region)
     return config
+
+
+# The powers of length and speed in each key.
+UNITS = dict.fromkeys(
+    ("rod_length", "start", "stop", "width", "x", "positions", "position"), (1, 0)
+)
+UNITS |= dict.fromkeys(("drift", "cutoff", "low", "high", "values", "velocities", "dv"), (0, 1))
+UNITS |= {"density": (-1, 0), "temperature": (0, 2)}
+SECTION_UNITS = {"times": (1, -1), "origins": (1, -1), "velocity_cells": (0, 1)}
+
+
+def in_units(value, length, speed, powers=(0, 0), is_fixed=False):
+    """The same physics, with every length and every speed multiplied."""
+    if isinstance(value, dict):
+        return {
+            key: in_units(
+                item,
+                length,
+                speed,
+                powers if is_fixed else (UNITS | SECTION_UNITS).get(key, (0, 0)),
+                is_fixed or key in SECTION_UNITS,
+            )
+            for key, item in value.items()
+        }
+    if isinstance(value, list | tuple | np.ndarray):
+        return [in_units(item, length, speed, powers, is_fixed) for item in value]
+    return value * length ** powers[0] * speed ** powers[1] if any(powers) else value

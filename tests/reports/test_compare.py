@@ -10,8 +10,8 @@ from gpu_rods._reports.compare import compare
 from gpu_rods._reports.predictions import Predictions
 from gpu_rods._reports.verdicts import report
 
-from ..configs import RECORDS, discrete, grid, maxwell, region, wall
-from .random_configs import denser, hotter, random_config
+from ..configs import RECORDS, discrete, grid, maxwell, named, region, wall
+from .random_configs import denser, hotter, in_units, random_config
 
 # One worker, so that the predictions of the fixtures are computed once.
 pytestmark = pytest.mark.xdist_group("compare")
@@ -158,3 +158,43 @@ def test_no_correct_run_is_accused(seed):
 def test_awkward_configs_are_not_accused(seed):
     config = random_config(seed)
     assert "DISAGREES" not in judged(gpu_rods.run(config), config)
+
+
+def verdicts_in_units(config, length, speed):
+    scaled = Config.load(in_units(config, length, speed))
+    findings = compare(gpu_rods.run(scaled), Predictions(scaled))
+    return [(f.theory, f.variable, f.verdict) for f in findings]
+
+
+@pytest.mark.parametrize("boundary", ["line", "ring"])
+def test_units_change_no_verdict(boundary):
+    config = wall(200, boundary=boundary, ensemble="canonical", realizations=300, times=[0.7])
+    config |= {key: RECORDS[key] for key in ("transfer", "tracers", "correlations")}
+    expected = verdicts_in_units(config, 1, 1)
+    assert Verdict.AGREES in {verdict for *_, verdict in expected}
+    for length, speed in ((2.0**30, 1), (2.0**-30, 2.0**-30), (1, 2.0**30), (2.0**15, 2.0**-15)):
+        assert verdicts_in_units(config, length, speed) == expected
+
+
+@pytest.mark.parametrize("velocity", [maxwell(), discrete(-1, 1)])
+def test_a_huge_dilute_ring_is_not_accused(velocity):
+    length = 2.56e9
+    config = wall(rod_length=10, boundary="ring", ensemble="canonical", realizations=5000) | {
+        "region": [region(0, length / 2, 1e-7, velocity), region(length / 2, length, 2e-8)],
+        "cells": grid(0, length, length / 32),
+        "times": [0, length / 8],
+    }
+    assert "DISAGREES" not in judged(gpu_rods.run(config), config)
+
+
+def test_the_verdict_names_the_components_that_were_not_tested():
+    config = wall(6, boundary="box", times=[50], realizations=30)
+    config["region"] = named(config["region"], "left", "right")
+    run, predictions = gpu_rods.run(config), Predictions(Config.load(config))
+    findings = compare(run, predictions)
+    untested = {f.variable for f in findings} - {
+        f.variable for f in findings if f.verdict != Verdict.NOT_TESTED
+    }
+    assert any("component" in name for name in untested)
+    last = report(findings, predictions, run).splitlines()[-1]
+    assert all(name in last for name in untested)

@@ -1,3 +1,5 @@
+import importlib
+import os
 import signal
 import sys
 import threading
@@ -10,7 +12,7 @@ from distributed import Client
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._running import cluster, worker_backends
+from gpu_rods._running import cluster, options, worker_backends
 from gpu_rods._running.stopping import Stopper
 from gpu_rods._store import Location, read_result
 
@@ -78,9 +80,9 @@ def test_1e12_realizations_keep_few_tasks_in_flight_and_resume_locally(dask, tmp
 
 
 def test_every_backend_works_on_workers(engine):
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
+    one = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
     with Client(
-        host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", **options
+        host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0", **one
     ) as client:
         found = gpu_rods.run(wall(**MODES), None, engine.name, scheduler=client, observables=OWN)
     assert found.attrs["backend"] == engine.name
@@ -117,7 +119,7 @@ def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog, monkeyp
         def fail(*_):
             raise RunError("a faulty GPU")
 
-        cluster.open_backend = fail
+        options.open_backend = fail
 
     first, second = client.nthreads()
     client.run(break_backend, workers=[first])
@@ -144,3 +146,55 @@ def test_a_frozen_scheduler_does_not_block_a_signal(dask, tmp_path):
         process.kill()
         scheduler.send_signal(signal.SIGCONT)
     assert gpu_rods.open_result(tmp_path / "a.zarr").attrs["realizations"] > 0
+
+
+def test_a_paused_worker_is_passed_over(dask, caplog):
+    _, client, _ = dask
+
+    def pause(dask_worker):
+        from distributed import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False
+        dask_worker.status = Status.paused
+
+    def paused(dask_scheduler):
+        return len(dask_scheduler.workers) - len(dask_scheduler.running)
+
+    client.run(pause, workers=[first := next(iter(client.nthreads()))])
+    while not client.run_on_scheduler(paused):
+        time.sleep(0.05)
+    config = wall(realizations=50_000)
+    assert_same_bits(gpu_rods.run(config, scheduler=client), gpu_rods.run(config))
+    assert f"paused the worker {first}" in caplog.text
+
+
+def test_only_the_workers_that_run_need_the_package(dask, caplog):
+    _, client, _ = dask
+
+    def hide():
+        sys.modules["gpu_rods"] = None
+
+    first, second = client.nthreads()
+    client.run_on_scheduler(hide)
+    client.run(hide, workers=[first])
+    config = wall(realizations=50_000)
+    assert_same_bits(gpu_rods.run(config, scheduler=client), gpu_rods.run(config))
+    assert f"{first} is left out" in caplog.text and len(client.nthreads()) == 2
+    client.run(hide, workers=[second])
+    with pytest.raises(InputError, match="gpu-rods is missing"):
+        gpu_rods.run(config, scheduler=client)
+
+
+def test_a_worker_runs_the_client_s_function_or_none(dask, tmp_path, monkeypatch):
+    _, client, _ = dask
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for factor in (1, 20):
+        (tmp_path / "edited.py").write_text(f"def f(rods):\n    return {factor} * rods.count\n")
+        monkeypatch.delitem(sys.modules, "edited", raising=False)
+        own = {"f": importlib.import_module("edited").f}
+        found = gpu_rods.run(wall(), scheduler=client, observables=own)
+        assert_same_bits(found, gpu_rods.run(wall(), observables=own))
+    by_machine = {"f": lambda rods: rods.count * os.getpid()}
+    with pytest.raises(InputError, match="not the same on a Dask worker"):
+        gpu_rods.run(wall(), scheduler=client, observables=by_machine)

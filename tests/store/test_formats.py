@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,11 @@ import xarray
 
 import gpu_rods
 from gpu_rods._observables import OBSERVABLES
-from gpu_rods._observables.own import fingerprint
-from gpu_rods._store import Location, read_result
 
 from ..commands import assert_same_bits, snapshot
 
 # Kicks and tracers exclude each other, so no one store has every observable.
-VERSIONS = (1, 2, "2-kicks", "2-tracers")
+VERSIONS = (1, 2, "2-kicks", "2-tracers", "3-kicks", "3-tracers")
 SAMPLES = {version: Path(__file__).parent / f"format-{version}.zarr" for version in VERSIONS}
 
 
@@ -24,14 +23,11 @@ def spread(rods):
     return np.nanmax(rods.x, axis=1) - np.nanmin(rods.initial.x, axis=1)
 
 
-FUNCTIONS = {1: None, 2: {"spread": spread}, "2-kicks": {"spread": spread}, "2-tracers": None}
+FUNCTIONS = {version: {"spread": spread} for version in VERSIONS} | {1: None, "2-tracers": None}
 
 
 @pytest.fixture(params=SAMPLES)
 def version(request):
-    prints = [f.fingerprint for f in read_result(Location(SAMPLES[request.param])).functions]
-    if any("Python" in fingerprint.difference(fingerprint.fingerprint(spread), p) for p in prints):
-        pytest.skip("the sample's function ran with another version of Python")
     return request.param
 
 
@@ -51,8 +47,10 @@ def test_a_sample_opens_with_the_values_that_it_stored(path):
     assert snapshot(path) == before
 
 
-def test_the_samples_hold_every_variable():
-    stored = {name for path in SAMPLES.values() for name in gpu_rods.open_result(path).variables}
+@pytest.mark.parametrize("number", "23")
+def test_the_samples_hold_every_variable(number):
+    paths = [path for version, path in SAMPLES.items() if str(version).startswith(number)]
+    stored = {name for path in paths for name in gpu_rods.open_result(path).variables}
     assert {name for observable in OBSERVABLES for name in observable.long_names} <= stored
 
 
@@ -83,8 +81,43 @@ def test_resuming_a_finished_old_store_leaves_its_values(tmp_path):
 def test_a_newer_format_is_refused(cli, tmp_path):
     path = shutil.copytree(SAMPLES[2], tmp_path / "a.zarr")
     label = json.loads((path / "zarr.json").read_text())
-    label["attributes"]["format_version"] = 3
+    label["attributes"]["format_version"] = 99
     (path / "zarr.json").write_text(json.dumps(label))
     for command in (["info", path], ["run", "doyon-spohn-1", "-o", path, "--resume"]):
         done = cli(*command)
-        assert done.status == 2 and "format_version 3" in done.err and "upgrade" in done.err
+        assert done.status == 2 and "format_version 99" in done.err and "upgrade" in done.err
+
+
+@pytest.mark.parametrize("version", ["2-kicks", "3-kicks"])
+def test_a_sample_refuses_another_function(tmp_path, version):
+    path = shutil.copytree(SAMPLES[version], tmp_path / "a.zarr")
+    config = gpu_rods.open_result(path).attrs["config"] | {"realizations": 99}
+    if version == "2-kicks" and sys.version_info[:2] != (3, 11):
+        pytest.skip("format 2 knows a function only by its code under Python 3.11")
+    with pytest.raises(gpu_rods.InputError, match="'spread' is not the same"):
+        gpu_rods.run(config, path, resume=True, observables={"spread": lambda r: 2 * spread(r)})
+
+
+def test_a_store_with_old_faults_says_so_and_keeps_its_rules(tmp_path, caplog):
+    """Its last kick was lost to rounding, and its energies are coarse."""
+    folder = Path(__file__).parent
+    path = shutil.copytree(folder / "format-2-faults.zarr", tmp_path / "a.zarr")
+    old = gpu_rods.open_result(path)
+    assert_same_bits(old, xarray.open_zarr(path).load())
+    assert "just before the kick" in caplog.text and "variances are too large" in caplog.text
+    config = old.attrs["config"] | {"realizations": 16}
+    gpu_rods.run(config, tmp_path / "b.zarr", seed=9)
+    with pytest.raises(gpu_rods.InputError, match="earlier gpu-rods"):
+        gpu_rods.merge([path, tmp_path / "b.zarr"])
+    longer = xarray.open_zarr(folder / "format-2-faults-longer.zarr").load()
+    assert_same_bits(gpu_rods.run(config, path, resume=True), longer)
+
+
+@pytest.mark.parametrize("version", [2, "3-tracers"])
+def test_a_reworded_label_does_not_stop_a_resume(tmp_path, monkeypatch, version):
+    path = shutil.copytree(SAMPLES[version], tmp_path / "a.zarr")
+    config = gpu_rods.open_result(path).attrs["config"]
+    for label, count in (("rods per length", 60), ("how many rods", 70)):
+        monkeypatch.setitem(OBSERVABLES[0].long_names, "density", label)
+        gpu_rods.run(config, path, resume=True, realizations=count, observables=FUNCTIONS[version])
+        assert xarray.open_zarr(path).density.long_name == label

@@ -42,7 +42,7 @@ def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integer
         plan.binning.velocity_cells,
     )
     sums = np.zeros((len(row), columns if probe["by_velocity"] else 3, len(edges) + 1), np.int64)
-    fine = plan.probes.fine_passed if probe["counts_passages"] else plan.probes.fine_between
+    fine = plan.probes.fine_scales[probe["counts_passages"]].tolist()
     momentum, energy = _fine_charges(rods, *fine) if fine[0] else (rods.momentum, rods.energy)
 
     def add(piece: Integers | int, direction: Integers | int, number: Integers) -> None:

@@ -22,6 +22,11 @@ class Columns:
     widest: int  # no row may have more fields
     notices: list[str] = field(default_factory=list)
     doubt: InputError | None = None
+    labels: list[str] = field(default_factory=list)
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.labels)
 
 
 def locate_columns(sheet: Sheet, required: Sequence[str], optional: Sequence[str]) -> Columns:
@@ -74,8 +79,13 @@ class _Search:
                             line, f"the column {lost[0]!r} is empty; fill or remove it"
                         )
                     continue
-                if labels and (missing <= 0 or has_index):
+                if labels and (missing <= 0 or (has_index and not self._joins_names(labels))):
                     yield line, [""] * missing + labels
+
+    def _joins_names(self, labels: list[str]) -> bool:
+        """A header "x v" is two labels, and not one with a column of row numbers before it."""
+        meanings = ({quantity(word, self.names) for word in label.split()} for label in labels)
+        return any(len(found - {None}) > 1 for found in meanings)
 
     def _is_anonymous(self, labels: list[str]) -> bool:
         return name_nothing(labels[is_index(labels[0]) :], self.names)
@@ -118,7 +128,9 @@ class _Search:
                 line, f"cannot tell what the column {unknown[0]} holds; remove it, or {self._cure}"
             )
         notices = [f"the column {label} is not used" for label in unknown[:4]]
-        return Columns({n: places[n] for n in self.names if n in places}, len(labels), notices)
+        return Columns(
+            {n: places[n] for n in self.names if n in places}, len(labels), notices, labels=labels
+        )
 
     def _take_numbered_header(self) -> list[str]:
         """A first row of 0, 1, 2 that cannot be data. pandas writes one for unnamed columns."""
@@ -169,6 +181,11 @@ class _Search:
             found.doubt = sheet.error(
                 top, f"the first column counts the rows, so it could be an index; {self._cure}"
             )
+        elif not labels and not first and list(names) == ["x", "velocity"] and self._may_have_ids():
+            found.notices.append(
+                f"the columns are read as {', '.join(names)}, but the first holds whole numbers. "
+                f"If those are ids, name it id; in any case, {self._cure}"
+            )
         return found
 
     def _zero_stands_out(self) -> bool:
@@ -178,9 +195,21 @@ class _Search:
 
     def _may_have_an_index(self) -> bool:
         """The second column then has to be the one that the rows are ordered by."""
-        second = [number(field) or 0.0 for field in self.sheet.column(1)]
-        is_ordered = len({(a < b, a > b) for a, b in pairwise(second)}) == 1
-        return self.sheet.counts_rows() and is_ordered and len(set(second)) == len(second)
+        ids, second = (self.sheet.column(place) for place in (0, 1))
+        if not all(text.isdigit() and len(text) < 20 for text in ids):
+            return False
+        rows = sorted(zip(map(int, ids), (number(text) or 0.0 for text in second), strict=True))
+        counts = rows[0][0] < 2 and all(b[0] == a[0] + 1 for a, b in pairwise(rows))
+        directions = {(a[1] < b[1], a[1] > b[1]) for a, b in pairwise(rows)}
+        return counts and directions in ({(True, False)}, {(False, True)})
+
+    def _may_have_ids(self) -> bool:
+        """Ids are distinct whole numbers, and no two rods are at one place."""
+        ids, second = (self.sheet.column(place) for place in (0, 1))
+        values = [number(text) for text in ids]
+        are_whole = all(value is not None and value >= 0 and value % 1 == 0 for value in values)
+        counts = are_whole and len(set(values)) == len(values) == len(set(second)) > 1
+        return counts and (all(map(str.isdigit, ids)) or max(v or 0 for v in values) <= len(values))
 
     def _refuse_other_hints(self, names: Sequence[str]) -> None:
         """Lines that are no header may still say that the columns are not the usual ones."""

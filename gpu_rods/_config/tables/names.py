@@ -33,7 +33,10 @@ _OTHER_QUANTITIES = (
     "time speed"
 )
 _TRANSFORMED = re.compile(r"log|\bln\b|sqrt|inv|squared|err|\bstd|\bsem\b|cumul|\bfree\b")
-_INDEX = re.compile(r"|index|idx|id|i|row|rows|rownames|row\W?names?|no\.?|nr\.?|#|level_\d|\.+\d")
+_INDEX = re.compile(
+    r"|index|idx|ids?|(?:rod|particle|atom)(?:[ _]?id)?|i|row|rows|rownames|row\W?names?"
+    r"|no\.?|nr\.?|#|level_\d|\.+\d"
+)
 _PLACEHOLDER = re.compile(r"(\D*?)[\s_.:]*(\d+)")
 _PLACEHOLDER_STEMS = {"", "v", "x", "var", "col", "column", "unnamed", "field", "c", "f"}
 
@@ -95,9 +98,15 @@ def is_index(label: str) -> bool:
     return bool(_INDEX.fullmatch(text := _plain(label)) or text == "unnamed: 0")
 
 
+def is_time(label: str) -> bool:
+    return bool(re.match(r"(?:t|time|(?:time_?)?step|frame|snapshot)\b", _plain(label)))
+
+
 def name_nothing(labels: Sequence[str], names: Sequence[str]) -> bool:
     """Labels that a program made up, such as Var1, Var2 or A, B, in their order."""
     plain = [_plain(label) for label in labels]
+    if len(labels) == 1 and quantity(labels[0], names):
+        return False
     if "".join(plain) in ("abcdefgh"[: len(plain)], "xyz"[: len(plain)]):
         return True
     found = [_PLACEHOLDER.fullmatch(text) for text in plain]

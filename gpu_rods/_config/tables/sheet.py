@@ -13,7 +13,6 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.errors import InputError, shortened
 from ..limits import MAX_DIGITS, MAX_TABLE_LINE
-from ..text import read_text
 from .fields import DELIMITERS, count_numbers, leading_blanks, number, split
 from .names import is_units, quantity
 
@@ -25,6 +24,7 @@ _NO_VALUE = re.compile(r"n/?a|null|none|indeterminate|missing\W*|\W+|#.*", re.IG
 _LIKE_A_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _BLANK_OR_RULE = re.compile(r'[ \t,;|"]*+|[ |:+]*+[-=]{3}[-= |:+]*+')
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_SERIES_HEADER = re.compile(r'(?:"")?([,;\t])"?0"?\s*')
 _SAMPLE, _MOST_HEADINGS = 200, 60
 
 
@@ -127,8 +127,8 @@ def bad_row(path: Path, line: Line, fields: list[str], width: int) -> InputError
     )
 
 
-def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
-    everything = list(_lines(path))
+def read_sheet(path: Path, everything: list[Line], required: Sequence[str]) -> Sheet:
+    everything = _without_count(_with_series_header(everything, required))
     lines = [line for line in everything if not line.is_comment]
     sample = lines[:_SAMPLE] + lines[-_SAMPLE:]
     least = 1 if len(required) == 1 and _has_one_column(everything, sample, required) else 2
@@ -160,8 +160,7 @@ def read_sheet(path: Path, required: Sequence[str]) -> Sheet:
     )
 
 
-def _lines(path: Path) -> Iterator[Line]:
-    text = read_text(path)
+def lines_of(path: Path, text: str) -> Iterator[Line]:
     if re.search(r"^\s*\{+\s*[-+.\d\"]", text[:100_000], re.MULTILINE):  # Mathematica's lists
         text = re.sub(r"\}[ \t]*,[ \t]*\{", "\n", text)
         text = re.sub(r"\{|\}+[ \t]*[,;]?", "", text)
@@ -177,6 +176,45 @@ def _lines(path: Path) -> Iterator[Line]:
             yield Line(line_number, line[opening.end() :].lstrip("#%/!").removesuffix("*)"), True)
         elif not _BLANK_OR_RULE.fullmatch(content := _BEFORE_COMMENT.findall(line)[0]):
             yield Line(line_number, content)
+
+
+def _with_series_header(lines: list[Line], names: Sequence[str]) -> list[Line]:
+    """pandas heads a Series that has no name with ",0". Its index may be the first quantity."""
+    first = next((k for k, line in enumerate(lines) if not line.is_comment), None)
+    if first is None or not (found := _SERIES_HEADER.fullmatch(lines[first].text)):
+        return lines
+    labels = ["", names[0]] if len(names) == 1 else ["Var1", "Var2"]
+    indices = [split(line.text, found[1])[:1] for line in lines[first + 1 :][:_SAMPLE]]
+    if len(names) > 1 and indices == [[str(k)] for k in range(len(indices))]:
+        labels[0] = ""
+    return [*lines[:first], lines[first]._replace(text=found[1].join(labels)), *lines[first + 1 :]]
+
+
+def _without_count(lines: list[Line]) -> list[Line]:
+    """Many programs first write the number of rows, in a line of another shape than theirs."""
+    numeric = [
+        k for k, line in enumerate(lines) if not line.is_comment and _opens_with_number(line.text)
+    ]
+    if len(numeric) < 2:
+        return lines
+    first, second = (_words(lines[k].text) for k in numeric[:2])
+    has_header = any(not line.is_comment for line in lines[numeric[0] + 1 : numeric[1]])
+    is_count = first[0] == str(len(numeric) - 1) and count_numbers(first) == len(first)
+    is_named = any(
+        not line.is_comment and len(_words(line.text)) == len(first) for line in lines[: numeric[0]]
+    )
+    if is_count and (has_header or (len(first) != len(second) and not is_named)):
+        return lines[: numeric[0]] + lines[numeric[0] + 1 :]
+    return lines
+
+
+def _opens_with_number(text: str) -> bool:
+    return bool(_LIKE_A_NUMBER.match(text.lstrip(' \t"')))
+
+
+def _words(text: str) -> list[str]:
+    """Beside a semicolon or a tab, a comma marks decimals."""
+    return re.findall(r'[^\s;|"]+' if re.search(r"[;\t]", text) else r'[^\s,|"]+', text)
 
 
 def _best_delimiter(sample: list[Line], least: int) -> str:

@@ -16,7 +16,7 @@ def findings(run: Dataset, theories: Theories) -> Iterator[Finding]:
         return
     for k, name in enumerate(run.component.values):
         for found in judge_by_euler(_alone(run, k), _alone(predicted, k), theories.scales, FIELDS):
-            yield replace(found, variable=f"component_{found.variable} {name!r}")
+            yield replace(found, variable=f"component_{found.variable} '{name}'")
 
 
 def _alone(whole: Dataset, k: int) -> Dataset:

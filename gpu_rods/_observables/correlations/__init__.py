@@ -9,7 +9,7 @@ from ..._base.variables import CHARGES, Variables, coordinates
 from ..._config import Setup
 from ..._config.schema import extent
 from ..._config.times import as_listed
-from ..._config.values import Cells, Listed, Numbers, Section, Whole, require_distinct
+from ..._config.values import Cells, Keyword, Listed, Numbers, Section, Whole, require_distinct
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate
 from ..base import Observable, Panel
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..judging.findings import Finding
     from ..judging.theories import Theories
 
-Charge = Literal["number", "momentum", "energy"]
+Charge = Annotated[Literal["number", "momentum", "energy"], Keyword]
 Mode = Annotated[Whole, Field(ge=1, le=10**6)]
 
 

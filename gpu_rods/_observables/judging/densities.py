@@ -25,23 +25,31 @@ _FREEDOM_PER_ROD = 1 / 6
 UNSEEN_EVENTS = 4
 # A bound on finite size that is looser than this excuses anything.
 _LOOSEST_BOUND = 0.1
+_EXACT_NUMERICS = ("exact_mean", "euler")
 
 
 def judge_densities(
     run: Dataset, theories: Theories, variables: Iterable[str]
 ) -> Iterator[Finding]:
-    exact: dict[tuple[str, float], Finding] = {}
-    for name in ("exact_mean", "euler", "navier_stokes"):
+    earlier: dict[tuple[str, str, float], Finding] = {}
+    for name in (*_EXACT_NUMERICS, "navier_stokes"):
         if (predicted := theories.get(name)) is None:
             continue
         for variable in (v for v in variables if v in predicted):
             series = _Series(run, predicted, variable, theories.scales)
             for k in np.flatnonzero(np.isfinite(predicted.density.values[:, 0])).tolist():
                 found = series.judge(name, k)
-                if name == "exact_mean":
-                    exact[variable, found.time] = found
-                else:
-                    found = _excused(found, exact.get((variable, found.time)), series, k)
+                exact, euler = (earlier.get((by, variable, found.time)) for by in _EXACT_NUMERICS)
+                if name != "exact_mean":
+                    found = _excused(found, exact, series, k)
+                # Navier–Stokes has a grid, whose error is not known. Its true distance from Euler
+                # is within the bound on finite size, so alone it can accuse no run.
+                if name == "navier_stokes":
+                    is_alone = not any(f and f.verdict == Verdict.DISAGREES for f in (exact, euler))
+                    if is_alone and found.verdict == Verdict.DISAGREES:
+                        found = replace(found, verdict=Verdict.NOT_TESTED)
+                    found = replace(found, caught_error=math.inf)
+                earlier[name, variable, found.time] = found
                 yield found
 
 

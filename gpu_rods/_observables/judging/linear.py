@@ -102,7 +102,18 @@ def judge_all(
 ) -> Iterator[Finding]:
     if (predicted := theories.get("fluctuations")) is not None:
         for check in checks(run, predicted, theories.scales):
-            yield from judge(check, run.attrs["realizations"])
+            yield from judge(_without_units(check, theories.scales), run.attrs["realizations"])
+
+
+def _without_units(check: Check, scales: "Scales") -> Check:
+    """The three charges share one peak, so each is counted in what a typical rod carries."""
+    unit: DataArray | float = 1.0
+    typical = dict(zip(CHARGES, scales.typical, strict=True))
+    for dim in (dim for dim in check.found.dims if str(dim).startswith("charge")):
+        labels = check.found[dim]
+        unit = unit * labels.copy(data=[typical[name] or 1.0 for name in labels.values])
+    found, sem, expected, allowance = (array / unit for array in check[1:5])
+    return Check(check.label, found, sem, expected, allowance, check.event / unit)
 
 
 def values_of(

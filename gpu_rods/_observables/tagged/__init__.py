@@ -13,6 +13,7 @@ from ..._config.values import (
     Listed,
     Section,
     Whole,
+    as_keyword,
     other_if,
     require_distinct,
 )
@@ -38,7 +39,7 @@ class TaggedSection(Section):
     @field_validator("ranks", mode="before")
     @classmethod
     def _check_word(cls, ranks: object) -> object:
-        if isinstance(ranks, str) and ranks != "all":
+        if isinstance(ranks, str) and (ranks := as_keyword(ranks)) != "all":
             raise ValueError(f'is {ranks!r:.60}; give "all", or a list of ranks such as [0, -1]')
         return ranks
 
