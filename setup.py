@@ -37,7 +37,7 @@ setup(
     package_dir={"gpu_rods._kernels": "kernels"},
     package_data={
         "gpu_rods": ["py.typed", "_config/presets/*.toml"],
-        "gpu_rods._kernels": ["*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
+        "gpu_rods._kernels": ["*/*.h", "*/*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
     },
     include_package_data=False,
     cmdclass={"build_ext": BuildSideBySide},

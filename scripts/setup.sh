@@ -27,7 +27,8 @@ find_python() {
 # set_up FOLDER EXTRAS: installs the checkout there, and again whenever its build inputs change.
 set_up() {
     local venv=$root/$1 extras=${2%,} python inputs
-    inputs=$(cd "$root" && cat pyproject.toml setup.py kernels/cpu/* kernels/physics/* | cksum)
+    inputs=$(cd "$root" && find pyproject.toml setup.py kernels/cpu kernels/physics -type f |
+        sort | xargs cat | cksum)
     inputs="$inputs $root $(command -v c++ || true)"
     [ "$(cat "$venv/installed" 2>/dev/null)" = "$extras: $inputs" ] && return
     echo "note: setting up $1, which takes a minute or two" >&2

@@ -3,12 +3,12 @@
 
 #include <atomic>
 
-#include "kicker.h"
-#include "lone.h"
-#include "many.h"
-#include "prober.h"
-#include "recorder.h"
-#include "slabs.h"
+#include "kicks.h"
+#include "bin/single_occupancy.h"
+#include "rank/bucket_path.h"
+#include "probe/fill_record.h"
+#include "reduce/record_buffer.h"
+#include "rank/slab_path.h"
 
 namespace rods {
 

@@ -1,7 +1,7 @@
 // The probes on the device. A row is summed in shared memory where it fits, in 32-bit words.
 #pragma once
 
-#include "../physics/following.h"
+#include "../physics/tagged.h"
 #include "../physics/kicks.h"
 #include "ranking.cuh"
 #include "sums.cuh"

@@ -1,7 +1,7 @@
 // The reductions of the records that any regime has left in global memory.
 #pragma once
 
-#include "../physics/reduce.h"
+#include "../physics/reductions.h"
 #include "collective.cuh"
 
 namespace rods {

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "bins.h"
+#include "../bin/cell_sums.h"
 #include "buckets.h"
 
 namespace rods {

@@ -1,7 +1,7 @@
 // One realization's counts in the phase cells, on their way into the sums over realizations.
 #pragma once
 
-#include "gas.h"
+#include "../free_points.h"
 
 namespace rods {
 

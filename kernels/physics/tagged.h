@@ -1,7 +1,7 @@
 // The rods of given starting ranks. Here `Rods::placed` takes a rank.
 #pragma once
 
-#include "ghosts.h"
+#include "tracers.h"
 
 namespace rods {
 

@@ -2,7 +2,7 @@
 // and the order.
 #pragma once
 
-#include "sorter.h"
+#include "network_sort.h"
 
 namespace rods {
 

@@ -1,8 +1,8 @@
 // Power sums of small values. They give what `add_powers` gives, with far fewer words.
 #pragma once
 
-#include "registers.h"
-#include "../physics/reduce.h"
+#include "../simd/native_width.h"
+#include "../../physics/reductions.h"
 
 namespace rods {
 

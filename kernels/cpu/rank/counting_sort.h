@@ -8,7 +8,7 @@
 #include <numeric>
 #include <vector>
 
-#include "gas.h"
+#include "../free_points.h"
 
 namespace rods {
 

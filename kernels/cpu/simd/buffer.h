@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <new>
 
-#include "registers.h"
+#include "native_width.h"
 
 namespace rods {
 

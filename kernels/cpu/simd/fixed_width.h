@@ -9,7 +9,7 @@
 #include <immintrin.h>
 #endif
 
-#include "../physics/platform.h"
+#include "../../physics/platform.h"
 
 namespace rods {
 

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "narrow.h"
-#include "network.h"
-#include "../physics/ghosts.h"
+#include "../bin/packed_cell_sums.h"
+#include "bitonic.h"
+#include "../../physics/tracers.h"
 
 namespace rods {
 

@@ -2,8 +2,8 @@
 // square, which is known for all times at once, and binning is one vector addition.
 #pragma once
 
-#include "bins.h"
-#include "few.h"
+#include "cell_sums.h"
+#include "../rank/all_pairs.h"
 
 namespace rods {
 

@@ -4,9 +4,9 @@
 #include <atomic>
 #include <memory>
 
-#include "few.h"
-#include "ranker.h"
-#include "sorter.h"
+#include "rank/all_pairs.h"
+#include "rank/counting_sort.h"
+#include "rank/network_sort.h"
 #include "../physics/kicks.h"
 
 namespace rods {

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "bins.h"
+#include "cell_sums.h"
 
 namespace rods {
 

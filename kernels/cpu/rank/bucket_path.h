@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "labels.h"
-#include "placer.h"
+#include "bucket_cells.h"
+#include "../bin/centres.h"
 
 namespace rods {
 

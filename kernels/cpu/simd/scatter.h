@@ -1,7 +1,7 @@
 // Loops that write to addresses which were themselves just loaded.
 #pragma once
 
-#include "registers.h"
+#include "native_width.h"
 
 namespace rods {
 

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "buckets.h"
-#include "placer.h"
-#include "ranker.h"
-#include "sorter.h"
+#include "../bin/centres.h"
+#include "counting_sort.h"
+#include "network_sort.h"
 
 namespace rods {
 

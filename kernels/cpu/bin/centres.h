@@ -1,8 +1,8 @@
 // From ranked free points to centres and cells.
 #pragma once
 
-#include "bins.h"
-#include "../physics/ghosts.h"
+#include "cell_sums.h"
+#include "../../physics/tracers.h"
 
 namespace rods {
 

@@ -1,7 +1,7 @@
 // Tens of rods: rank by comparing all pairs in vector lanes.
 #pragma once
 
-#include "placer.h"
+#include "../bin/centres.h"
 
 namespace rods {
 

@@ -3,7 +3,7 @@
 // that nearly all comparisons are between whole rows.
 #pragma once
 
-#include "registers.h"
+#include "../simd/native_width.h"
 
 namespace rods {
 

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <vector>
 
-#include "buffer.h"
-#include "../physics/reduce.h"
+#include "../simd/buffer.h"
+#include "../../physics/reductions.h"
 
 namespace rods {
 

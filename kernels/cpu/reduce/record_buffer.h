@@ -2,7 +2,7 @@
 #pragma once
 
 #include "products.h"
-#include "squares.h"
+#include "contiguous_squares.h"
 
 namespace rods {
 

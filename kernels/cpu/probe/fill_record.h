@@ -4,9 +4,9 @@
 #include <numeric>
 #include <vector>
 
-#include "follower.h"
-#include "placer.h"
-#include "sorted.h"
+#include "tagged.h"
+#include "../bin/centres.h"
+#include "../rank/network_path.h"
 
 namespace rods {
 

@@ -1,8 +1,8 @@
 // `follow_all` in vector lanes, from the free points and velocities by rank.
 #pragma once
 
-#include "registers.h"
-#include "../physics/following.h"
+#include "../simd/native_width.h"
+#include "../../physics/tagged.h"
 
 namespace rods {
 

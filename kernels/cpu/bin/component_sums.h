@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "gas.h"
+#include "../free_points.h"
 
 namespace rods {
 

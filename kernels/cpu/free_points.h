@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "buffer.h"
-#include "scatter.h"
+#include "simd/buffer.h"
+#include "simd/scatter.h"
 #include "../physics/motion.h"
 #include "../physics/sampling.h"
 

@@ -1,7 +1,7 @@
 // Vectors as wide as the instruction set has them, for the loops that work at any width.
 #pragma once
 
-#include "lanes.h"
+#include "fixed_width.h"
 
 namespace rods {
 

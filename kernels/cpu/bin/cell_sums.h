@@ -1,9 +1,9 @@
 // One realization's sums in each cell, on their way into the sums over realizations.
 #pragma once
 
-#include "colours.h"
-#include "phase.h"
-#include "../physics/wide.h"
+#include "component_sums.h"
+#include "phase_sums.h"
+#include "../../physics/wide.h"
 
 namespace rods {
 

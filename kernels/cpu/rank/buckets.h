@@ -1,7 +1,7 @@
 // A counting sort of the free points, whose prefix sum bounds every rank.
 #pragma once
 
-#include "groups.h"
+#include "within_bucket.h"
 
 namespace rods {
 

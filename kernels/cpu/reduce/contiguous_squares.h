@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "buffer.h"
-#include "powers.h"
+#include "../simd/buffer.h"
+#include "power_sums.h"
 
 namespace rods {
 

@@ -5,7 +5,7 @@
 #include <deque>
 #include <vector>
 
-#include "gas.h"
+#include "../free_points.h"
 
 namespace rods {
 
