@@ -36,7 +36,7 @@ setup(
     packages=[*find_packages(include=["gpu_rods*"]), "gpu_rods._kernels"],
     package_dir={"gpu_rods._kernels": "kernels"},
     package_data={
-        "gpu_rods": ["py.typed", "_config/presets/*.toml"],
+        "gpu_rods": ["py.typed", "_input/presets/*.toml"],
         "gpu_rods._kernels": ["*/*.h", "*/*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
     },
     include_package_data=False,

@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from ._api.reports import compare, export, plot
     from ._api.running import merge, open_result, run
     from ._api.sampling import sample
-    from ._observables import Config
+    from ._config import Config
 
 __all__ = [
     "Config",
@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Config": "._observables",
+    "Config": "._config",
     "evolve": "._api.evolve",
     "jackknife": "._api.jackknife",
     "sample": "._api.sampling",

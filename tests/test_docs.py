@@ -14,7 +14,7 @@ import yaml
 
 import gpu_rods
 from gpu_rods._cli import app
-from gpu_rods._config.presets import preset_names
+from gpu_rods._input.presets import preset_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,8 +10,8 @@ from xarray import Dataset
 
 from .._base.errors import InputError, log
 from .._base.paths import user_path
-from .._observables import stored_config
-from .._observables.judging.findings import Finding, Verdict
+from .._config import stored_config
+from .._observables.comparison.findings import Finding, Verdict
 from .._reports.files import require_suffix, require_writable
 from .._reports.predictions import Predictions
 from .._reports.results import attribute_of

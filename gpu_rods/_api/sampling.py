@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
-from .._config.values import MAX_REALIZATIONS
-from .._observables import ConfigSource, load_config
+from .._input.types import MAX_REALIZATIONS
+from .._config import ConfigSource, load_config
 from .._running.local import on_own_thread
 from .._running.options import Hardware
-from .._running.sampling import sampling_plan, trajectories
+from .._running.trajectories import sampling_plan, trajectories
 
 if TYPE_CHECKING:
     import xarray

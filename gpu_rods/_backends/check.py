@@ -7,15 +7,16 @@ from typing import Any
 
 from .._base.errors import InputError, RunError
 from .._base.version import __version__
-from .._memory import gigabytes
-from .._observables import OBSERVABLES, load_config
+from .._base.memory import gigabytes
+from .._config import load_config
+from .._observables import OBSERVABLES
 from .._observables.states import StatesAlone
 from .._plan import Plan, make_plan
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
 from .cuda.device import Device, device_count
-from .cuda.offline import compile_for
+from .cuda.cross_compile import compile_for
 from .cuda.self_check import count_differences, outputs_of
 from .pilot import run_pilot
 from .reference import ReferenceBackend

@@ -8,7 +8,7 @@ from .._sums.tally import Tally
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set
 from .reference import ReferenceBackend
-from .work import work_of_realization
+from .launch_cost import work_of_realization
 
 _LONG_WORK = 1e9  # some seconds of one core
 # These are part of the store's format: every shard and seed of a config must find the same pilot.

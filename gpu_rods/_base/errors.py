@@ -41,6 +41,10 @@ class InputError(_Explained, ValueError):
     """The request cannot be met as given. The message names the key and the cure."""
 
 
+class NotApplicable(InputError):
+    """This theory does not cover the config, or would take too long. The message says why."""
+
+
 class RunError(_Explained, RuntimeError):
     """A valid request failed: a full disk, a damaged store or a faulty device, for example."""
 

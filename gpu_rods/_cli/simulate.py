@@ -75,7 +75,7 @@ def run(
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
         from .._functions.loading import load_functions
-        from .._observables import load_config
+        from .._config import load_config
         from .._running.display import progress_bar
         from .._running.options import Options
         from .._running.runner import run_config
@@ -117,7 +117,7 @@ def init(
     preset: Annotated[str, Argument(help="The preset to start from.")] = "doyon-spohn-1",
 ) -> None:
     """Print a commented config: gpu-rods init > my.toml"""
-    from .._config.presets import preset_names, preset_text
+    from .._input.presets import preset_names, preset_text
 
     print(preset_text(preset), end="", flush=True)
     log.info("the presets are %s", ", ".join(preset_names()))

@@ -5,8 +5,8 @@ from typing import Any
 
 from .._backends.pilot import host_backend
 from .._base.errors import InputError, log
-from .._observables import Config
-from .._observables.config import gas_alone
+from .._config import Config
+from .._config import gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
 from .calling import Function, Functions, call

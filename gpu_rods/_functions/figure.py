@@ -7,7 +7,7 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from .._observables.drawing import BLUE, MOST_CURVES, band, colours, legend_above, points, spread
-from .._observables.judging.theories import Theories
+from .._observables.comparison.theories import Theories
 
 
 def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:

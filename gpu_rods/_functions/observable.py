@@ -7,11 +7,11 @@ from typing import Any
 
 from .._base.errors import InputError, shortened
 from .._base.variables import Variable, Variables
-from .._config import Setup
+from .._input import Setup
 from .._observables.base import Observable, Panel
-from .._observables.naming import OF_THEORY_ALONE
+from .._observables.labels import OF_THEORY_ALONE
 from .._observables.registry import observables_of
-from .._observables.response import Response
+from .._observables.response.observable import Response
 from .._probes import Requests, Sums
 from .._sums.floats import statistics_of
 from .trial import Trial

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from .._base.errors import InputError, reason
-from .._observables import Config
+from .._config import Config
 from .calling import Functions
 from .fingerprint import LIBRARIES, fingerprint
 from .observable import UserFunction

@@ -18,8 +18,8 @@ from .._base.masks import mask_of
 from .._gas.counts import count_law
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
-from .._observables import Config
-from .._observables.config import gas_alone
+from .._config import Config
+from .._config import gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
 from .calling import Function

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats, Integers
-from .._config import Setup
-from .._config.schema import is_uniform_ring
-from . import portable
-from .fixed import rounded_count
+from .._input import Setup
+from .._input.setup import is_uniform_ring
+from . import exact_math
+from .fixed_centres import rounded_count
 from .sources import Source
 
 # Rarer counts cannot be drawn with a 52-bit uniform number.
@@ -50,7 +50,7 @@ def count_law(config: Setup, source: Source) -> CountLaw:
     if config.ensemble == "canonical":
         return CountLaw(rounded_count(source.start, length, rods, a), np.ones(1))
     if config.ensemble == "poisson" or a == 0:
-        return _tabulate(lambda n: portable.log(rods / (n + 1)), rods, math.inf)
+        return _tabulate(lambda n: exact_math.log(rods / (n + 1)), rods, math.inf)
 
     # P(N) ∝ z^N (L − Na)^N / N!, with z = n exp(an); a ring replaces one factor L − Na by L.
     free_density = rods / (length - a * rods)
@@ -58,8 +58,8 @@ def count_law(config: Setup, source: Source) -> CountLaw:
 
     def log_ratio(n: Floats) -> Floats:
         room, room_after = length - a * n, length - a * (n + 1)
-        squeeze = (n - on_ring) * portable.log1p(-a / room)
-        return portable.log(free_density * room_after / (n + 1)) + a * free_density + squeeze
+        squeeze = (n - on_ring) * exact_math.log1p(-a / room)
+        return exact_math.log(free_density * room_after / (n + 1)) + a * free_density + squeeze
 
     fitting = math.floor(min(length / a, 1e18))
     return _tabulate(log_ratio, rods, fitting - (length - a * fitting <= 1e-14 * length))
@@ -71,7 +71,7 @@ def _tabulate(log_ratio: _LogRatio, rods: float, fitting: float) -> CountLaw:
     least, most = int(max(0, rods - reach)), int(min(fitting, rods + reach))
     steps = log_ratio(np.arange(least, most, dtype=float))
     logs = np.concatenate([[0.0], np.cumsum(steps)])
-    weights = portable.exp(logs - logs.max())
+    weights = exact_math.exp(logs - logs.max())
     probabilities = weights / math.fsum(weights)
     kept = np.flatnonzero(probabilities > _LEAST_PROBABILITY)
     return CountLaw(least + int(kept[0]), probabilities[kept[0] : kept[-1] + 1])

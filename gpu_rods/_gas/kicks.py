@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 
 from .._base.arrays import Floats, Integers
-from .._config import Setup
-from .._config.kicks import Kick, KickProfile
-from .._config.times import are_same_time, find_times
+from .._input import Setup
+from .._input.kicks import Kick, KickProfile
+from .._input.times import are_same_time, find_times
 
 _NO_KICK = KickProfile.model_construct(x=(0.0, 1.0), dv=(0.0, 0.0))
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._base.arrays import Floats
-from .._config.regions import Profile
+from .._input.regions import Profile
 
 # A profile is cut into slabs of constant state. Each is at most this share of a cell, and holds
 # at most this share of a column's range, until a source has too many.

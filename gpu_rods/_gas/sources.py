@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
-from .._config import Setup
-from .._config.regions import Profile, Region
-from .._config.schema import colours_of
-from .._config.values import MAX_RODS
-from .components import components_of, maxwell_components
-from .fixed import Fixed, as_slabs, given, quenched
+from .._input import Setup
+from .._input.regions import Profile, Region
+from .._input.setup import colours_of
+from .._input.types import MAX_RODS
+from .velocity_mixture import components_of, maxwell_components
+from .fixed_centres import Fixed, as_slabs, given, quenched
 from .profiles import interpolated, slab_edges
 
 _MOST_SMEARED_SLABS = 2048

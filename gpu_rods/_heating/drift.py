@@ -9,8 +9,8 @@ from .._backends.pilot import FIRST_PILOT, has_fast_host_backend, host_backend
 from .._base.arrays import Floats
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
-from .._observables import Config
-from .._observables.config import gas_alone
+from .._config import Config
+from .._config import gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
 from .._probes.states import States

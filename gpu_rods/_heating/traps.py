@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats
-from .._config import Setup
-from .._config.kicks import KickProfile
-from .._config.schema import extent
+from .._input import Setup
+from .._input.kicks import KickProfile
+from .._input.setup import extent
 from .._gas.kicks import Kicks, ramps_of
 
 _LEAST_KICKS, _MOST_STRETCHES = 10, 8

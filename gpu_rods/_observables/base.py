@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.variables import Variables
-from .._config import Setup
-from .._config.values import Section
+from .._input import Setup
+from .._input.types import Section
 from .._probes import Requests, Sums
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
     from xarray import Dataset
 
-    from .judging.findings import Finding
-    from .judging.theories import Theories
+    from .comparison.findings import Finding
+    from .comparison.theories import Theories
 
 
 class Panel(NamedTuple):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
-from .judging.theories import LABELS, Theories
+from .comparison.theories import LABELS, Theories
 
 MOST_CURVES = 6
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

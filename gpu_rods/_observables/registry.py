@@ -1,15 +1,15 @@
 """The one list of observables. Its order is that of the tally's sections, and of the figures."""
 
-from .._config import Setup
+from .._input import Setup
 from .base import Observable
-from .components import Components
-from .correlations import Correlations
-from .fields import Fields
-from .phase import Phase
-from .response import Response
-from .tagged import Tagged
-from .tracers import Tracers
-from .transfer import Transfer
+from .components.observable import Components
+from .correlations.observable import Correlations
+from .fields.observable import Fields
+from .phase.observable import Phase
+from .response.observable import Response
+from .tagged.observable import Tagged
+from .tracers.observable import Tracers
+from .transfer.observable import Transfer
 
 OBSERVABLES: list[Observable] = [
     Fields(),

@@ -1,6 +1,6 @@
 """The rods themselves, for code on the host. It has no variables, and is in no config."""
 
-from .._config import Setup
+from .._input import Setup
 from .._probes import Requests
 from .base import Observable
 

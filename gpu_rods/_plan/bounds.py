@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._config import Setup
-from .._config.schema import extent
-from .._gas.components import Shape, velocity_range
+from .._input import Setup
+from .._input.setup import extent
+from .._gas.velocity_mixture import Shape, velocity_range
 from .._gas.kicks import Kicks
 from .._gas.sources import Source
 from .._probes.bounds import Bounds, charges_at

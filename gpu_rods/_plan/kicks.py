@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.structs import c_struct
-from .._config.values import Cells
+from .._base.c_structs import c_struct
+from .._input.types import Cells
 from .._gas.kicks import Kicks, ramps_of
 from .edges import EdgeTables
 from .plan import Part

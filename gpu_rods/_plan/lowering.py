@@ -8,14 +8,15 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._base.structs import c_struct
-from .._config.schema import extent
-from .._gas.components import velocity_range
+from .._base.c_structs import c_struct
+from .._input.setup import extent
+from .._gas.velocity_mixture import velocity_range
 from .._gas.counts import CountLaw, count_law
 from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
-from .._memory import require_memory
-from .._observables import Config, Observable, observables_of
+from .._base.memory import require_memory
+from .._config import Config
+from .._observables import Observable, observables_of
 from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
 from .._sums.tally import Layout, Section, Tally

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, Integers, Words
-from .._base.structs import c_struct, constants, pack
+from .._base.c_structs import c_struct, constants, pack
 from .._probes import Requests
 from .._probes.products import Pilot
 from .._sums.tally import Layout

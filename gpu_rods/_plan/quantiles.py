@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from .._base.arrays import Floats
-from .._gas import portable
-from .._gas.components import Shape
+from .._gas import exact_math
+from .._gas.velocity_mixture import Shape
 
 OCTAVES = 32
 SEGMENTS_PER_OCTAVE = 16
@@ -43,8 +43,8 @@ def _quantiles(shape: Shape, cutoff: float, tail: Floats) -> tuple[Floats, Float
         case Shape.RAMP:
             return np.sqrt(tail), np.sqrt(1 - tail)
         case Shape.NORMAL:
-            cut = portable.normal_tail(cutoff)
-            upper = portable.normal_tail_inverse(cut + tail * (1 - 2 * cut))
+            cut = exact_math.normal_tail(cutoff)
+            upper = exact_math.normal_tail_inverse(cut + tail * (1 - 2 * cut))
             return -upper, upper
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array, Integers
-from .._base.structs import c_struct, constants
+from .._base.c_structs import c_struct, constants
 from .._probes import Requests, Values
 from .._probes.products import Pilot, Products
 from .._probes.reductions import Histogram, Powers

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .._base.arrays import Array, Floats
-from .._base.structs import c_struct, constants
-from .._config import Setup
-from .._config.schema import extent, is_uniform_ring
-from .._gas.components import Shape
+from .._base.c_structs import c_struct, constants
+from .._input import Setup
+from .._input.setup import extent, is_uniform_ring
+from .._gas.velocity_mixture import Shape
 from .._gas.counts import CountLaw
-from .._gas.fixed import Fixed
+from .._gas.fixed_centres import Fixed
 from .._gas.sources import Source, mean_free_starts
 from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from .._config import Setup
-from .._config.schema import extent
-from .._gas.components import Shape
+from .._input import Setup
+from .._input.setup import extent
+from .._gas.velocity_mixture import Shape
 from .._gas.kicks import Kicks
 from .._gas.sources import Source
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats
-from .._config.values import Cells
+from .._input.types import Cells
 from .._sums.tally import Section
 from .values import Values
 

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Integers
-from .._base.structs import constants
+from .._base.c_structs import constants
 from .._base.variables import CHARGES
-from .._config import Setup
-from .._config.schema import colours_of, extent
-from .._config.values import Cells
-from .._memory import require_memory
+from .._input import Setup
+from .._input.setup import colours_of, extent
+from .._input.types import Cells
+from .._base.memory import require_memory
 from .._sums.floats import WIDTHS
 from .._sums.tally import Section
 from .bounds import Bounds, ChargeScales, charges_at

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
-from .._base.structs import constants
-from .._config import Setup
-from .._config.schema import extent
+from .._base.c_structs import constants
+from .._input import Setup
+from .._input.setup import extent
 
 
 class States:

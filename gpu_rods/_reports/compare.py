@@ -4,7 +4,7 @@ from xarray import Dataset
 
 from .._base.errors import InputError
 from .._observables import observables_of
-from .._observables.judging.findings import Finding
+from .._observables.comparison.findings import Finding
 from .predictions import Predictions
 
 LEAST_REALIZATIONS = 5

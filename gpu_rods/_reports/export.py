@@ -17,7 +17,7 @@ from xarray import DataArray, Dataset
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.variables import FIELDS
-from .._observables.judging.theories import LABELS
+from .._observables.comparison.theories import LABELS
 from .files import replacing, require_ours, require_writable
 from .predictions import Predictions
 

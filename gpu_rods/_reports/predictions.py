@@ -9,10 +9,11 @@ from xarray import Dataset
 
 from .. import theory
 from .._base.errors import log
-from .._observables import Config, observables_of
-from ..theory._effort import TooSlow, seconds_left, within
-from ..theory._exact import LARGEST_ERROR, is_accurate, mean_with_errors
-from ..theory._scales import Scales
+from .._config import Config
+from .._observables import observables_of
+from .._base.effort import TooSlow, seconds_left, within
+from ..theory._exact_mean.mean import LARGEST_ERROR, is_accurate, mean_with_errors
+from .._gas.scales import Scales
 
 # The nominal seconds that each may take, and all of them together, unless `slow` is asked for.
 _SECONDS = {"exact_mean": 5.5, "navier_stokes": 1.5, "euler": 2.0, "fluctuations": 3.0}

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from xarray import Dataset
 
 from .. import theory
-from .._observables import Config
+from .._config import Config
 from .._observables.drawing import (
     BLUE,
     GREEN,
@@ -23,7 +23,7 @@ from .._observables.drawing import (
     points,
     zero_line,
 )
-from .._observables.judging.theories import LABELS
+from .._observables.comparison.theories import LABELS
 from .files import require_ours, require_writable
 from .style import figure, is_our_figure
 

@@ -6,7 +6,8 @@ from typing import Any
 from xarray import Dataset
 
 from .._functions import from_description
-from .._observables import Config, Observable, observables_of
+from .._config import Config
+from .._observables import Observable, observables_of
 
 
 def attribute_of(run: Dataset, name: str) -> Any:

@@ -6,10 +6,10 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from .._backends.pilot import host_backend
-from .._config.schema import extent
-from .._observables.config import gas_alone
-from .._observables.judging.theories import Theories
-from .._running.sampling import sampling_plan, trajectories
+from .._input.setup import extent
+from .._config import gas_alone
+from .._observables.comparison.theories import Theories
+from .._running.trajectories import sampling_plan, trajectories
 
 _TIMES, _MOST_RODS, _RODS_AT_ONCE = 401, 150, 2**22
 

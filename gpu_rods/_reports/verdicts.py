@@ -6,8 +6,8 @@ from xarray import Dataset
 
 from .._base.errors import Lines
 from .._heating import Heating, heating_of
-from .._observables.judging.findings import LARGEST_STATED_ERROR, Finding, Verdict
-from .._observables.judging.theories import LABELS
+from .._observables.comparison.findings import LARGEST_STATED_ERROR, Finding, Verdict
+from .._observables.comparison.theories import LABELS
 from .predictions import Predictions
 from .results import observables_in
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from .._base.errors import InputError, RunError, log, reason
 from .._functions import FunctionError, Functions, UserFunction
 from .._functions.shipping import Parcel
-from .._observables import Config
+from .._config import Config
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally

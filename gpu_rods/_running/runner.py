@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._base.errors import InputError, log
 from .._functions import Functions, examine
-from .._observables import Config
+from .._config import Config
 from .._store import Location, Output, Writer
 from .._store.result import Result, Shard
 from .batches import Batches

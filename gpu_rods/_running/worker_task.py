@@ -10,7 +10,7 @@ from .._backends.base import Backend
 from .._base.version import __version__
 from .._functions import FunctionError, Functions, tallies_of
 from .._functions.shipping import Parcel
-from .._observables import Config
+from .._config import Config
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally

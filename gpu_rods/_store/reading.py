@@ -2,7 +2,7 @@
 
 from .._base.errors import InputError, RunError, log
 from .._functions import from_description
-from .._observables import stored_config
+from .._config import stored_config
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
 from .result import Result, Shard

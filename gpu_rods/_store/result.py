@@ -8,10 +8,11 @@ from .._backends.pilot import run_pilot
 from .._base.errors import log
 from .._base.variables import Variables
 from .._base.version import __version__
-from .._config.difference import difference
+from .._input.difference import difference
 from .._functions import UserFunction, described, differences
-from .._observables import Config, Observable, observables_of
-from .._observables.naming import grid_coordinates, long_name, to_dataset
+from .._config import Config
+from .._observables import Observable, observables_of
+from .._observables.labels import grid_coordinates, long_name, to_dataset
 from .._plan import Plan, make_plan
 from .._plan.faults import EXPLANATIONS, Fault
 from .._probes import Sums

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, RunError, reason
-from .._observables.naming import long_name
+from .._observables.labels import long_name
 from .._sums.spans import without
 from .array_labels import with_labels
 from .checkpoints import SLOTS, write_checkpoints

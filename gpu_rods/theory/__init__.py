@@ -5,11 +5,11 @@ docs/theory.md maps each equation of the paper to its function.
 
 from ._domain_wall import DomainWall
 from ._equilibrium import Equilibrium
-from ._euler import euler
-from ._exact import exact_mean
-from ._fluctuations import fluctuations
-from ._navier_stokes import navier_stokes
-from ._output import NotApplicable
+from ._euler.solution import euler
+from ._exact_mean.mean import exact_mean
+from ._fluctuations.predictions import fluctuations
+from ._navier_stokes.setup import navier_stokes
+from .._base.errors import NotApplicable
 
 __all__ = [
     "DomainWall",

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from .._base.arrays import Floats
-from .._observables import ConfigSource, load_config
-from ._distribution import mixed_density, mixed_moments
+from .._config import ConfigSource, load_config
+from .._gas.velocity_moments import mixed_density, mixed_moments
 from ._equilibrium import Equilibrium, state_of
-from ._output import NotApplicable
+from .._base.errors import NotApplicable
 
 
 class DomainWall:

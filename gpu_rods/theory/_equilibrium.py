@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from .._base.arrays import Array, Floats
-from .._config.regions import Region
-from .._gas.components import components_of
-from .._observables import Config, ConfigSource, load_config
-from ._distribution import mixed_moments
-from ._output import NotApplicable
-from ._states import refuse_kicks
-from ._velocity_grid import VelocityGrid
+from .._input.regions import Region
+from .._gas.velocity_mixture import components_of
+from .._config import Config, ConfigSource, load_config
+from .._gas.velocity_moments import mixed_moments
+from .._base.errors import NotApplicable
+from .._gas.properties import refuse_kicks
+from ._common.velocity_grid import VelocityGrid
 
 
 class Equilibrium:

@@ -1,4 +1,4 @@
-// The Plan. gpu_rods/_base/structs.py reads these declarations and packs it accordingly, so keep
+// The Plan. gpu_rods/_base/c_structs.py reads these declarations and packs it accordingly, so keep
 // them plain. Lengths are in cell widths, measured from the left edge of the first cell.
 #pragma once
 

@@ -13,7 +13,7 @@ from unittest import mock
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._base.variables import CHARGES
-from gpu_rods._config.presets import preset_names
+from gpu_rods._input.presets import preset_names
 from gpu_rods._plan import make_plan
 from gpu_rods._store import Writer
 

@@ -19,7 +19,7 @@ from gpu_rods._backends.cuda.geometry import (
     choose_shape,
     looks_up_rods,
 )
-from gpu_rods._backends.cuda.offline import compile_for
+from gpu_rods._backends.cuda.cross_compile import compile_for
 from gpu_rods._backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
 from gpu_rods._plan import Plan, make_plan
 from gpu_rods._plan.plan import Boundary

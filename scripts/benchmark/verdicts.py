@@ -10,7 +10,7 @@ import numpy as np
 from xarray import Dataset
 
 import gpu_rods
-from gpu_rods._observables.judging.findings import Verdict
+from gpu_rods._observables.comparison.findings import Verdict
 from gpu_rods._reports.compare import compare
 from gpu_rods._reports.predictions import Predictions
 

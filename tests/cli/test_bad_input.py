@@ -2,7 +2,7 @@
 
 import pytest
 
-from gpu_rods._config.presets import preset_text
+from gpu_rods._input.presets import preset_text
 
 from ..commands import snapshot
 
@@ -110,7 +110,7 @@ def test_commands(cli, tmp_path, name):
 
 
 def test_rods_beyond_this_machine_s_memory(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpu_rods._memory.memory_limit", lambda: 10**9)
+    monkeypatch.setattr("gpu_rods._base.memory.memory_limit", lambda: 10**9)
     (tmp_path / "a.toml").write_text(changed(LEFT, "density = 1e7").replace("h = 0.5", "h = 0"))
     for backend in ("cpu", "reference"):
         assert_refused(cli("run", "a.toml", "--backend", backend), "has 1.0 GB", "lower density")

@@ -16,7 +16,7 @@ from gpu_rods._backends.cuda import backend as cuda_backend
 from gpu_rods._backends.cuda import device, fused
 from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
-from gpu_rods._backends.work import work_of_realization
+from gpu_rods._backends.launch_cost import work_of_realization
 from gpu_rods._plan import make_plan
 
 from ..backends.cases import exactly

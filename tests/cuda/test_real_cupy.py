@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gpu_rods._backends.cuda import offline
+from gpu_rods._backends.cuda import cross_compile
 from gpu_rods._backends.cuda.source import kernel_names
 
 from ..emulation import cupy as emulation
@@ -38,7 +38,7 @@ def test_a_spill_is_seen():
       __syncthreads();
       for (int k = 0; k < 40; ++k) x[k] += kept[39 - k];
     }"""
-    assert offline.compile_for(80, source=source)[1]["crowded"].spill_bytes > 0
+    assert cross_compile.compile_for(80, source=source)[1]["crowded"].spill_bytes > 0
 
 
 def names_in(namespace, path):
@@ -77,7 +77,7 @@ def test_the_device_properties_exist_in_cupy():
 
 def test_the_offline_options_are_those_that_cupy_adds():
     source = inspect.getsource(cupy.cuda.compiler)
-    assert all(f"'{option}'" in source for option in offline._CUPY_OPTIONS)
+    assert all(f"'{option}'" in source for option in cross_compile._CUPY_OPTIONS)
 
 
 def test_cupy_asks_at_each_compilation_whether_to_keep_its_cache_in_memory():

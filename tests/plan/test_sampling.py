@@ -5,13 +5,13 @@ from scipy import special, stats
 from gpu_rods import Config
 from gpu_rods._backends.reference.philox import philox
 from gpu_rods._backends.reference.sampling import quantile, sample
-from gpu_rods._gas import portable
-from gpu_rods._gas.components import NO_CUTOFF, Shape, components_of
+from gpu_rods._gas import exact_math
+from gpu_rods._gas.velocity_mixture import NO_CUTOFF, Shape, components_of
 from gpu_rods._gas.counts import count_law
 from gpu_rods._gas.sources import sources_of
 from gpu_rods._plan.quantiles import quantile_segments
 from gpu_rods._plan.tables import alias_table
-from gpu_rods.theory._distribution import mixed_moments
+from gpu_rods._gas.velocity_moments import mixed_moments
 
 from ..configs import TABLE, VELOCITIES, plan_of, region, wall
 
@@ -47,10 +47,10 @@ def test_normal_quantiles_are_good_to_1e_6_beyond_six_widths(cutoff):
 
 def test_the_portable_functions_are_accurate():
     x = np.geomspace(1e-12, 600, 2000)
-    np.testing.assert_allclose(portable.exp(-x), np.exp(-x), rtol=1e-12)
-    np.testing.assert_allclose(portable.log(x), np.log(x), rtol=1e-14, atol=1e-15)
-    np.testing.assert_allclose(portable.log1p(x), np.log1p(x), rtol=1e-14)
-    np.testing.assert_allclose(portable.normal_tail(x / 60), special.ndtr(-x / 60), rtol=1e-10)
+    np.testing.assert_allclose(exact_math.exp(-x), np.exp(-x), rtol=1e-12)
+    np.testing.assert_allclose(exact_math.log(x), np.log(x), rtol=1e-14, atol=1e-15)
+    np.testing.assert_allclose(exact_math.log1p(x), np.log1p(x), rtol=1e-14)
+    np.testing.assert_allclose(exact_math.normal_tail(x / 60), special.ndtr(-x / 60), rtol=1e-10)
 
 
 def test_an_alias_table_keeps_the_weights():

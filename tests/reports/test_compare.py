@@ -5,7 +5,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._observables.judging.findings import Verdict
+from gpu_rods._observables.comparison.findings import Verdict
 from gpu_rods._reports.compare import compare
 from gpu_rods._reports.predictions import Predictions
 from gpu_rods._reports.verdicts import report

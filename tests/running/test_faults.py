@@ -14,8 +14,8 @@ import gpu_rods
 from gpu_rods import RunError
 from gpu_rods._backends.base import Backend
 from gpu_rods._backends.cpu import usable_cores
-from gpu_rods._base import allowance
-from gpu_rods._memory import memory_limit
+from gpu_rods._base import resource_limits
+from gpu_rods._base.memory import memory_limit
 from gpu_rods._running import saving
 from gpu_rods._running.batches import Batches
 from gpu_rods._running.stopping import Stopper
@@ -152,8 +152,8 @@ def test_the_job_s_own_limits_are_obeyed(tmp_path, monkeypatch, own, files, sett
     for name, text in (files | {"own": own}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(allowance, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(allowance, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(resource_limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resource_limits, "_OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(128))
     monkeypatch.setattr(os, "environ", settings)
     assert (usable_cores(), memory_limit()) == (3, 1000 * 2**20)

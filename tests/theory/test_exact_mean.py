@@ -6,7 +6,7 @@ import pytest
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods.theory import NotApplicable, euler, exact_mean
-from gpu_rods.theory._normal_ranks import normal_mean
+from gpu_rods.theory._exact_mean.normal_approximation import normal_mean
 
 from ..configs import MIXTURE, PHASE, TABLE, bump, discrete, grid, maxwell, region, wall
 from ..statistics import agrees, field_scores
@@ -112,7 +112,7 @@ def test_the_paper_s_large_cases_take_a_normal_law_that_improves_on_euler(preset
 
 
 def test_a_normal_law_that_is_too_rough_is_refused(monkeypatch):
-    monkeypatch.setattr("gpu_rods.theory._exact.LARGEST_ERROR", 1e-9)
+    monkeypatch.setattr("gpu_rods.theory._exact_mean.mean.LARGEST_ERROR", 1e-9)
     with pytest.raises(NotApplicable, match="too costly"):
         exact_mean(Config.load("doyon-spohn-2", times=[1]))
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 import gpu_rods
 from gpu_rods import theory
-from gpu_rods.theory._effort import within
+from gpu_rods._base.effort import within
 
 from ..configs import ALL_RODS, MIXTURE, PHASE, grid, kick, named, region, trap, wall
 from ..statistics import agrees

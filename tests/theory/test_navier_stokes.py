@@ -3,7 +3,7 @@ import pytest
 
 from gpu_rods import Config, InputError
 from gpu_rods.theory import Equilibrium, NotApplicable, euler, navier_stokes
-from gpu_rods.theory._solver import Solver
+from gpu_rods.theory._navier_stokes.solver import Solver
 
 from ..configs import MIXTURE, PHASE, bump, discrete, grid, maxwell, region, wall
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._base.arrays import Array, Integers, Words
-from ..._memory import require_memory
+from ..._base.memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
-from ..work import WORK_PER_LAUNCH, work_of_reductions
+from ..launch_cost import WORK_PER_LAUNCH, work_of_reductions
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape

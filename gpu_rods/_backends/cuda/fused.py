@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ..._base.arrays import Array
 from ..._plan import Plan
-from ..work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
+from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 from .device import Device, DeviceArray
 from .geometry import CELL_SUM_BYTES, NARROW_BLOCKS, FusedShape, ceil_div, looks_up_rods
 from .memory import Outputs, allocate_for_each, arguments

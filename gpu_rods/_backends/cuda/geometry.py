@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..._base.structs import c_struct
+from ..._base.c_structs import c_struct
 from ..._plan import Plan
 from .device import Limits
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.structs import c_struct
+from ..._base.c_structs import c_struct
 from ..._plan import Plan
-from ..work import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
+from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 from .device import Device
 from .geometry import (
     CELL_SUM_BYTES,

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError
-from ..._base.structs import c_struct, pack
-from ..._memory import gigabytes
+from ..._base.c_structs import c_struct, pack
+from ..._base.memory import gigabytes
 from .device import Device, DeviceArray
 
 _USABLE_SHARE = 0.9

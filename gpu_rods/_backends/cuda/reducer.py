@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._plan import Plan
-from ..work import WORK_PER_LAUNCH, work_of_reductions
+from ..launch_cost import WORK_PER_LAUNCH, work_of_reductions
 from .device import Device, DeviceArray
 from .geometry import RECORD_THREADS, ceil_div
 from .memory import arguments

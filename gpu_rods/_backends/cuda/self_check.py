@@ -6,15 +6,15 @@ from typing import cast
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.structs import constants
+from ..._base.c_structs import constants
 from ..._base.version import __version__
-from ..._observables import Config
+from ..._config import Config
 from ..._observables.states import StatesAlone
 from ..._plan import Plan, make_plan
 from ..._probes.products import Products
 from ..base import Backend, WrongBits
 from ..pilot import host_backend
-from ..work import work_of_realization
+from ..launch_cost import work_of_realization
 from .backend import CudaBackend
 from .device import Device
 

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from ..._base.structs import c_struct, kernel_folder
+from ..._base.c_structs import c_struct, kernel_folder
 
 # Without fused multiply-adds, the device rounds exactly as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._base.arrays import Integers, Words
-from ..._memory import require_memory
+from ..._base.memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
-from .following import Follower
+from .tagged import Follower
 from .kicks import kicked
 from .motion import move
 from .probes import fill_row

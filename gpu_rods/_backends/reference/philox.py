@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.arrays import Floats, Words
-from ..._base.structs import constants
+from ..._base.c_structs import constants
 from ..._plan import Plan
 
 _LOW = np.uint64(0xFFFFFFFF)

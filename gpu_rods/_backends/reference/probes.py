@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Floats, Integers
-from ..._base.structs import constants
+from ..._base.c_structs import constants
 from ..._plan import Boundary, Plan
 from ..._probes.requests import WAVE_SCALE
 from .fields import bin_of, charges, velocity_cell

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.arrays import Array, Floats, Integers, Words
-from ..._base.structs import constants
+from ..._base.c_structs import constants
 from ..._plan import Plan
 from ..._plan.quantiles import SEGMENTS_PER_OCTAVE, SEGMENTS_PER_SIDE
 from .philox import Purpose, draw, unit_interval

@@ -4,7 +4,7 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..drawing import DISTINCT, SYMBOLS, legend_above, plain, profile, spread
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 
 def components(panel: SubFigure, run: Dataset, theories: Theories) -> None:

@@ -21,7 +21,7 @@ from ..drawing import (
     spread,
     zero_line,
 )
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 _FEW_VELOCITIES = 3
 _LEAST_VARIANCE = 0.01  # of the largest; the directions below it are mostly noise

@@ -6,8 +6,8 @@ from xarray import Dataset
 
 from ..._base.variables import FIELDS
 from ..drawing import MOST_CURVES, SYMBOLS, THEORY, band, colours, legend_above, spread, zero_line
-from ..judging.scores import well_filled
-from ..judging.theories import LABELS, Theories
+from ..comparison.scores import well_filled
+from ..comparison.theories import LABELS, Theories
 
 
 def profiles(panel: SubFigure, run: Dataset, theories: Theories) -> None:

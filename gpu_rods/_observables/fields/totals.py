@@ -10,12 +10,12 @@ from xarray import Dataset
 
 from ..._base.arrays import Floats
 from ..._base.variables import CHARGES, FIELDS
-from ..judging.densities import FIELD_ACCURACY
-from ..judging.findings import Finding, Verdict
-from ..judging.scores import beyond, least_rejected_z, score
+from ..comparison.densities import FIELD_ACCURACY
+from ..comparison.findings import Finding, Verdict
+from ..comparison.scores import beyond, least_rejected_z, score
 
 if TYPE_CHECKING:
-    from ...theory._scales import Scales
+    from ..._gas.scales import Scales
 
 _MOST_HIDDEN = 0.5
 

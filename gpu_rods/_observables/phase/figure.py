@@ -8,7 +8,7 @@ from ..drawing import (
     RED,
     spread,
 )
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 _MOST_MAPS = 4
 

@@ -5,7 +5,7 @@ from xarray import Dataset
 
 from ..._base.variables import FIELDS
 from ..drawing import SYMBOLS, colours, legend_above, profile, spread, zero_line
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 _MOST_CURVES = 4
 

@@ -4,8 +4,8 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..drawing import MOST_CURVES, colours, curve, legend_above, spread, zero_line
-from ..judging.theories import Theories
-from . import QUANTITIES
+from ..comparison.theories import Theories
+from .observable import QUANTITIES
 
 _LABELS = (
     r"$\langle \Delta x \rangle$",

@@ -7,7 +7,7 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..drawing import MOST_CURVES, colours, curve, legend_above, spread, zero_line
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 
 class _Shown(NamedTuple):

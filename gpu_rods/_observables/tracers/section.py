@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from ..._base.variables import Variables, coordinates
-from ..._config import Setup
-from ..._config.times import as_listed
-from ..._config.values import (
+from ..._input import Setup
+from ..._input.times import as_listed
+from ..._input.types import (
     AS_LIST,
     AS_OTHER,
     Cells,

@@ -15,7 +15,7 @@ from ..drawing import (
     prediction,
     spread,
 )
-from ..judging.theories import Theories
+from ..comparison.theories import Theories
 
 
 def transfer(panel: SubFigure, run: Dataset, theories: Theories) -> None:

@@ -1,0 +1,75 @@
+"""The whole config: the setup, and a section for each observable."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import create_model, model_validator
+
+from ._input import Setup
+from ._input.loading import ConfigSource, load
+from ._observables.base import Observable
+from ._observables.registry import OBSERVABLES, observables_of
+
+__all__ = ["Config", "ConfigSource", "gas_alone", "load_config", "stored_config"]
+
+
+def _with_sections(base: type[Setup], observables: Iterable[Observable]) -> Any:
+    sections: dict[str, Any] = {o.key: (o.section | None, None) for o in observables if o.section}
+    return create_model("Config", __base__=base, **sections)
+
+
+if TYPE_CHECKING:
+
+    class _Sections(Setup):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _Sections = _with_sections(Setup, OBSERVABLES)
+
+
+class Config(_Sections):
+    """A validated, immutable run description, with the keys of the TOML file as attributes.
+
+    `Config(rod_length=..., ...)` takes those keys, and `Config.load` takes a file, a preset's
+    name or a dict. `to_dict()` gives it back as plain data, with defaults filled in and tables
+    inline.
+    """
+
+    @classmethod
+    def load(cls, source: Any, **changes: Any) -> "Config":
+        """Read a path, preset name, dict or Config, replacing the top-level keys in `changes`."""
+        return load_config(source, **changes)
+
+    @model_validator(mode="after")
+    def _check_observables(self) -> Self:
+        for observable in observables_of(self):
+            observable.validate(self)
+        return self
+
+
+def load_config(source: ConfigSource, **changes: Any) -> Config:
+    """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
+    return load(_schema(_late_observables()), source, changes)
+
+
+def stored_config(data: Mapping[str, Any]) -> Config:
+    """The config of a result, with exactly the times that its arrays have."""
+    return load(_schema(_late_observables()), data, {}, is_stored=True)
+
+
+def gas_alone(config: Config, times: Sequence[float]) -> Config:
+    """The same realizations at other times, with no optional observable."""
+    regions = tuple(region.model_copy(update={"component": None}) for region in config.region)
+    changes = {"times": tuple(times), "region": regions}
+    return config.model_copy(update={o.key: None for o in OBSERVABLES if o.key} | changes)
+
+
+def _late_observables() -> tuple[Observable, ...]:
+    return tuple(o for o in OBSERVABLES if o.section and o.key not in Config.model_fields)
+
+
+@cache
+def _schema(late: tuple[Observable, ...]) -> type[Config]:
+    """An observable may join the registry after this module was imported."""
+    return _with_sections(Config, late) if late else Config

@@ -1,0 +1,97 @@
+"""Rods whose centres are not drawn: quenched regions, and given positions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Array, Floats
+from .._base.errors import InputError
+from .._input.regions import Profile, Region
+from .._base.memory import require_memory
+from .velocity_mixture import COMPONENT, Shape, components_of, maxwell_components
+from .profiles import at_equal_masses, interpolated
+
+_BYTES_PER_LISTED_ROD = 300
+
+
+@dataclass(frozen=True)
+class Fixed:
+    count: int
+    room: float  # the region's free length
+    listed: Floats | None  # the free points, from the region's start; None if equally spaced
+    components: Array  # of the velocity; their weights add up to 1
+    one_each: bool = False  # rod k then has component k
+
+    @property
+    def spacing(self) -> float:
+        return self.room / self.count
+
+    @property
+    def offsets(self) -> Floats:
+        if self.listed is not None:
+            return self.listed
+        return self.spacing * (np.arange(self.count) + 0.5)
+
+
+def rounded_count(start: float, length: float, rods: float, rod_length: float) -> int:
+    if round(rods) * rod_length > length * (1 + 1e-15):
+        raise InputError(
+            f"region from {start:g}: density × length rounds to {round(rods)} rods, "
+            f"which do not fit into {length:g}; lower density or lengthen the region"
+        )
+    return round(rods)
+
+
+def given(region: Region, rod_length: float) -> Fixed:
+    order = np.argsort(region.positions or (), kind="stable")
+    x = np.array(region.positions)[order]
+    if region.velocity is not None:
+        return _listed(region, x, rod_length, components_of(region.velocity), one_each=False)
+    beams = np.zeros(len(x), COMPONENT)
+    beams["weight"], beams["shape"] = 1 / len(x), Shape.POINT
+    beams["offset"] = np.array(region.velocities)[order]
+    return _listed(region, x, rod_length, beams, one_each=True)
+
+
+def quenched(region: Region, rods: float, components: Array, rod_length: float) -> Fixed | None:
+    if not (count := rounded_count(region.start, region.length, rods, rod_length)):
+        return None
+    if region.profile is None:
+        return Fixed(count, max(region.length - rod_length * count, 0.0), None, components)
+    return _cut(region, region.profile, count, rod_length)
+
+
+def _cut(region: Region, profile: Profile, count: int, rod_length: float) -> Fixed:
+    require_memory({"lower the density of the quenched profile": _BYTES_PER_LISTED_ROD * count})
+    x = at_equal_masses(profile, region.start, region.stop, count)
+    gaps = np.diff(x, prepend=2 * region.start - x[0], append=2 * region.stop - x[-1])
+    if gaps.min() < rod_length * (1 - 1e-12):
+        raise InputError(
+            f"region from {region.start:g}: the profile's mass rounds to {count} rods, which "
+            f"overlap near x = {x[min(int(gaps.argmin()), count - 1)]:g}; lower the density there"
+        )
+    _, temperature, drift = interpolated(profile, x)
+    laws = maxwell_components(np.full(count, 1 / count), temperature, drift)
+    return _listed(region, x, rod_length, laws, one_each=True)
+
+
+def _listed(region: Region, x: Floats, a: float, components: Array, one_each: bool) -> Fixed:
+    # Rounding must not reorder rods that touch.
+    offsets = np.maximum.accumulate((x - region.start) - a * (np.arange(len(x)) + 0.5))
+    return Fixed(len(x), max(region.length - a * len(x), 0.0), offsets, components, one_each)
+
+
+def as_slabs(fixed: Fixed, left: Floats, right: Floats, most: float) -> tuple[Array, ...]:
+    """The components, and the ends of their slabs, if each rod is spread from left to right.
+
+    Past `most` slabs, neighbours that share a velocity law are joined.
+    """
+    if fixed.one_each:
+        return fixed.components, left, right
+    each = len(fixed.components)
+    firsts = np.arange(0, fixed.count, max(math.ceil(fixed.count * each / most), 1))
+    stops = np.append(firsts[1:], fixed.count)
+    components = np.tile(fixed.components, len(firsts))
+    components["weight"] *= np.repeat((stops - firsts) / fixed.count, each)
+    return components, np.repeat(left[firsts], each), np.repeat(right[stops - 1], each)

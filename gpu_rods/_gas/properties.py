@@ -1,0 +1,51 @@
+"""What the theories ask of a config's state."""
+
+import numpy as np
+
+from .._input.setup import is_uniform_ring
+from .velocity_mixture import components_of, velocity_range
+from .kicks import Kicks
+from .._input import Setup
+from .velocity_moments import mixed_moments
+from .._base.errors import NotApplicable
+
+_MOST_KINKS = 1000
+_MOST_GIVEN_PACKING = 0.95  # given rods may touch
+
+
+def refuse_kicks(config: Setup, theory: str, reason: str) -> None:
+    if Kicks.of(config):
+        raise NotApplicable(f"{theory} does not follow kicks, since {reason}; use euler")
+
+
+def has_fixed_centres(config: Setup) -> bool:
+    return config.ensemble == "quenched" or any(region.positions for region in config.region)
+
+
+def packing_of(config: Setup) -> float:
+    """The largest aρ."""
+    return max(
+        min(config.rod_length * region.peak_density, _MOST_GIVEN_PACKING if region.positions else 1)
+        for region in config.region
+    )
+
+
+def evolving_times(config: Setup) -> tuple[float, ...]:
+    """An equilibrium stays as it is."""
+    return (0.0,) * len(config.times) if is_stationary(config) else config.times
+
+
+def is_stationary(config: Setup) -> bool:
+    """One uniform region on a ring, or in a box if the walls leave its velocities' law alone."""
+    if has_fixed_centres(config) or Kicks.of(config):
+        return False
+    velocity = config.region[0].velocity
+    if config.boundary != "box" or len(config.region) > 1 or velocity is None:
+        return is_uniform_ring(config)
+    components = components_of(velocity)
+    ends = np.unique(np.abs(velocity_range(components, 3)))
+    if len(ends) > _MOST_KINKS:
+        return False
+    v = np.r_[np.linspace(0, ends[-1], 50)[1:] * (1 - 1e-9), ends + 1e-9 * ends[-1] + 1e-300]
+    below, above = (mixed_moments(components, sign * v, 1)[0] for sign in (-1, 1))
+    return bool(np.abs(below + above - 1).max() < 1e-12)

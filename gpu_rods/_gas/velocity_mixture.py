@@ -1,0 +1,91 @@
+"""Every velocity distribution as a mixture of a few standard shapes.
+
+A single inverse CDF would jump at each gap of a distribution. That of each shape is smooth.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._input.velocity import Discrete, Maxwell, Mixture, Table, Uniform, Velocity
+
+# The normal tail beyond this many widths is below the rounding of float64.
+NO_CUTOFF = 9.0
+# A normal cut off this close to its centre is flat to 1e-8.
+_FLAT_CUTOFF = 1e-4
+
+
+class Shape(IntEnum):
+    POINT = 0  # s = 0
+    FLAT = 1  # density 1 on [0, 1]
+    RAMP = 2  # density 2s on [0, 1]
+    NORMAL = 3  # standard normal on [-cutoff, cutoff]
+
+
+# v = offset + scale·s, with s drawn from the shape.
+COMPONENT = np.dtype(
+    [("weight", "f8"), ("shape", "i8"), ("offset", "f8"), ("scale", "f8"), ("cutoff", "f8")]
+)
+_Row = tuple[float, Shape, float, float, float]
+
+
+def components_of(velocity: Velocity) -> Array:
+    """Return the COMPONENT records, with weights that add up to 1."""
+    return np.array([row for row in _rows(velocity) if row[0] > 0], dtype=COMPONENT)
+
+
+def maxwell_components(weights: Array, temperature: Array, drift: Array) -> Array:
+    components = np.zeros(len(weights), COMPONENT)
+    components["weight"], components["offset"] = weights, drift
+    components["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
+    components["scale"] = np.sqrt(np.maximum(temperature, 0))
+    components["cutoff"] = NO_CUTOFF
+    return components
+
+
+def velocity_range(components: Array, widths: float) -> tuple[Array, Array]:
+    """The lowest and highest velocity of each component, with normal tails cut at `widths`."""
+    normal = components["shape"] == Shape.NORMAL
+    reach = np.minimum(components["cutoff"], widths)
+    ends = [
+        components["offset"] + components["scale"] * np.where(normal, sign * reach, end)
+        for sign, end in ((-1, 0), (1, 1))
+    ]
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def _rows(velocity: Velocity) -> Iterator[_Row]:
+    match velocity:
+        case Maxwell(temperature=temperature, drift=drift, cutoff=cutoff):
+            width = math.sqrt(temperature)
+            if width == 0:
+                yield 1.0, Shape.POINT, drift, 0.0, 0.0
+            elif cutoff is not None and cutoff < _FLAT_CUTOFF * width:
+                yield 1.0, Shape.FLAT, drift - cutoff, 2 * cutoff, 0.0
+            else:
+                yield 1.0, Shape.NORMAL, drift, width, min((cutoff or math.inf) / width, NO_CUTOFF)
+        case Uniform(low=low, high=high):
+            yield 1.0, Shape.FLAT if high > low else Shape.POINT, low, high - low, 0.0
+        case Discrete(values=values, weights=weights):
+            for value, share in zip(values, _shares(weights or [1] * len(values)), strict=True):
+                yield share, Shape.POINT, value, 0.0, 0.0
+        case Table(values=values, weights=weights):
+            # A straight piece is the sum of a rising and a falling ramp.
+            ramps = []
+            for (left, at_left), (right, at_right) in pairwise(zip(values, weights, strict=True)):
+                ramps += [(at_right, left, right - left), (at_left, right, left - right)]
+            areas = [height * abs(scale) for height, _, scale in ramps]
+            for share, (_, offset, scale) in zip(_shares(areas), ramps, strict=True):
+                yield share, Shape.RAMP, offset, scale, 0.0
+        case Mixture(parts=parts, weights=weights):
+            for part, share in zip(parts, _shares(weights or [1] * len(parts)), strict=True):
+                yield from ((share * row[0], *row[1:]) for row in _rows(part))
+
+
+def _shares(weights: Sequence[float]) -> list[float]:
+    total = math.fsum(weights)
+    return [weight / total for weight in weights]

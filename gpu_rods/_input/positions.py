@@ -1,0 +1,75 @@
+"""Given centres: read them from files, and check that the rods have room."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationInfo
+
+from .tables import read_rods
+from .types import Interval, table_path
+
+
+def with_files_read(region: Mapping[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """A file of positions may hold the velocities too. The rows keep their order."""
+    found = dict(region)
+    names = {key: region.get(key) for key in ("positions", "velocities")}
+    paths = {k: table_path(name, info) for k, name in names.items() if isinstance(name, str | Path)}
+    if path := paths.get("positions"):
+        is_elsewhere = names["velocities"] is not None and paths.get("velocities") != path
+        is_a_list = is_elsewhere or region.get("velocity") is not None
+        columns, lines = read_rods(path, "x", ["velocity"], is_a_list=is_a_list)
+        found["positions"] = columns["x"].tolist()
+        if info.context is not None:
+            info.context[tuple(found["positions"])] = path, lines
+        if "velocity" in columns:
+            if is_a_list:
+                raise ValueError(
+                    f"{path} has a second column, of velocities, and the region has the key "
+                    f"{'velocities' if is_elsewhere else 'velocity'}; remove one. If the columns "
+                    "are id and x, say so in a header row, and write decimals with a point"
+                )
+            return found | {"velocities": columns["velocity"].tolist()}
+    if path := paths.get("velocities"):
+        if path == paths.get("positions"):
+            raise ValueError(f"{path} has no column of velocities; add one, named v")
+        found["velocities"] = read_rods(path, "velocity")[0]["velocity"].tolist()
+    return found
+
+
+def check_room(
+    region: Interval,
+    positions: Sequence[float],
+    rod_length: float,
+    is_a_ring: bool,
+    info: ValidationInfo,
+) -> None:
+    """Rods may touch. Only in a region that is the whole ring may one lie across the ends."""
+    order = np.argsort(positions, kind="stable")
+    x = np.array(positions)[order]
+    slack = 2.0**-50 * max(abs(region.start), abs(region.stop))
+
+    def where(*places: int) -> str:
+        rows, many = sorted(order[list(places)].tolist()), "s" * (len(places) > 1)
+        text = f"row{many} {' and '.join(str(row + 1) for row in rows)} of positions"
+        if origin := (info.context or {}).get(tuple(positions)):
+            lines = " and ".join(str(origin[1][row]) for row in rows)
+            text += f" ({origin[0]}, line{many} {lines})"
+        centres = " and ".join(f"{positions[row]:.12g}" for row in rows)
+        key = f"region from {region.start:g} to {region.stop:g}"
+        return f"{key}: the rod{many} in {text}, at {centres},"
+
+    margin = 0.0 if is_a_ring else rod_length / 2
+    low, high = region.start + margin, region.stop - margin
+    for place in np.flatnonzero((x < low - slack) | (x > high + slack))[:1]:
+        raise ValueError(
+            f"{where(place)} reaches outside the region; keep centres from {low:.12g} to "
+            f"{high:.12g}, or widen the region"
+        )
+    gaps = np.diff(x, append=x[0] + region.length if is_a_ring else np.inf)
+    for place in np.flatnonzero(gaps < rod_length - 2 * slack)[:1]:
+        raise ValueError(
+            f"{where(place, (place + 1) % len(x))} overlap; keep centres at least "
+            f"rod_length = {rod_length:g} apart"
+        )

@@ -1,0 +1,115 @@
+"""The stretches of the line that hold rods at t = 0."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from .._base.errors import is_harmless
+from .positions import with_files_read
+from .tables import read_table
+from .types import (
+    Interval,
+    NonNegative,
+    NonNegatives,
+    Numbers,
+    Section,
+    require_equal_lengths,
+    require_increasing,
+    table_path,
+)
+from .velocity import Velocity
+
+_LONGEST_NAME = 100
+
+
+class Profile(Section):
+    """A density with Maxwell velocities; each column is linear between the rows."""
+
+    x: Numbers
+    density: NonNegatives
+    temperature: NonNegatives
+    drift: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        require_equal_lengths(dict(self))
+        require_increasing("x", self.x)
+        return self
+
+
+class Region(Interval):
+    density: NonNegative | None = None
+    velocity: Velocity | None = None
+    profile: Profile | None = None
+    positions: Numbers | None = None
+    velocities: Numbers | None = None
+    component: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_positions(cls, data: Any, info: ValidationInfo) -> Any:
+        return with_files_read(data, info) if isinstance(data, Mapping) else data
+
+    @field_validator("component")
+    @classmethod
+    def _check_name(cls, name: str | None) -> str | None:
+        if name is not None and not (
+            name.strip().strip("\u200c\u200d") and all(map(is_harmless, name))
+        ):
+            raise ValueError(f"is {name!r:.60}; give a name of printable characters")
+        if name and len(name) > _LONGEST_NAME:
+            raise ValueError(f"has over {_LONGEST_NAME} characters, the limit; shorten it")
+        return name
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _read_file(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str | Path):
+            return value
+        return read_table(table_path(value, info), ["x", "density", "temperature"], ["drift"])
+
+    @model_validator(mode="after")
+    def _check_state(self) -> Self:
+        if self.positions or self.velocities:
+            return self._check_given_rods()
+        missing = [key for key in ("density", "velocity") if getattr(self, key) is None]
+        if self.profile is None:
+            if missing:
+                raise ValueError(
+                    f"{missing[0]} is missing; give density and velocity, or profile, or positions"
+                )
+            return self
+        if len(missing) < 2:
+            raise ValueError("profile replaces density and velocity; remove one or the other")
+        first, last = self.profile.x[0], self.profile.x[-1]
+        slack = 1e-9 * self.length
+        if first > self.start + slack or last < self.stop - slack:
+            raise ValueError(
+                f"profile covers x from {first:g} to {last:g}, but the region runs from "
+                f"{self.start:g} to {self.stop:g}; extend the table or shrink the region"
+            )
+        return self
+
+    def _check_given_rods(self) -> Self:
+        if not self.positions:
+            raise ValueError("velocities belong to positions; add those, or give velocity instead")
+        for key in ("density", "profile"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"positions replace {key}; remove one or the other")
+        if self.velocity and self.velocities:
+            raise ValueError("velocities replace velocity; remove one or the other")
+        if not (self.velocity or self.velocities):
+            raise ValueError("velocity is missing; give it, or velocities with one for each rod")
+        require_equal_lengths({"positions": self.positions, "velocities": self.velocities})
+        return self
+
+    @property
+    def peak_density(self) -> float:
+        """For given centres, that of their typical spacing."""
+        if self.positions:
+            spacing = np.median(np.diff(np.sort(self.positions))) if self.positions[1:] else 0
+            return float(1 / spacing) if spacing else 0.0
+        return max(self.profile.density) if self.profile else self.density or 0.0

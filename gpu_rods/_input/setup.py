@@ -1,0 +1,126 @@
+"""What every config holds, and the rules that tie it together."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from .kicks import Kick, check_kicks
+from .positions import check_room
+from .regions import Region
+from .times import distinct_times
+from .types import (
+    MAX_REALIZATIONS,
+    MAX_TIMES,
+    Cells,
+    Keyword,
+    NonNegative,
+    NonNegatives,
+    Section,
+    TimeRange,
+    Whole,
+)
+
+
+class Setup(Section):
+    """The gas, the times and the cells. A Config adds a section for each observable."""
+
+    rod_length: NonNegative
+    realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)]
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)]
+    ensemble: Annotated[Literal["grand-canonical", "canonical", "poisson", "quenched"], Keyword] = (
+        "grand-canonical"
+    )
+    boundary: Annotated[Literal["line", "box", "ring"], Keyword] = "line"
+    cells: Cells
+    region: Annotated[tuple[Region, ...], Field(min_length=1)]
+    velocity_cells: Cells | None = None
+    kick: tuple[Kick, ...] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the config as plain data, with defaults filled in and tables inline."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @field_validator("times", mode="before")
+    @classmethod
+    def _expand_times(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return TimeRange.model_validate(value).expand().tolist()
+        return value
+
+    @field_validator("times")
+    @classmethod
+    def _order_times(cls, times: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+        # A store of format 1 or 2 may have a row for each spelling of one time.
+        is_stored = (info.context or {}).get("is_stored")
+        return tuple(sorted(set(times))) if is_stored else distinct_times(times)
+
+    @field_validator("region")
+    @classmethod
+    def _order_regions(cls, regions: tuple[Region, ...]) -> tuple[Region, ...]:
+        ordered = sorted(enumerate(regions), key=lambda entry: entry[1].start)
+        for (i, left), (j, right) in pairwise(ordered):
+            if right.start < left.stop:
+                raise ValueError(
+                    f"region[{i}] stops at {left.stop:g} but region[{j}] starts at "
+                    f"{right.start:g}; move one so that they do not overlap"
+                )
+        return tuple(region for _, region in ordered)
+
+    @field_validator("kick")
+    @classmethod
+    def _no_empty_list(cls, kicks: tuple[Kick, ...] | None) -> tuple[Kick, ...] | None:
+        return kicks or None
+
+    @model_validator(mode="after")
+    def _check_together(self, info: ValidationInfo) -> Self:
+        _check_packing(self, info)
+        _check_boundary(self)
+        check_kicks(self.kick or (), extent(self) if self.boundary != "line" else None)
+        return self
+
+
+def extent(config: Setup) -> tuple[float, float]:
+    """The ends of a box or ring."""
+    return config.region[0].start, config.region[-1].stop
+
+
+def is_uniform_ring(config: Setup) -> bool:
+    """Whether the state is translation invariant: one uniform region that fills a ring."""
+    single = len(config.region) == 1 and config.region[0].density is not None
+    return config.boundary == "ring" and single and config.ensemble != "quenched"
+
+
+def colours_of(config: Setup) -> list[str]:
+    """The names that the key `component` gives, from left to right."""
+    return list(dict.fromkeys(r.component for r in config.region if r.component is not None))
+
+
+def _check_packing(config: Setup, info: ValidationInfo) -> None:
+    a = config.rod_length
+    for region in config.region:
+        if region.positions and config.ensemble == "poisson":
+            raise ValueError(
+                f"region from {region.start:g} to {region.stop:g}: positions need partitions, "
+                'which the poisson gas lacks; use the ensemble "grand-canonical", "canonical" or '
+                '"quenched"'
+            )
+        if region.positions:
+            is_a_ring = config.boundary == "ring" and len(config.region) == 1
+            check_room(region, region.positions, a, is_a_ring, info)
+        elif a * region.peak_density >= 1:
+            raise ValueError(
+                f"region from {region.start:g} to {region.stop:g}: rod_length × density is "
+                f"{a * region.peak_density:g}, so the rods do not fit; lower the density below "
+                f"{1 / a:g} or shorten rod_length"
+            )
+
+
+def _check_boundary(config: Setup) -> None:
+    if config.boundary != "line" and config.ensemble == "poisson":
+        raise ValueError(
+            f"ensemble: the poisson gas has no fixed length, so it cannot fill a {config.boundary};"
+            ' use "grand-canonical" or "canonical", or boundary = "line"'
+        )

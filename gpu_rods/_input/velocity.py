@@ -1,0 +1,114 @@
+"""The five kinds of velocity distribution."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from .tables import read_table
+from .types import (
+    NonNegative,
+    NonNegatives,
+    Number,
+    Numbers,
+    Positive,
+    Section,
+    as_keyword,
+    require_equal_lengths,
+    require_increasing,
+    table_path,
+)
+
+
+class Maxwell(Section):
+    kind: Literal["maxwell"]
+    temperature: NonNegative
+    drift: Number = 0.0
+    cutoff: Positive | None = None
+
+
+class Uniform(Section):
+    kind: Literal["uniform"]
+    low: Number
+    high: Number
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.high < self.low:
+            raise ValueError(f"high ({self.high:g}) is below low ({self.low:g}); swap them")
+        return self
+
+
+class Discrete(Section):
+    kind: Literal["discrete"]
+    values: Numbers
+    weights: NonNegatives | None = None
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        _require_weights("values", self.values, self.weights)
+        return self
+
+
+class Table(Section):
+    kind: Literal["table"]
+    values: Numbers
+    weights: NonNegatives
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, Mapping) or "file" not in data:
+            return data
+        if "values" in data or "weights" in data:
+            raise ValueError("give either file, or values and weights")
+        path = table_path(data["file"], info)
+        columns = read_table(path, ["v", "weight"])
+        for v, weight in zip(columns["v"], columns["weight"], strict=True):
+            if weight < 0:
+                raise ValueError(f"{path} has weight {weight:g} at v = {v:g}; make it 0 or more")
+        others = {key: value for key, value in data.items() if key != "file"}
+        return others | {"values": columns["v"], "weights": columns["weight"]}
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        _require_weights("values", self.values, self.weights)
+        require_increasing("values (v)", self.values)
+        return self
+
+
+class Mixture(Section):
+    kind: Literal["mixture"]
+    parts: Annotated[tuple["Velocity", ...], Field(min_length=1)]
+    weights: NonNegatives | None = None
+
+    @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        _require_weights("parts", self.parts, self.weights)
+        return self
+
+
+def _with_plain_kind(value: Any) -> Any:
+    if isinstance(value, Mapping) and "kind" in value:
+        return {**value, "kind": as_keyword(value["kind"])}
+    return value
+
+
+Velocity = Annotated[
+    Maxwell | Uniform | Discrete | Table | Mixture,
+    Field(discriminator="kind"),
+    BeforeValidator(_with_plain_kind),
+]
+KINDS: dict[str, type[Section]] = {
+    "maxwell": Maxwell,
+    "uniform": Uniform,
+    "discrete": Discrete,
+    "mixture": Mixture,
+    "table": Table,
+}
+
+
+def _require_weights(name: str, items: Sequence[Any], weights: Sequence[float] | None) -> None:
+    require_equal_lengths({name: items, "weights": weights})
+    if weights is not None and not any(weights):
+        raise ValueError("weights are all 0; make at least one positive")

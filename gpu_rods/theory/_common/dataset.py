@@ -1,0 +1,42 @@
+"""What the theories share: their channels and their datasets."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.errors import InputError
+from ..._base.variables import FIELDS, Variable, Variables
+from ..._config import Config
+from ..._observables.labels import grid_coordinates, to_dataset
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def velocity_edges(config: Config) -> Floats:
+    """The channels are number, momentum, energy, and the number between each two of these."""
+    cells = config.velocity_cells
+    return cells.edges - cells.nudge * cells.width if cells else np.zeros(0)
+
+
+def channel_count(edges: Floats) -> int:
+    return len(FIELDS) + max(len(edges) - 1, 0)
+
+
+def field_variables(config: Config, cumulative: Floats) -> Variables:
+    """`cumulative` is (time, channel, edge): the charge left of −∞, of each edge, and of +∞."""
+    contents = np.diff(cumulative)
+    positive = np.arange(contents.shape[1]) != FIELDS.index("momentum")
+    contents[:, positive] = np.maximum(contents[:, positive], 0)  # rounding, in a vacuum
+    densities = contents[..., 1:-1] / config.cells.width
+    variables = {name: Variable(("time", "x"), densities[:, k]) for k, name in enumerate(FIELDS)}
+    variables["outside"] = Variable(("time", "side"), contents[:, 0, [0, -1]])
+    if config.velocity_cells:
+        phase = densities[:, len(FIELDS) :].swapaxes(1, 2) / config.velocity_cells.width
+        variables["phase_density"] = Variable(("time", "x", "v"), phase)
+    return grid_coordinates(config) | variables
+
+
+def dataset(config: Config, theory: str, variables: Variables) -> "xarray.Dataset":
+    return to_dataset(variables, {"theory": theory, "config": config.to_dict()})

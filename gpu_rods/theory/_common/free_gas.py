@@ -1,0 +1,147 @@
+"""The mean density of free points, n(y, t, v) = n₀(y − vt, v), and its map to the rods.
+
+A ring repeats periodically. So does a box, together with its mirror image.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from ..._base.arrays import Array, Floats, Integers
+from ..._input.setup import extent
+from ..._gas.velocity_mixture import COMPONENT, NO_CUTOFF, velocity_range
+from ..._gas.counts import count_law
+from ..._gas.sources import Source, least_room, mean_free_starts, sources_of
+from ..._config import Config
+from ..._base.errors import NotApplicable
+from .streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
+
+_FARTHEST = 1e9
+
+
+def mean_counts(config: Config, sources: list[Source]) -> Floats:
+    """The rods in each source on the Euler scale."""
+    canonical = config.ensemble == "canonical"
+    return np.array([count_law(config, s).mean if canonical else s.rods for s in sources])
+
+
+def _least(source: Source) -> float:
+    return least_room(source.length) if source.fixed else 1e-12 * source.length
+
+
+def with_mirror_images(components: Array) -> Array:
+    mirrored = components.copy()
+    mirrored["offset"], mirrored["scale"] = -components["offset"], -components["scale"]
+    return np.concatenate([components, mirrored])
+
+
+@dataclass(frozen=True)
+class FreeGas:
+    """Slabs of uniform density in the free coordinate, each with one velocity component."""
+
+    rod_length: float
+    components: Array  # their weights count rods
+    left: Floats
+    right: Floats
+    source: Integers
+    anchor: float  # x = y + a (M(y, t) − anchor), with M the number left of y
+    ends: tuple[float, float]  # of the box or ring, in x
+    period: float  # in y; 0 on the line
+    is_mirrored: bool = False  # the second half of the slabs are then the images of the first
+
+    @classmethod
+    def of(
+        cls, config: Config, counts: Floats | None = None, sources: list[Source] | None = None
+    ) -> Self:
+        """`counts` replaces the sources' mean numbers of rods, as in a fluctuation."""
+        a, poisson = config.rod_length, config.ensemble == "poisson"
+        sources = sources_of(config) if sources is None else sources
+        if any(abs(s.start) > _FARTHEST * min(s.length, config.cells.width) for s in sources):
+            raise NotApplicable(
+                "float64 cannot resolve these regions and cells so far from x = 0; move them closer"
+            )
+        counts = mean_counts(config, sources) if counts is None else counts
+        # The intervals of a Poisson gas do not depend on its counts.
+        filled = [
+            s if poisson else replace(s, rods=n) for s, n in zip(sources, counts, strict=True)
+        ]
+        starts = np.array(mean_free_starts(filled, a, poisson))
+        lengths = np.array([max(s.length - a * s.rods, _least(s)) for s in filled])
+        source = np.repeat(np.arange(len(sources)), [len(s.components) for s in sources])
+        components = np.concatenate([np.zeros(0, COMPONENT), *(s.components for s in sources)])
+        components["weight"] *= counts[source]
+        base = np.concatenate([NO_EDGES, *(s.base for s in sources)])
+        span = np.concatenate([NO_EDGES, *(s.span for s in sources)])
+        left = starts[source] + lengths[source] * base
+        right = left + lengths[source] * span
+        anchor = poisson * sum(n for s, n in zip(sources, counts, strict=True) if s.start < 0)
+        if config.boundary == "line":
+            return cls(a, components, left, right, source, anchor, (-math.inf, math.inf), 0.0)
+
+        start, stop = ends = extent(config)
+        period = max(stop - start - a * counts.sum(), 1e-12 * (stop - start))
+        if config.boundary == "box":
+            components, source = with_mirror_images(components), np.tile(source, 2)
+            left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
+            anchor, period = counts.sum(), 2 * period
+        return cls(
+            a, components, left, right, source, anchor, ends, period, config.boundary == "box"
+        )
+
+    @property
+    def rods(self) -> float:
+        return float(self.components["weight"].sum())
+
+    def originals(self) -> list[Array]:
+        """For each source that holds rods, a mask of its slabs, without their mirror images."""
+        real = np.arange(len(self.left)) < len(self.left) / (1 + self.is_mirrored)
+        real &= self.components["weight"] > 0
+        return [real & (self.source == k) for k in np.unique(self.source[real])]
+
+    def part(self, own: Array) -> Self:
+        """The slabs marked `own`, for `below` and `totals`."""
+        return replace(
+            self, components=self.components[own], left=self.left[own], right=self.right[own]
+        )
+
+    def totals(self, edges: Floats = NO_EDGES) -> Floats:
+        """The charge in each channel."""
+        return charges_of(self.components, edges).sum(axis=1)
+
+    def support(self, time: float, widths: float = NO_CUTOFF) -> tuple[Floats, Floats]:
+        slowest, fastest = velocity_range(self.components, widths)
+        return self.left + slowest * time, self.right + fastest * time
+
+    def images(self, time: float) -> int:
+        """How many copies of a slab must be summed at one point."""
+        unmixed = ~is_mixed(self.components, self.period, time)
+        widths = (self.right - self.left)[unmixed]
+        return image_count(self.components[unmixed], widths, self.period, time)
+
+    def below(
+        self, y: Floats, time: float, edges: Floats = NO_EDGES, slope: bool = False
+    ) -> Floats:
+        """M(y, t) for each channel, shaped (channel, y); or its slope, the free density."""
+        ends, period = np.stack([self.left, self.right])[:, None], np.array([self.period])
+        return slabs_below(self.components, ends, period, y, time, edges, slope)
+
+    def inflate(self, y: Floats, time: float) -> Floats:
+        return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
+
+    def deflate(self, x: Floats, time: float) -> Floats:
+        """The free coordinate of each x. The slope of `inflate` is 1 or more, which brackets it."""
+        if not (packed := self.rod_length * self.rods):
+            return x
+        guess = x - (self.inflate(x, time) - x) * (self.period / (self.period + packed) or 0.5)
+        known = np.sort(guess)
+        guess = np.interp(x, self.inflate(known, time), known)
+        reach = 1.001 * np.abs(self.inflate(guess, time) - x) + 1e-9 * (np.abs(x) + packed)
+        return find_root(
+            lambda y, x: self.inflate(y, time) - x,
+            (guess - reach, guess + reach),
+            args=(x,),
+            tolerances={"fatol": 1e-12 * (np.ptp(x) + packed)},
+        ).x

@@ -1,0 +1,96 @@
+"""The Euler solution for any initial state."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.variables import FIELDS, Variable, Variables, coordinates
+from ..._input.setup import colours_of
+from ..._gas.kicks import Kicks
+from ..._gas.sources import sources_of
+from ..._base.memory import require_memory
+from ..._config import Config, ConfigSource, load_config
+from .._common.free_gas import FreeGas
+from ..._base.errors import NotApplicable
+from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
+from .characteristics import kicked_cumulative
+from ..._gas.properties import evolving_times
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_TERMS = 3e8  # a few minutes
+
+
+def euler(config: ConfigSource) -> "xarray.Dataset":
+    """Solve ∂ₜf + ∂ₓ(v_eff f) = 0, and average over the config's cells.
+
+    In the free coordinate, n(y, t, v) = n₀(y − vt, v). With M(y, t) the number of free points left
+    of y, the rods are at x = y + a M(y, t). This holds for any regions, profiles and boundary.
+
+    The result has a run's `density`, `momentum` and `energy`, shaped (time, x), and its phase
+    density, components and responses. Kicks are followed numerically, and each variable then has
+    a `NAME_error` beside it, which estimates the error of that.
+
+    >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
+    133.04
+    """
+    config = load_config(config)
+    gas, colours = FreeGas.of(config), np.array([s.colour for s in sources_of(config)], int)
+    parts = [colours[gas.source] == k for k in range(len(colours_of(config)))]
+    unkicked = config.model_copy(update={"kick": None})
+    without = kicked = euler_cumulative(unkicked, gas, [gas.part(own) for own in parts])
+    errors: Variables = {}
+    if (kicks := Kicks.of(config)) and gas.rods:
+        kicked, error = kicked_cumulative(config, gas, kicks, parts, without)
+        found = _variables(config, error, error)
+        errors = {f"{name}_error": item for name, item in found.items() if item.dims != (name,)}
+    return dataset(config, "euler", _variables(config, kicked, kicked - without) | errors)
+
+
+def _variables(config: Config, cumulative: Floats, change: Floats) -> Variables:
+    """The fields of the components follow the usual channels."""
+    usual = channel_count(velocity_edges(config))
+    variables = field_variables(config, cumulative[:, :usual])
+    densities, changes = (np.diff(c)[..., 1:-1] / config.cells.width for c in (cumulative, change))
+    if names := colours_of(config):
+        variables |= coordinates(component=names)
+    for k, field in enumerate(FIELDS):
+        if names:
+            own = densities[:, usual + k :: len(FIELDS)]
+            own = own if field == "momentum" else np.maximum(own, 0)
+            variables[f"component_{field}"] = Variable(("time", "component", "x"), own)
+        if config.response is not None:
+            variables[f"{field}_response"] = Variable(("time", "x"), changes[:, k])
+    return variables
+
+
+def euler_cumulative(
+    config: Config, gas: FreeGas | None = None, parts: Sequence[FreeGas] = ()
+) -> Floats:
+    """Without kicks. The three fields of each of the gas's `parts` are further channels."""
+    gas, edges = gas or FreeGas.of(config), velocity_edges(config)
+    times = evolving_times(config)
+    values = (config.cells.count + 3) * (channel_count(edges) + 3 * len(parts)) * len(times)
+    require_memory({"use fewer times, or wider cells": 48 * values})
+    terms = sum(map(gas.images, set(times) - {0})) * len(gas.components) * config.cells.count
+    if terms * (1 + len(edges) / 200) > _MOST_TERMS:
+        raise NotApplicable(
+            f"euler would sum {terms:.1e} terms; use wider cells, or fewer or shorter times"
+        )
+    found = {time: cumulative_at(config, gas, time, parts) for time in set(times)}
+    return np.stack([found[time] for time in times])
+
+
+def cumulative_at(
+    config: Config, gas: FreeGas, time: float, parts: Sequence[FreeGas] = ()
+) -> Floats:
+    x, edges = np.clip(config.cells.edges, *gas.ends), velocity_edges(config)
+    y = gas.deflate(np.r_[gas.ends[0], x, gas.ends[1]] if gas.period else x, time)
+    below = np.vstack([gas.below(y, time, edges), *(part.below(y, time) for part in parts)])
+    if gas.period:
+        return below
+    totals = np.concatenate([gas.totals(edges), *(part.totals() for part in parts)])[:, None]
+    return np.hstack([0 * totals, below, totals])

@@ -1,0 +1,83 @@
+"""Fourier modes of a uniform ring, from the paper's correlator."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.variables import Variable, Variables, coordinates
+from ..._input.setup import extent
+from ..._config import Config
+from ..._observables.correlations.observable import origin_times
+from .._equilibrium import Equilibrium
+from ..._base.errors import NotApplicable
+from .._common.dataset import velocity_edges
+
+_MOST_BINS = 400
+
+
+def modes(config: Config) -> Variables:
+    wanted, columns = config.correlations, config.velocity_cells
+    if not (wanted and wanted.modes and len(config.region) == 1 and config.region[0].density):
+        return {}
+    (start, stop), origins = extent(config), origin_times(config)
+    wavenumbers = 2 * np.pi * np.array(wanted.modes) / (stop - start)
+    is_quenched = config.ensemble == "quenched"
+
+    def memory(time: float, origin: float) -> float:
+        """A quenched gas also remembers its start."""
+        return max(time, origin) if is_quenched else abs(time - origin)
+
+    longest = max(memory(time, origin) for time in config.times for origin in origins)
+    gas, lap_time = _resolved(config, wavenumbers.max(), longest)
+    v, f, edges = gas.velocities, gas.density * gas.weights, velocity_edges(config)[:, None]
+    member = ((v >= edges[:-1]) & (v < edges[1:])) / columns.width if columns else v[None] ** 0
+    covariance = gas.covariance()
+    missing = covariance - (np.diag(f) - np.outer(f, f) / gas.density)
+
+    @cache
+    def carried(k: float, time: float) -> Array:
+        return member @ gas.propagator(k, time)
+
+    def between(time: float, origin: float) -> Array:
+        found = np.full((len(wavenumbers), len(member), len(member)), complex(np.nan, np.nan))
+        for n, k in enumerate(wavenumbers if memory(time, origin) <= lap_time else ()):
+            found[n] = carried(k, time - origin) @ covariance @ member.T
+            if is_quenched:
+                found[n] -= carried(k, time) @ missing @ carried(k, origin).conj().T
+        return np.stack([found.real, found.imag], axis=-1)
+
+    equal = np.array([between(time, time) for time in config.times])
+    unequal = np.array([[between(time, origin) for origin in origins] for time in config.times])
+    variables = coordinates(origin=origins, mode=wanted.modes, part=["real", "imag"])
+    if not columns:
+        return variables | {
+            "structure_factor": Variable(("time", "mode"), equal[..., 0, 0, 0]),
+            "structure_factor_unequal": Variable(
+                ("time", "origin", "mode", "part"), unequal[..., 0, 0, :]
+            ),
+        }
+    dims = ("mode", "v_1", "v_2", "part")
+    return (
+        variables
+        | coordinates(v_1=columns.centres, v_2=columns.centres)
+        | {
+            "mode_correlation": Variable(("time", *dims), equal),
+            "mode_correlation_unequal": Variable(("time", "origin", *dims), unequal),
+        }
+    )
+
+
+def _resolved(config: Config, wavenumber: float, longest: float) -> tuple[Equilibrium, float]:
+    """A gas in whose bins the phase k v_eff t changes little, and the time up to which D holds."""
+    gas, (start, stop) = Equilibrium.from_config(config), extent(config)
+    effective = gas.effective_velocity(gas.velocities)
+    spread = math.sqrt(gas.weights @ (effective - gas.weights @ effective) ** 2)
+    # From then on the rods' jumps repeat instead of being independent.
+    lap_time = (stop - start) / (2 * spread) if spread else math.inf
+    bins = max(48, math.ceil(8 * wavenumber * min(longest, lap_time) * spread))
+    gas = Equilibrium.from_config(config, bins=min(bins, _MOST_BINS), edges=velocity_edges(config))
+    if bins > _MOST_BINS and len(gas.velocities) > _MOST_BINS:
+        raise NotApplicable("fluctuations cannot follow such modes so long; lower modes or times")
+    return gas, lap_time
