@@ -14,9 +14,9 @@ import numpy as np
 
 from .._base.errors import InputError, RunError
 from .._base.masks import mask_of
-from .._functions import Functions, examine
 from .._base.memory import require_memory
 from .._config import ConfigSource, load_config
+from .._functions import Functions, examine
 from .._running.display import Display
 from .._running.options import Options
 from .._running.preparing import Stopped, prepare, started

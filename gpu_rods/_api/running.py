@@ -4,8 +4,8 @@ import signal
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._functions import Functions
 from .._config import ConfigSource, load_config
+from .._functions import Functions
 from .._running.display import progress_bar
 from .._running.options import Options
 from .._running.runner import run_config

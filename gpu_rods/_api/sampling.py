@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
-from .._input.types import MAX_REALIZATIONS
 from .._config import ConfigSource, load_config
+from .._input.types import MAX_REALIZATIONS
 from .._running.local import on_own_thread
 from .._running.options import Hardware
 from .._running.trajectories import sampling_plan, trajectories

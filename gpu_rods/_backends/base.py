@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Integers, Words
 from .._base.errors import RunError
 from .._plan import Plan
-from .._probes.states import States
+from .._probes.states import StateRecords
 from .._sums.spans import Span
 from .._sums.tally import Tally
 
@@ -36,7 +36,7 @@ class HostSums(Protocol):
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         """The ranges to take at once, and the least width of their arrays."""
 
-    def add(self, first: int, states: States, least_width: int) -> None: ...
+    def add(self, first: int, states: StateRecords, min_width: int) -> None: ...
 
     def move_into(self, sums: Words) -> None: ...
 
@@ -67,9 +67,9 @@ class Backend(ABC):
         self.simulate(start, stop)
         return self.collect()
 
-    def states(self, start: int, stop: int, least_width: int = 0) -> States:
+    def states(self, start: int, stop: int, min_width: int = 0) -> StateRecords:
         """The rods themselves, if the plan asks for them. They are valid until the next call."""
-        states = self._simulate_states(start, stop, least_width)
+        states = self._simulate_states(start, stop, min_width)
         self.collect()
         return states
 
@@ -89,16 +89,16 @@ class Backend(ABC):
     def collect(self) -> Words:
         """Return those sums, and start them afresh."""
 
-    def _simulate_states(self, start: int, stop: int, least_width: int) -> States:
+    def _simulate_states(self, start: int, stop: int, min_width: int) -> StateRecords:
         plan = self.plan
         if len(self._records) < stop - start:
             self._records = np.zeros((stop - start, plan.probes.record_size), np.int64)
         records = self._records[: stop - start]
         self.simulate(start, stop, records)
 
-        def states_from(slot: int) -> States:
+        def states_from(slot: int) -> StateRecords:
             own = plan.rows_of(records, slot)[..., plan.probes.state_slot :]
-            return States(plan.requests.setup, own, plan.capacity, least_width)
+            return StateRecords(plan.requests.setup, own, plan.capacity, min_width)
 
         states = states_from(0)
         if plan.probes.unkicked_slot:
@@ -107,8 +107,8 @@ class Backend(ABC):
 
     def _with_host(self, start: int, stop: int, host: HostSums) -> Words:
         try:
-            for first, end, least_width in host.blocks(start, stop):
-                host.add(first, self._simulate_states(first, end, least_width), least_width)
+            for first, end, min_width in host.blocks(start, stop):
+                host.add(first, self._simulate_states(first, end, min_width), min_width)
         finally:
             sums = self.collect()
             host.move_into(sums)

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from .._base.errors import InputError, RunError
-from .._base.version import __version__
 from .._base.memory import gigabytes
+from .._base.version import __version__
 from .._config import load_config
 from .._observables import OBSERVABLES
 from .._observables.states import StatesAlone
@@ -15,8 +15,8 @@ from .._plan import Plan, make_plan
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
-from .cuda.device import Device, device_count
 from .cuda.cross_compile import compile_for
+from .cuda.device import Device, device_count
 from .cuda.self_check import count_differences, outputs_of
 from .pilot import run_pilot
 from .reference import ReferenceBackend

@@ -5,11 +5,11 @@ import importlib.util
 import weakref
 from functools import cache
 
-from .._base.resource_limits import core_limits
 from .._base.arrays import Integers, Words
-from .._base.errors import RunError
 from .._base.c_structs import c_struct
+from .._base.errors import RunError
 from .._base.memory import memory_limit, require_memory
+from .._base.resource_limits import core_limits
 from .._plan import Plan
 from .base import Backend, Cancelled, Unavailable
 

@@ -6,8 +6,8 @@ from itertools import groupby
 from .._plan import Plan
 
 # Each of these visits every rod. A wave is some sixty float64 operations, slow on most cards.
-_BIN_PROBE, _WAVE, _STATES, _FOLLOWING, _KICK = 1.0, 6.0, 2.0, 2.0, 1.5
-_GHOST, _SLOT, _POWER_SUM, _PRODUCT = 4.0, 0.25, 0.5, 0.01
+_BIN_PROBE, _WAVE, _STATES, _ALL_TAGGED, _KICK = 1.0, 6.0, 2.0, 2.0, 1.5
+_TRACER, _SLOT, _POWER_SUM, _PRODUCT = 4.0, 0.25, 0.5, 0.01
 # The driver may end a launch that holds a display's GPU for seconds, and a stop waits for one.
 WORK_PER_LAUNCH = 2**28
 
@@ -16,11 +16,11 @@ def work_of_snapshot(plan: Plan) -> float:
     """Of one realization at one time."""
     probes = plan.probes
     visits = _BIN_PROBE * (probes.bin_count + probes.cell_probe_count) + _WAVE * probes.wave_count
-    visits += _FOLLOWING * bool(probes.all_followed_slot)
-    visits += _STATES * bool(probes.state_slot) + probes.anchor_count / plan.times
+    visits += _ALL_TAGGED * bool(probes.all_tagged_slot)
+    visits += _STATES * bool(probes.state_slot) + probes.tracer_start_count / plan.times
     return (
         max(plan.capacity, 32) * (1 + visits)
-        + _GHOST * (probes.ghost_count + probes.followed_rod_count)
+        + _TRACER * (probes.tracer_count + probes.tagged_rod_count)
         + _SLOT * probes.summed_slots
     )
 

@@ -7,8 +7,8 @@ from .._plan import Plan
 from .._sums.tally import Tally
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set
-from .reference import ReferenceBackend
 from .launch_cost import work_of_realization
+from .reference import ReferenceBackend
 
 _LONG_WORK = 1e9  # some seconds of one core
 # These are part of the store's format: every shard and seed of a config must find the same pilot.
@@ -32,7 +32,7 @@ def has_fast_host_backend() -> bool:
 
 
 def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend) -> Tally:
-    work = plan.capacity * plan.stops + plan.reductions.power_sum_count + 1
+    work = plan.capacity * plan.ranking_passes + plan.reductions.power_sum_count + 1
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
     return open_backend(plan).tally(FIRST_PILOT, FIRST_PILOT + count)

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from .errors import log
 from .._base.errors import NotApplicable
+from .errors import log
 
 _SECONDS_BETWEEN_NOTICES = 10
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import psutil
 
-from .resource_limits import memory_limits
 from .errors import InputError
+from .resource_limits import memory_limits
 
 
 def memory_limit() -> int:

@@ -74,8 +74,8 @@ def run(
     if quiet:
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
-        from .._functions.loading import load_functions
         from .._config import load_config
+        from .._functions.loading import load_functions
         from .._running.display import progress_bar
         from .._running.options import Options
         from .._running.runner import run_config

@@ -5,8 +5,7 @@ from typing import Any
 
 from .._backends.pilot import host_backend
 from .._base.errors import InputError, log
-from .._config import Config
-from .._config import gas_alone
+from .._config import Config, gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
 from .calling import Function, Functions, call
@@ -42,7 +41,7 @@ def examine(
 def _shapes(config: Config, functions: Functions, realization: int) -> dict[str, tuple[int, ...]]:
     time = config.times[0]
     plan = make_plan(gas_alone(config, [time]), [StatesAlone()])
-    read = Reader(host_backend(plan).states(realization, realization + 1, least_width=1))
+    read = Reader(host_backend(plan).states(realization, realization + 1, min_width=1))
     where: dict[str, Any] = {"row": read.states.first_row, "time": time, "members": slice(0, 1)}
     where |= {"width": read.states.width, "first": realization, "shape": None}
     return {

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from .._observables.drawing import BLUE, MOST_CURVES, band, colours, legend_above, points, spread
 from .._observables.comparison.theories import Theories
+from .._observables.drawing import BLUE, MAX_CURVES, band, colours, legend_above, points, spread
 
 
 def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:
@@ -23,7 +23,7 @@ def drawer(name: str) -> Callable[[SubFigure, Dataset, Theories], None]:
             return
         axes = panel.subplots()
         if mean.ndim == 2:
-            times, index = spread(run.time.values, MOST_CURVES), np.arange(mean.shape[1])
+            times, index = spread(run.time.values, MAX_CURVES), np.arange(mean.shape[1])
             for time, colour in zip(times, colours(len(times)), strict=True):
                 band(
                     axes, index, mean.sel(time=time), sem.sel(time=time), colour, f"$t = {time:g}$"

@@ -27,7 +27,7 @@ LIBRARIES = (
 )
 _MUTATORS = {"append", "extend", "add", "update", "setdefault", "insert", "pop", "clear"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
-_MOST_DEPTH = 40
+_MAX_DEPTH = 40
 
 
 def fingerprint(function: Any) -> dict[str, str]:
@@ -59,7 +59,7 @@ def changes(new: Mapping[str, str], old: Mapping[str, str]) -> str:
 
 
 def _hash(value: Any, within: tuple[int, ...]) -> str:
-    if id(value) in within or len(within) > _MOST_DEPTH:
+    if id(value) in within or len(within) > _MAX_DEPTH:
         return "again"
     digest = hashlib.sha256()
     for part in _parts(value):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
-from .._probes.states import States
+from .._probes.states import StateRecords
 
 
 class Rods:
@@ -58,7 +58,7 @@ class Rods:
 class Reader:
     """Converts each array once, when a function first asks for it."""
 
-    def __init__(self, states: States) -> None:
+    def __init__(self, states: StateRecords) -> None:
         self.states = states
         self._known: dict[tuple[str, int], Array] = {}
 

@@ -17,7 +17,7 @@ from .sameness import OVERRIDE, changed_values
 from .trial import TrialGas
 
 # Every task carries the parcel, so a module with large tables is better imported where it runs.
-_MOST_BYTES_BY_VALUE = 2**23
+_MAX_BYTES_BY_VALUE = 2**23
 _registry_lock = threading.Lock()
 
 
@@ -32,7 +32,7 @@ class Parcel:
         import cloudpickle
 
         with suppress(Exception), _by_value(cloudpickle):
-            if len(pickled := cloudpickle.dumps(dict(functions))) <= _MOST_BYTES_BY_VALUE:
+            if len(pickled := cloudpickle.dumps(dict(functions))) <= _MAX_BYTES_BY_VALUE:
                 return cls(pickled, tuple(expected))
         try:
             return cls(cloudpickle.dumps(dict(functions)), tuple(expected))

@@ -15,7 +15,7 @@ from .._backends.reference.sampling import counts_of
 from .._base.arrays import Floats, Integers, Words
 from .._base.errors import InputError, Lines
 from .._plan import Plan
-from .._probes.states import States
+from .._probes.states import StateRecords
 from .._sums.floats import FloatSums
 from .._sums.spans import Span
 from .._sums.tally import Tally
@@ -24,7 +24,7 @@ from .observable import section_name
 from .rods import Reader
 
 # A block fits the cache. Its size decides the padding, so it is part of the store's format.
-_BLOCK_ROD_SNAPSHOTS, _MOST_IN_A_BLOCK = 2**19, 1024
+_BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 
 def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Iterator[Tally]:
@@ -40,8 +40,8 @@ def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Ite
 
 
 def block_size(plan: Plan) -> int:
-    work = (plan.capacity + 1) * (plan.rows + plan.stops - plan.times)
-    return min(1 << max(_BLOCK_ROD_SNAPSHOTS // work, 1).bit_length() - 1, _MOST_IN_A_BLOCK)
+    work = (plan.capacity + 1) * (plan.rows + plan.ranking_passes - plan.times)
+    return min(1 << max(_BLOCK_ROD_SNAPSHOTS // work, 1).bit_length() - 1, _MAX_IN_A_BLOCK)
 
 
 class FunctionSums:
@@ -57,8 +57,8 @@ class FunctionSums:
         for first, end in pairwise([start, *range(opening + size, stop, size), stop]):
             yield first, end, int(earlier.max(initial=1)) if first == start else 1
 
-    def add(self, first: int, states: States, least_width: int) -> None:
-        widths = np.maximum(np.maximum.accumulate(states.count), least_width)
+    def add(self, first: int, states: StateRecords, min_width: int) -> None:
+        widths = np.maximum(np.maximum.accumulate(states.count), min_width)
         cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
         values = self._values(first, states, widths, cuts)
         if states.unkicked:
@@ -78,7 +78,7 @@ class FunctionSums:
         self._sums[section].add(values.reshape(len(values), -1))
 
     def _values(
-        self, first: int, states: States, widths: Integers, cuts: list[int]
+        self, first: int, states: StateRecords, widths: Integers, cuts: list[int]
     ) -> dict[str, Floats]:
         values = {name: np.empty((len(widths), *shape)) for name, shape in self._shapes.items()}
         read = Reader(states)

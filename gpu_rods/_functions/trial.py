@@ -15,17 +15,16 @@ import numpy as np
 from .._backends.pilot import FIRST_PILOT, host_backend
 from .._base.arrays import Array, Floats, Integers
 from .._base.masks import mask_of
+from .._config import Config, gas_alone
 from .._gas.counts import count_law
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
-from .._config import Config
-from .._config import gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
 from .calling import Function
 from .rods import Reader, Rods
 
-_MOST_REALIZATIONS, _MOST_TIMES, _MOST_VALUES = 32, 16, 2048
+_MAX_REALIZATIONS, _MAX_TIMES, _MAX_VALUES = 32, 16, 2048
 _ROD_SNAPSHOTS, _ROD_KICKS = 2**18, 2**26
 # Another processor may round a result by this share of its size, and its input by 2^-44.
 _ROUNDING, _ROUNDING_OF_FLOAT32 = 1e-9, 1e-5
@@ -55,26 +54,26 @@ class Trial:
 class TrialGas:
     def __init__(self, config: Config) -> None:
         laws = [count_law(config, source) for source in sources_of(config)]
-        rods, kicks = 1 + sum(law.most for law in laws), Kicks.of(config)
-        self.is_ever_padded = any(law.least < law.most for law in laws)
+        rods, kicks = 1 + sum(law.max_count for law in laws), Kicks.of(config)
+        self.is_ever_padded = any(law.min_count < law.max_count for law in laws)
         cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
-        count = min(max(cheap, 1), _MOST_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
+        count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
         chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
         self.times = [config.times[k] for k in chosen]
         self.has_all_times = count == len(config.times)
         by_kicks = _ROD_KICKS // (rods * (1 + int(kicks.through(self.times[-1]))))
         self.size = min(
-            max(_ROD_SNAPSHOTS // (rods * count), 2), max(by_kicks, 1), _MOST_REALIZATIONS
+            max(_ROD_SNAPSHOTS // (rods * count), 2), max(by_kicks, 1), _MAX_REALIZATIONS
         )
         self._at_once = max(_ROD_SNAPSHOTS // (2 * rods), 1)
         alone = gas_alone(config, self.times).model_copy(update={"seed": 0})
         backend = host_backend(make_plan(alone, [StatesAlone()]))
-        self._states = backend.states(FIRST_PILOT, FIRST_PILOT + self.size, least_width=1)
+        self._states = backend.states(FIRST_PILOT, FIRST_PILOT + self.size, min_width=1)
         self.width = self._states.width
         self._read = Reader(self._states)
 
     def trial_of(self, function: Function, shape: tuple[int, ...]) -> Trial:
-        columns = max(_MOST_VALUES // (self.size * len(self.times)), 1)
+        columns = max(_MAX_VALUES // (self.size * len(self.times)), 1)
         pairs = (self.values_and_tolerances(function, shape, k) for k in range(len(self.times)))
         found = [(_joined(values, columns), _joined(slack, columns)) for values, slack in pairs]
         return Trial(*np.array(found).swapaxes(0, 1))

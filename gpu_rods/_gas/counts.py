@@ -14,25 +14,25 @@ from .fixed_centres import rounded_count
 from .sources import Source
 
 # Rarer counts cannot be drawn with a 52-bit uniform number.
-_LEAST_PROBABILITY = 2.0**-56
+_MIN_PROBABILITY = 2.0**-56
 
 _LogRatio = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class CountLaw:
-    """The probabilities of `least`, `least + 1`, ... rods."""
+    """The probabilities of `min_count`, `min_count + 1`, ... rods."""
 
-    least: int
+    min_count: int
     probabilities: Floats
 
     @property
-    def most(self) -> int:
-        return self.least + len(self.probabilities) - 1
+    def max_count(self) -> int:
+        return self.min_count + len(self.probabilities) - 1
 
     @property
     def counts(self) -> Integers:
-        return np.arange(self.least, self.most + 1)
+        return np.arange(self.min_count, self.max_count + 1)
 
     @property
     def mean(self) -> float:
@@ -73,5 +73,5 @@ def _tabulate(log_ratio: _LogRatio, rods: float, fitting: float) -> CountLaw:
     logs = np.concatenate([[0.0], np.cumsum(steps)])
     weights = exact_math.exp(logs - logs.max())
     probabilities = weights / math.fsum(weights)
-    kept = np.flatnonzero(probabilities > _LEAST_PROBABILITY)
+    kept = np.flatnonzero(probabilities > _MIN_PROBABILITY)
     return CountLaw(least + int(kept[0]), probabilities[kept[0] : kept[-1] + 1])

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
-from .._input.regions import Profile, Region
 from .._base.memory import require_memory
-from .velocity_mixture import COMPONENT, Shape, components_of, maxwell_components
+from .._input.regions import Profile, Region
 from .profiles import at_equal_masses, interpolated
+from .velocity_mixture import MIXTURE_PART, Shape, maxwell_mixture, mixture_of
 
 _BYTES_PER_LISTED_ROD = 300
 
@@ -20,8 +20,8 @@ class Fixed:
     count: int
     room: float  # the region's free length
     listed: Floats | None  # the free points, from the region's start; None if equally spaced
-    components: Array  # of the velocity; their weights add up to 1
-    one_each: bool = False  # rod k then has component k
+    mixture: Array  # of the velocity; its weights add up to 1
+    one_each: bool = False  # rod k then has part k
 
     @property
     def spacing(self) -> float:
@@ -47,18 +47,18 @@ def given(region: Region, rod_length: float) -> Fixed:
     order = np.argsort(region.positions or (), kind="stable")
     x = np.array(region.positions)[order]
     if region.velocity is not None:
-        return _listed(region, x, rod_length, components_of(region.velocity), one_each=False)
-    beams = np.zeros(len(x), COMPONENT)
+        return _listed(region, x, rod_length, mixture_of(region.velocity), one_each=False)
+    beams = np.zeros(len(x), MIXTURE_PART)
     beams["weight"], beams["shape"] = 1 / len(x), Shape.POINT
     beams["offset"] = np.array(region.velocities)[order]
     return _listed(region, x, rod_length, beams, one_each=True)
 
 
-def quenched(region: Region, rods: float, components: Array, rod_length: float) -> Fixed | None:
+def quenched(region: Region, rods: float, mixture: Array, rod_length: float) -> Fixed | None:
     if not (count := rounded_count(region.start, region.length, rods, rod_length)):
         return None
     if region.profile is None:
-        return Fixed(count, max(region.length - rod_length * count, 0.0), None, components)
+        return Fixed(count, max(region.length - rod_length * count, 0.0), None, mixture)
     return _cut(region, region.profile, count, rod_length)
 
 
@@ -72,26 +72,26 @@ def _cut(region: Region, profile: Profile, count: int, rod_length: float) -> Fix
             f"overlap near x = {x[min(int(gaps.argmin()), count - 1)]:g}; lower the density there"
         )
     _, temperature, drift = interpolated(profile, x)
-    laws = maxwell_components(np.full(count, 1 / count), temperature, drift)
+    laws = maxwell_mixture(np.full(count, 1 / count), temperature, drift)
     return _listed(region, x, rod_length, laws, one_each=True)
 
 
-def _listed(region: Region, x: Floats, a: float, components: Array, one_each: bool) -> Fixed:
+def _listed(region: Region, x: Floats, a: float, mixture: Array, one_each: bool) -> Fixed:
     # Rounding must not reorder rods that touch.
     offsets = np.maximum.accumulate((x - region.start) - a * (np.arange(len(x)) + 0.5))
-    return Fixed(len(x), max(region.length - a * len(x), 0.0), offsets, components, one_each)
+    return Fixed(len(x), max(region.length - a * len(x), 0.0), offsets, mixture, one_each)
 
 
 def as_slabs(fixed: Fixed, left: Floats, right: Floats, most: float) -> tuple[Array, ...]:
-    """The components, and the ends of their slabs, if each rod is spread from left to right.
+    """The mixture, and the ends of each part's slab, if each rod is spread from left to right.
 
     Past `most` slabs, neighbours that share a velocity law are joined.
     """
     if fixed.one_each:
-        return fixed.components, left, right
-    each = len(fixed.components)
+        return fixed.mixture, left, right
+    each = len(fixed.mixture)
     firsts = np.arange(0, fixed.count, max(math.ceil(fixed.count * each / most), 1))
     stops = np.append(firsts[1:], fixed.count)
-    components = np.tile(fixed.components, len(firsts))
-    components["weight"] *= np.repeat((stops - firsts) / fixed.count, each)
-    return components, np.repeat(left[firsts], each), np.repeat(right[stops - 1], each)
+    mixture = np.tile(fixed.mixture, len(firsts))
+    mixture["weight"] *= np.repeat((stops - firsts) / fixed.count, each)
+    return mixture, np.repeat(left[firsts], each), np.repeat(right[stops - 1], each)

@@ -11,7 +11,7 @@ from .._input.regions import Profile
 # at most this share of a column's range, until a source has too many.
 _SLABS_PER_CELL = 16
 _SLABS_PER_RANGE = 500
-_MOST_SLABS = 8192
+_MAX_SLABS = 8192
 
 
 def interpolated(profile: Profile, at: Floats) -> Floats:
@@ -32,7 +32,7 @@ def slab_edges(profile: Profile, start: float, stop: float, width: float) -> Flo
     # The error of a cell mean grows as the slab's width times its change, so share the blame.
     wanted = np.sqrt(np.diff(knots) / width * _SLABS_PER_CELL * change * _SLABS_PER_RANGE)
     wanted = np.maximum(wanted, change * _SLABS_PER_RANGE)
-    wanted *= _MOST_SLABS / max(math.fsum(wanted), _MOST_SLABS)
+    wanted *= _MAX_SLABS / max(math.fsum(wanted), _MAX_SLABS)
     slabs = np.maximum(np.ceil(wanted), 1).astype(np.int64)
     step = np.arange(slabs.sum()) - np.repeat(np.cumsum(slabs) - slabs, slabs)
     lefts = np.repeat(knots[:-1], slabs) + np.repeat(np.diff(knots) / slabs, slabs) * step

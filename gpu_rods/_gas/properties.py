@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._input.setup import is_uniform_ring
-from .velocity_mixture import components_of, velocity_range
-from .kicks import Kicks
-from .._input import Setup
-from .velocity_moments import mixed_moments
 from .._base.errors import NotApplicable
+from .._input import Setup
+from .._input.setup import is_uniform_ring
+from .kicks import Kicks
+from .velocity_mixture import mixture_of, velocity_range
+from .velocity_moments import mixed_moments
 
-_MOST_KINKS = 1000
-_MOST_GIVEN_PACKING = 0.95  # given rods may touch
+_MAX_KINKS = 1000
+_MAX_GIVEN_PACKING = 0.95  # given rods may touch
 
 
 def refuse_kicks(config: Setup, theory: str, reason: str) -> None:
@@ -25,7 +25,7 @@ def has_fixed_centres(config: Setup) -> bool:
 def packing_of(config: Setup) -> float:
     """The largest aρ."""
     return max(
-        min(config.rod_length * region.peak_density, _MOST_GIVEN_PACKING if region.positions else 1)
+        min(config.rod_length * region.peak_density, _MAX_GIVEN_PACKING if region.positions else 1)
         for region in config.region
     )
 
@@ -42,10 +42,10 @@ def is_stationary(config: Setup) -> bool:
     velocity = config.region[0].velocity
     if config.boundary != "box" or len(config.region) > 1 or velocity is None:
         return is_uniform_ring(config)
-    components = components_of(velocity)
-    ends = np.unique(np.abs(velocity_range(components, 3)))
-    if len(ends) > _MOST_KINKS:
+    mixture = mixture_of(velocity)
+    ends = np.unique(np.abs(velocity_range(mixture, 3)))
+    if len(ends) > _MAX_KINKS:
         return False
     v = np.r_[np.linspace(0, ends[-1], 50)[1:] * (1 - 1e-9), ends + 1e-9 * ends[-1] + 1e-300]
-    below, above = (mixed_moments(components, sign * v, 1)[0] for sign in (-1, 1))
+    below, above = (mixed_moments(mixture, sign * v, 1)[0] for sign in (-1, 1))
     return bool(np.abs(below + above - 1).max() < 1e-12)

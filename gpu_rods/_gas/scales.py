@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, Floats
+from .._input import Setup
 from .._input.setup import extent
-from .velocity_mixture import COMPONENT, NO_CUTOFF, Shape, velocity_range
 from .counts import count_law
 from .kicks import Kicks
-from .sources import sources_of
-from .._input import Setup
-from .velocity_moments import mixed_moments
 from .properties import is_stationary, packing_of
+from .sources import sources_of
+from .velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, velocity_range
+from .velocity_moments import mixed_moments
 
 # A Gaussian's share of any sum lies within about this many widths.
 _BULK_WIDTHS = 2.5
@@ -35,13 +35,13 @@ class Scales:
         self.total_variances: Floats = (
             counts @ np.maximum(squares - means**2, 0) + variances @ means**2
         )
-        self._components: Array = np.concatenate(
-            [np.zeros(0, COMPONENT), *(s.drawn for s in sources)]
+        self._mixture: Array = np.concatenate(
+            [np.zeros(0, MIXTURE_PART), *(s.drawn for s in sources)]
         )
-        self._components["weight"] *= np.repeat(counts, [len(s.drawn) for s in sources])
+        self._mixture["weight"] *= np.repeat(counts, [len(s.drawn) for s in sources])
         self.packing = packing_of(config)
         self.has_fixed_centres = any(source.fixed for source in sources)
-        self.is_grainy = bool(config.rod_length) or self.has_fixed_centres
+        self.is_discrete = bool(config.rod_length) or self.has_fixed_centres
         self.kicks = Kicks.of(config)
         # What the kicks may add to a speed, short of a resonance.
         self._gain = self.kicks.after_one_pass(0.0, config.rod_length * self.rods)
@@ -60,21 +60,21 @@ class Scales:
     @property
     def has_beams(self) -> bool:
         """Whether a finite share of the rods has exactly one velocity."""
-        return bool((self._components["shape"] == Shape.POINT).any())
+        return bool((self._mixture["shape"] == Shape.POINT).any())
 
     def largest(self, realizations: int) -> Floats:
         """The charges of a fast rod. A kind too rare to be seen at all counts for less."""
-        speeds = np.abs(velocity_range(self._components, _BULK_WIDTHS)).max(axis=0, initial=0)
+        speeds = np.abs(velocity_range(self._mixture, _BULK_WIDTHS)).max(axis=0, initial=0)
         speeds = speeds + _TYPICAL_GAIN * self._gain
         order = np.argsort(-speeds)
-        seen = np.minimum(np.cumsum(self._components["weight"][order]) * realizations / 16, 1)
+        seen = np.minimum(np.cumsum(self._mixture["weight"][order]) * realizations / 16, 1)
         charges = np.stack([speeds**0, speeds, speeds**2 / 2])[:, order]
         return (charges * seen).max(axis=1, initial=0)
 
     @cached_property
     def limits(self) -> Floats:
         """The charges that no rod exceeds."""
-        speed = np.abs(velocity_range(self._components, NO_CUTOFF)).max(initial=0)
+        speed = np.abs(velocity_range(self._mixture, NO_CUTOFF)).max(initial=0)
         return np.array([1, speed, speed**2 / 2])
 
     def has_rare_fast_rods(self, realizations: int) -> bool:

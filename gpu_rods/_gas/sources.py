@@ -10,20 +10,20 @@ from .._base.arrays import Array, Floats
 from .._base.errors import InputError
 from .._input import Setup
 from .._input.regions import Profile, Region
-from .._input.setup import colours_of
+from .._input.setup import component_names
 from .._input.types import MAX_RODS
-from .velocity_mixture import components_of, maxwell_components
 from .fixed_centres import Fixed, as_slabs, given, quenched
 from .profiles import interpolated, slab_edges
+from .velocity_mixture import maxwell_mixture, mixture_of
 
-_MOST_SMEARED_SLABS = 2048
+_MAX_SMEARED_SLABS = 2048
 
 
 @dataclass(frozen=True)
 class Source:
     """A region, or the part of one on one side of x = 0.
 
-    A free point picks a component by weight, takes its velocity from it, and lies uniformly
+    A free point picks a part by weight, takes its velocity from it, and lies uniformly
     between the shares `base` and `base + span` of the source's free length. Where the centres are
     `fixed`, the engine takes them from there, and these slabs are the state on the Euler scale.
     """
@@ -31,27 +31,27 @@ class Source:
     start: float
     length: float
     rods: float  # the integral of the density
-    components: Array
+    mixture: Array
     base: Floats
     span: Floats
-    colour: int = 0  # among `colours_of`
+    component: int = 0  # among `component_names`
     fixed: Fixed | None = None
 
     @property
     def drawn(self) -> Array:
-        """The components that the velocities really come from."""
-        return self.fixed.components if self.fixed else self.components
+        """The mixture that the velocities really come from."""
+        return self.fixed.mixture if self.fixed else self.mixture
 
 
 def sources_of(config: Setup) -> list[Source]:
     """Return the sources that hold rods, from left to right."""
-    sources, colours = [], {name: k for k, name in enumerate(colours_of(config))}
+    sources, components = [], {name: k for k, name in enumerate(component_names(config))}
     for region in config.region:
         # Poisson rods inflate outwards from 0, so the two sides are counted apart.
         split = config.ensemble == "poisson" and region.start < 0 < region.stop
         for start, stop in pairwise([region.start, *[0.0] * split, region.stop]):
             if source := _source(config, region, start, stop):
-                sources.append(replace(source, colour=colours.get(region.component or "", 0)))
+                sources.append(replace(source, component=components.get(region.component or "", 0)))
     if (rods := sum(source.rods for source in sources)) > MAX_RODS:
         raise InputError(
             f"region: the densities give {rods:.3g} rods, past the limit of {MAX_RODS:.0e}; "
@@ -76,7 +76,7 @@ def _source(config: Setup, region: Region, start: float, stop: float) -> Source 
     source = _drawn_source(config, region, start, stop)
     if source is None or config.ensemble != "quenched" or source.rods > MAX_RODS:
         return source
-    fixed = quenched(region, source.rods, source.components, config.rod_length)
+    fixed = quenched(region, source.rods, source.mixture, config.rod_length)
     return replace(source, rods=fixed.count, fixed=fixed) if fixed else None
 
 
@@ -85,11 +85,9 @@ def _drawn_source(config: Setup, region: Region, start: float, stop: float) -> S
         return _profile_source(config, region.profile, start, stop)
     if not region.density or region.velocity is None:
         return None
-    components = components_of(region.velocity)
-    whole = np.ones(len(components))
-    return Source(
-        start, stop - start, region.density * (stop - start), components, 0 * whole, whole
-    )
+    mixture = mixture_of(region.velocity)
+    whole = np.ones(len(mixture))
+    return Source(start, stop - start, region.density * (stop - start), mixture, 0 * whole, whole)
 
 
 def _profile_source(config: Setup, profile: Profile, start: float, stop: float) -> Source | None:
@@ -100,9 +98,9 @@ def _profile_source(config: Setup, profile: Profile, start: float, stop: float) 
         return None
     free_edges = np.concatenate([[0], np.cumsum(np.diff(edges) - config.rod_length * rods)])
     free_edges /= free_edges[-1]
-    components, span = maxwell_components(rods / total, temperature, drift), np.diff(free_edges)
+    mixture, span = maxwell_mixture(rods / total, temperature, drift), np.diff(free_edges)
     used = (rods > 0) & (span > 0)
-    return Source(start, stop - start, total, components[used], free_edges[:-1][used], span[used])
+    return Source(start, stop - start, total, mixture[used], free_edges[:-1][used], span[used])
 
 
 def _given_source(config: Setup, region: Region) -> Source:
@@ -117,9 +115,9 @@ def _given_source(config: Setup, region: Region) -> Source:
     half = np.minimum(half, config.cells.width / 2) if fixed.count == 1 else half
     half = np.maximum(half, least_room(region.length) / 2)
     left = y - half if is_a_ring else np.maximum(y - half, 0)
-    components, left, right = as_slabs(fixed, left, left + 2 * half, _MOST_SMEARED_SLABS)
+    mixture, left, right = as_slabs(fixed, left, left + 2 * half, _MAX_SMEARED_SLABS)
     base, span = left / room, (right - left) / room
-    return Source(region.start, region.length, fixed.count, components, base, span, fixed=fixed)
+    return Source(region.start, region.length, fixed.count, mixture, base, span, fixed=fixed)
 
 
 def least_room(length: float) -> float:

@@ -27,32 +27,32 @@ class Shape(IntEnum):
 
 
 # v = offset + scale·s, with s drawn from the shape.
-COMPONENT = np.dtype(
+MIXTURE_PART = np.dtype(
     [("weight", "f8"), ("shape", "i8"), ("offset", "f8"), ("scale", "f8"), ("cutoff", "f8")]
 )
 _Row = tuple[float, Shape, float, float, float]
 
 
-def components_of(velocity: Velocity) -> Array:
-    """Return the COMPONENT records, with weights that add up to 1."""
-    return np.array([row for row in _rows(velocity) if row[0] > 0], dtype=COMPONENT)
+def mixture_of(velocity: Velocity) -> Array:
+    """Return the MIXTURE_PART records, with weights that add up to 1."""
+    return np.array([row for row in _rows(velocity) if row[0] > 0], dtype=MIXTURE_PART)
 
 
-def maxwell_components(weights: Array, temperature: Array, drift: Array) -> Array:
-    components = np.zeros(len(weights), COMPONENT)
-    components["weight"], components["offset"] = weights, drift
-    components["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
-    components["scale"] = np.sqrt(np.maximum(temperature, 0))
-    components["cutoff"] = NO_CUTOFF
-    return components
+def maxwell_mixture(weights: Array, temperature: Array, drift: Array) -> Array:
+    mixture = np.zeros(len(weights), MIXTURE_PART)
+    mixture["weight"], mixture["offset"] = weights, drift
+    mixture["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
+    mixture["scale"] = np.sqrt(np.maximum(temperature, 0))
+    mixture["cutoff"] = NO_CUTOFF
+    return mixture
 
 
-def velocity_range(components: Array, widths: float) -> tuple[Array, Array]:
-    """The lowest and highest velocity of each component, with normal tails cut at `widths`."""
-    normal = components["shape"] == Shape.NORMAL
-    reach = np.minimum(components["cutoff"], widths)
+def velocity_range(mixture: Array, widths: float) -> tuple[Array, Array]:
+    """The lowest and highest velocity of each part, with normal tails cut at `widths`."""
+    normal = mixture["shape"] == Shape.NORMAL
+    reach = np.minimum(mixture["cutoff"], widths)
     ends = [
-        components["offset"] + components["scale"] * np.where(normal, sign * reach, end)
+        mixture["offset"] + mixture["scale"] * np.where(normal, sign * reach, end)
         for sign, end in ((-1, 0), (1, 1))
     ]
     return np.minimum(*ends), np.maximum(*ends)

@@ -7,51 +7,51 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from .._base.arrays import Array, Floats
-from .velocity_mixture import Shape
 from .._base.effort import spend
+from .velocity_mixture import Shape
 
 _ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
-def moments_below(components: Array, limit: ArrayLike, orders: int) -> Floats:
-    """E[v^k; v < limit] for k < `orders`, shaped (k, ..., component), without the weights."""
+def moments_below(mixture: Array, limit: ArrayLike, orders: int) -> Floats:
+    """E[v^k; v < limit] for k < `orders`, shaped (k, ..., part), without the weights."""
     limit = np.asarray(limit, dtype=float)
-    limit = np.broadcast_to(limit, (*limit.shape[:-1], len(components)))
+    limit = np.broadcast_to(limit, (*limit.shape[:-1], len(mixture)))
     spend(2e-8 * limit.size)
-    shapes = np.unique(components["shape"])
+    shapes = np.unique(mixture["shape"])
     if len(shapes) == 1:
-        return _moments_below(Shape(shapes[0]), components, limit, orders)
+        return _moments_below(Shape(shapes[0]), mixture, limit, orders)
     moments = np.empty((orders, *limit.shape))
     for shape in shapes:
-        own = components["shape"] == shape
-        moments[..., own] = _moments_below(Shape(shape), components[own], limit[..., own], orders)
+        own = mixture["shape"] == shape
+        moments[..., own] = _moments_below(Shape(shape), mixture[own], limit[..., own], orders)
     return moments
 
 
-def mixed_moments(components: Array, limit: ArrayLike, orders: int) -> Floats:
+def mixed_moments(mixture: Array, limit: ArrayLike, orders: int) -> Floats:
     """The weighted sum of `moments_below`, shaped (k, ...)."""
     limit = np.asarray(limit, dtype=float)
-    return moments_below(components, limit[..., None], orders) @ components["weight"]
+    return moments_below(mixture, limit[..., None], orders) @ mixture["weight"]
 
 
-def mixed_density(components: Array, v: ArrayLike) -> Floats:
+def mixed_density(mixture: Array, v: ArrayLike) -> Floats:
     """The probability density at v, or the probability of v if it is a discrete velocity."""
     v = np.asarray(v, dtype=float)[..., None]
-    shape, cutoff = components["shape"], components["cutoff"]
+    shape, cutoff = mixture["shape"], mixture["cutoff"]
     atom, normal = shape == Shape.POINT, shape == Shape.NORMAL
-    scale = np.where(atom, 1, components["scale"])
-    s = (v - components["offset"]) / scale
+    scale = np.where(atom, 1, mixture["scale"])
+    s = (v - mixture["offset"]) / scale
     bell = np.exp(-s * s / 2) / (_ROOT_2_PI * erf(np.where(normal, cutoff, 1) / math.sqrt(2)))
     # A table's knot belongs to the pieces on its right only.
     inside = np.where(scale > 0, (s >= 0) & (s < 1), (s > 0) & (s <= 1))
     standard = np.where(normal, bell * (np.abs(s) <= cutoff), inside)
     standard = standard * np.where(shape == Shape.RAMP, 2 * s, 1) * ~atom
-    atoms = (atom & (s == 0)) @ components["weight"]
-    return np.where(atoms > 0, atoms, standard / np.abs(scale) @ components["weight"])
+    atoms = (atom & (s == 0)) @ mixture["weight"]
+    return np.where(atoms > 0, atoms, standard / np.abs(scale) @ mixture["weight"])
 
 
-def _moments_below(shape: Shape, components: Array, limit: Floats, orders: int) -> Floats:
-    offset, scale, cutoff = components["offset"], components["scale"], components["cutoff"]
+def _moments_below(shape: Shape, mixture: Array, limit: Floats, orders: int) -> Floats:
+    offset, scale, cutoff = mixture["offset"], mixture["scale"], mixture["cutoff"]
     if shape == Shape.POINT:
         return np.stack([(offset < limit) * offset**k for k in range(orders)])
     with np.errstate(over="ignore"):

@@ -7,19 +7,18 @@ import numpy as np
 
 from .._backends.pilot import FIRST_PILOT, has_fast_host_backend, host_backend
 from .._base.arrays import Floats
+from .._config import Config, gas_alone
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
-from .._config import Config
-from .._config import gas_alone
 from .._observables.states import StatesAlone
 from .._plan import make_plan
-from .._probes.states import States
+from .._probes.states import StateRecords
 from .traps import Stretch, stretches_of
 
 # In kicks of one rod: the work to aim for, and the most. A kick of few rods costs as one of 16.
-_USUAL_WORK, _MOST_WORK, _LEAST_RODS = 2**24, 2**28, 16
-_SLOWNESS_OF_REFERENCE, _LEAST_RODS_OF_REFERENCE = 16, 512
-_MOST_REALIZATIONS, _MOST_RODS = 64, 2e6
+_USUAL_WORK, _MAX_WORK, _MIN_RODS = 2**24, 2**28, 16
+_SLOWNESS_OF_REFERENCE, _MIN_RODS_OF_REFERENCE = 16, 512
+_MAX_REALIZATIONS, _MAX_RODS = 64, 2e6
 _NOTABLE_SHARE = 0.02  # of the kinetic energy
 
 
@@ -57,21 +56,21 @@ class Heating:
 def heating_of(config: Config) -> Heating | None:
     """None if the config has no trap, or too many rods for a quick trial."""
     rods = math.fsum(source.rods for source in sources_of(config)) if config.kick else 0
-    if not 0 < rods <= _MOST_RODS or not (stretches := stretches_of(config)):
+    if not 0 < rods <= _MAX_RODS or not (stretches := stretches_of(config)):
         return None
     if not has_fast_host_backend():
-        rods = _SLOWNESS_OF_REFERENCE * max(rods, _LEAST_RODS_OF_REFERENCE)
-    kicks, rods = Kicks.of(config), max(rods, _LEAST_RODS)
-    affordable = int(_MOST_WORK / rods)
+        rods = _SLOWNESS_OF_REFERENCE * max(rods, _MIN_RODS_OF_REFERENCE)
+    kicks, rods = Kicks.of(config), max(rods, _MIN_RODS)
+    affordable = int(_MAX_WORK / rods)
     latest = float(kicks.times[affordable]) if affordable < len(kicks) else math.inf
     measured = [one for stretch in stretches if (one := _cut(stretch, latest))]
     if not measured:
         return None
     times = sorted({time for one in measured for time in (one.start, one.stop)})
-    count = int(min(max(_USUAL_WORK / (rods * (len(kicks) + len(times))), 1), _MOST_REALIZATIONS))
+    count = int(min(max(_USUAL_WORK / (rods * (len(kicks) + len(times))), 1), _MAX_REALIZATIONS))
     alone = gas_alone(config, times).model_copy(update={"seed": 0})
     backend = host_backend(make_plan(alone, [StatesAlone()]))
-    states = backend.states(FIRST_PILOT, FIRST_PILOT + count, least_width=1)
+    states = backend.states(FIRST_PILOT, FIRST_PILOT + count, min_width=1)
 
     kinetic, total = np.array([_energies(config, one, states, times) for one in measured]).swapaxes(
         0, 1
@@ -97,7 +96,7 @@ def _duration(stretches: list[Stretch]) -> float:
     return math.fsum(stretch.stop - stretch.start for stretch in stretches)
 
 
-def _energies(config: Config, stretch: Stretch, states: States, times: list[float]) -> Floats:
+def _energies(config: Config, stretch: Stretch, states: StateRecords, times: list[float]) -> Floats:
     """Shaped (kinetic or total, start or stop, realization)."""
     rows = [states.first_row + times.index(time) for time in (stretch.start, stretch.stop)]
     x, v = (np.array([of(row) for row in rows]) for of in (states.x, states.v))

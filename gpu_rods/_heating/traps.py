@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats
+from .._gas.kicks import Kicks, ramps_of
 from .._input import Setup
 from .._input.kicks import KickProfile
 from .._input.setup import extent
-from .._gas.kicks import Kicks, ramps_of
 
-_LEAST_KICKS, _MOST_STRETCHES = 10, 8
+_MIN_KICKS, _MAX_STRETCHES = 10, 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def stretches_of(config: Setup) -> list[Stretch]:
     traps, others = _sort_out(Kicks.of(config))
     ends = [(t.first - t.step / 2, t.first + t.step * (t.count - 0.5)) for t in traps]
     cuts = np.unique(np.r_[0, others, np.ravel(ends), config.times[-1]].clip(0, config.times[-1]))
-    longest = np.sort(np.argsort(-np.diff(cuts), kind="stable")[:_MOST_STRETCHES])
+    longest = np.sort(np.argsort(-np.diff(cuts), kind="stable")[:_MAX_STRETCHES])
     found = []
     for start, stop in (cuts[k : k + 2].tolist() for k in longest):
         acting = [
@@ -65,7 +65,7 @@ def stretches_of(config: Setup) -> list[Stretch]:
         first = np.ceil((start - origin) / finest.step - 1e-6)
         # An output at the time of another kick would include that kick.
         last = np.floor((stop - origin) / finest.step + (-1e-6 if stop in others else 1e-6))
-        if last - first >= _LEAST_KICKS / 2:
+        if last - first >= _MIN_KICKS / 2:
             start, stop = (max(origin + finest.step * float(k), start) for k in (first, last))
             found.append(Stretch(start, stop, finest.step, tuple(acting)))
     return found
@@ -93,4 +93,4 @@ def _sort_out(kicks: Kicks) -> tuple[list[Trap], Floats]:
 
 def _is_regular(times: Floats) -> bool:
     steps = np.diff(times)
-    return len(times) >= _LEAST_KICKS and bool(np.ptp(steps) < 1e-3 * steps.min())
+    return len(times) >= _MIN_KICKS and bool(np.ptp(steps) < 1e-3 * steps.min())

@@ -7,7 +7,7 @@ from typing import Any
 from .setup import Setup
 from .times import are_same_time, distinct_times
 
-_MOST_SHOWN = 4
+_MAX_SHOWN = 4
 
 
 def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
@@ -17,8 +17,8 @@ def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
     )
     one["times"], other["times"] = (list(distinct_times(c.times)) for c in (first, second))
     found = list(_walk("", one, other))
-    more = f"; and {len(found) - _MOST_SHOWN} more" if len(found) > _MOST_SHOWN else ""
-    return "; ".join(found[:_MOST_SHOWN]) + more
+    more = f"; and {len(found) - _MAX_SHOWN} more" if len(found) > _MAX_SHOWN else ""
+    return "; ".join(found[:_MAX_SHOWN]) + more
 
 
 def _walk(key: str, first: Any, second: Any) -> Iterator[str]:

@@ -13,9 +13,9 @@ from .types import (
     AS_LIST,
     AS_OTHER,
     MAX_KICKS,
+    ConfigTable,
     NonNegatives,
     Numbers,
-    Section,
     TimeRange,
     other_if,
     require_distinct,
@@ -30,7 +30,7 @@ class KickRange(TimeRange):
     most: ClassVar[int] = MAX_KICKS
 
 
-class KickProfile(Section):
+class KickProfile(ConfigTable):
     """Linear between the rows, and 0 outside. A repeated x is a step."""
 
     x: Numbers
@@ -46,7 +46,7 @@ class KickProfile(Section):
         return self
 
 
-class Kick(Section):
+class Kick(ConfigTable):
     times: Annotated[
         Annotated[NonNegatives, AS_LIST] | Annotated[KickRange, AS_OTHER],
         other_if(Mapping, KickRange),

@@ -6,10 +6,10 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from .._base.errors import Lines, shortened, suggestion
-from .types import FORMS, Section, TimeRange
+from .types import FORMS, ConfigTable, TimeRange
 from .velocity import KINDS
 
-_MOST_SHOWN = 8
+_MAX_SHOWN = 8
 _CURES = {
     "greater_than": "make it greater than {gt}",
     "greater_than_equal": "make it {ge} or more",
@@ -34,18 +34,18 @@ _CURES = {
 }
 
 
-def explain(error: ValidationError, schema: type[Section]) -> str:
+def explain(error: ValidationError, schema: type[ConfigTable]) -> str:
     details = error.errors()
     # A list whose only entry is bad is also reported as too short, which would mislead.
     details = [d for d in details if d["type"] != "too_short" or not len(d["input"])] or details
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
-    lines = [_line(detail, schema) for detail in details[:_MOST_SHOWN]]
-    if len(details) > _MOST_SHOWN:
-        lines.append(f"and {len(details) - _MOST_SHOWN} more")
+    lines = [_line(detail, schema) for detail in details[:_MAX_SHOWN]]
+    if len(details) > _MAX_SHOWN:
+        lines.append(f"and {len(details) - _MAX_SHOWN} more")
     return Lines.of(*lines)
 
 
-def _line(detail: Any, schema: type[Section]) -> str:
+def _line(detail: Any, schema: type[ConfigTable]) -> str:
     place, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
     key = _key(place)
     if kind == "extra_forbidden":
@@ -72,7 +72,7 @@ def _key(place: Sequence[str | int]) -> str:
     )
 
 
-def _nearest_key(place: Sequence[str | int], schema: type[Section]) -> str:
+def _nearest_key(place: Sequence[str | int], schema: type[ConfigTable]) -> str:
     *parents, word = (part for part in place if isinstance(part, str))
     if parents and word in schema.model_fields:
         return "it belongs at the top of the file, above the first [section]"
@@ -86,11 +86,11 @@ def _nearest_key(place: Sequence[str | int], schema: type[Section]) -> str:
     return suggestion(word, [*section.model_fields, *["file"] * (parents[-1:] == ["table"])])
 
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+def _sections_in(annotation: Any) -> Iterator[type[ConfigTable]]:
     if (
         get_origin(annotation) is None
         and isinstance(annotation, type)
-        and issubclass(annotation, Section)
+        and issubclass(annotation, ConfigTable)
     ):
         yield annotation
     for part in get_args(annotation):

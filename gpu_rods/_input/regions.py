@@ -11,11 +11,11 @@ from .._base.errors import is_harmless
 from .positions import with_files_read
 from .tables import read_table
 from .types import (
+    ConfigTable,
     Interval,
     NonNegative,
     NonNegatives,
     Numbers,
-    Section,
     require_equal_lengths,
     require_increasing,
     table_path,
@@ -25,7 +25,7 @@ from .velocity import Velocity
 _LONGEST_NAME = 100
 
 
-class Profile(Section):
+class Profile(ConfigTable):
     """A density with Maxwell velocities; each column is linear between the rows."""
 
     x: Numbers

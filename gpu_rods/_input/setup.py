@@ -14,16 +14,16 @@ from .types import (
     MAX_REALIZATIONS,
     MAX_TIMES,
     Cells,
+    ConfigTable,
     Keyword,
     NonNegative,
     NonNegatives,
-    Section,
     TimeRange,
     Whole,
 )
 
 
-class Setup(Section):
+class Setup(ConfigTable):
     """The gas, the times and the cells. A Config adds a section for each observable."""
 
     rod_length: NonNegative
@@ -93,7 +93,7 @@ def is_uniform_ring(config: Setup) -> bool:
     return config.boundary == "ring" and single and config.ensemble != "quenched"
 
 
-def colours_of(config: Setup) -> list[str]:
+def component_names(config: Setup) -> list[str]:
     """The names that the key `component` gives, from left to right."""
     return list(dict.fromkeys(r.component for r in config.region if r.component is not None))
 

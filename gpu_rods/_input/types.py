@@ -85,11 +85,11 @@ def other_if(*types: type) -> Discriminator:
     return Discriminator(lambda value: FORMS[isinstance(value, types)])
 
 
-class Section(BaseModel):
+class ConfigTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Interval(Section):
+class Interval(ConfigTable):
     start: Number
     stop: Number
 
@@ -141,7 +141,7 @@ class Cells(Interval):
         return tidy(self.start + self.width * (np.arange(self.count) + 0.5), self.width)
 
 
-class TimeRange(Section):
+class TimeRange(ConfigTable):
     most: ClassVar[int] = MAX_TIMES
 
     start: NonNegative = 0.0

@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from .tables import read_table
 from .types import (
+    ConfigTable,
     NonNegative,
     NonNegatives,
     Number,
     Numbers,
     Positive,
-    Section,
     as_keyword,
     require_equal_lengths,
     require_increasing,
@@ -20,14 +20,14 @@ from .types import (
 )
 
 
-class Maxwell(Section):
+class Maxwell(ConfigTable):
     kind: Literal["maxwell"]
     temperature: NonNegative
     drift: Number = 0.0
     cutoff: Positive | None = None
 
 
-class Uniform(Section):
+class Uniform(ConfigTable):
     kind: Literal["uniform"]
     low: Number
     high: Number
@@ -39,7 +39,7 @@ class Uniform(Section):
         return self
 
 
-class Discrete(Section):
+class Discrete(ConfigTable):
     kind: Literal["discrete"]
     values: Numbers
     weights: NonNegatives | None = None
@@ -50,7 +50,7 @@ class Discrete(Section):
         return self
 
 
-class Table(Section):
+class Table(ConfigTable):
     kind: Literal["table"]
     values: Numbers
     weights: NonNegatives
@@ -77,7 +77,7 @@ class Table(Section):
         return self
 
 
-class Mixture(Section):
+class Mixture(ConfigTable):
     kind: Literal["mixture"]
     parts: Annotated[tuple["Velocity", ...], Field(min_length=1)]
     weights: NonNegatives | None = None
@@ -99,7 +99,7 @@ Velocity = Annotated[
     Field(discriminator="kind"),
     BeforeValidator(_with_plain_kind),
 ]
-KINDS: dict[str, type[Section]] = {
+KINDS: dict[str, type[ConfigTable]] = {
     "maxwell": Maxwell,
     "uniform": Uniform,
     "discrete": Discrete,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.variables import Variables
 from .._input import Setup
-from .._input.types import Section
+from .._input.types import ConfigTable
 from .._probes import Requests, Sums
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Observable:
     """Figures and checks import Matplotlib and SciPy, so subclasses load them on demand."""
 
     key: str = ""  # of the config section that switches it on
-    section: type[Section] | None = None
+    section: type[ConfigTable] | None = None
     long_names: Mapping[str, str] = {}  # of its variables and coordinates
     theories: tuple[str, ...] = ()  # those that predict it, the most exact first
     unjudged: tuple[str, ...] = ()  # variables that `findings` leaves out

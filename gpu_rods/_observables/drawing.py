@@ -11,7 +11,7 @@ from xarray import DataArray, Dataset
 
 from .comparison.theories import LABELS, Theories
 
-MOST_CURVES = 6
+MAX_CURVES = 6
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 DISTINCT = (RED, BLUE, GREEN, ORANGE, PURPLE, "#56B4E9")

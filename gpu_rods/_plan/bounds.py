@@ -6,18 +6,18 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._input import Setup
-from .._input.setup import extent
-from .._gas.velocity_mixture import Shape, velocity_range
 from .._gas.kicks import Kicks
 from .._gas.sources import Source
+from .._gas.velocity_mixture import Shape, velocity_range
+from .._input import Setup
+from .._input.setup import extent
 from .._probes.bounds import Bounds, charges_at
 from .quantiles import NORMAL_REACH
 
 # With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
 _USUAL_BITS, _FINE_BITS = 26, 30
 _NOTABLE_ROUNDING = 2e-4  # of a typical energy
-_MOST_PARTS_BY_HAND = 32  # more come from a table or a profile
+_MAX_PARTS_BY_HAND = 32  # more come from a table or a profile
 
 
 def bounds_of(
@@ -56,7 +56,7 @@ def bounds_of(
 
 
 def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
-    """Bound how often a free point or ghost crosses the box or ring."""
+    """Bound how often a free point or tracer crosses the box or ring."""
     reach = top_speed * config.times[-1]
     start, stop = extent(config)
     farthest = max(abs(start - config.cells.start), abs(stop - config.cells.start))
@@ -79,22 +79,22 @@ def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
 def _speeds(sources: list[Source]) -> tuple[float, float]:
     """The top speed at the start, and the typical one of the slowest source that moves."""
     top, typical = 0.0, math.inf
-    for components in (source.drawn for source in sources):
-        top = max(top, float(np.abs(velocity_range(components, NORMAL_REACH)).max()))
-        speeds = np.abs(velocity_range(components, 1)).max(axis=0)
-        typical = min(typical, math.fsum(components["weight"] * speeds) or math.inf)
+    for mixture in (source.drawn for source in sources):
+        top = max(top, float(np.abs(velocity_range(mixture, NORMAL_REACH)).max()))
+        speeds = np.abs(velocity_range(mixture, 1)).max(axis=0)
+        typical = min(typical, math.fsum(mixture["weight"] * speeds) or math.inf)
     return top, typical
 
 
-def _spreads(components: Array) -> list[float]:
+def _spreads(mixture: Array) -> list[float]:
     """How finely one source's momenta and energies are spread. A beam counts by its own size."""
-    low, high = velocity_range(components, 1)
+    low, high = velocity_range(mixture, 1)
     widths, speeds = (high - low) / 2, np.maximum(np.abs(low), np.abs(high))
     if not (moves := speeds > 0).any():
         return [math.inf, math.inf]
-    if len(components) > _MOST_PARTS_BY_HAND:
+    if len(mixture) > _MAX_PARTS_BY_HAND:
         order = np.argsort(speeds[moves])
-        shares = np.cumsum(components["weight"][moves][order])
+        shares = np.cumsum(mixture["weight"][moves][order])
         return list(charges_at(speeds[moves][order[np.searchsorted(shares, shares[-1] / 2)]]))
-    widths = np.where(components["shape"] == Shape.POINT, speeds, widths)[moves]
+    widths = np.where(mixture["shape"] == Shape.POINT, speeds, widths)[moves]
     return [widths.min(), (widths * speeds[moves]).min() / 2]

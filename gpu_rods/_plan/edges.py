@@ -1,4 +1,4 @@
-"""Sorted edges, with guides by which a kernel finds the piece that holds a centre."""
+"""Sorted edges, with lookups by which a kernel finds the piece that holds a centre."""
 
 from dataclasses import dataclass, field
 
@@ -6,21 +6,21 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 
-_GUIDES_PER_EDGE = 4
+_LOOKUPS_PER_EDGE = 4
 
 
 @dataclass
 class EdgeTables:
     edges: list[Floats] = field(default_factory=lambda: [np.zeros(0)])
-    guides: list[Array] = field(default_factory=lambda: [np.zeros(0, np.int32)])
+    lookups: list[Array] = field(default_factory=lambda: [np.zeros(0, np.int32)])
 
     def add(self, owner: np.void, edges: Floats) -> None:
-        """A guide counts the edges before one of some equal steps. `owner` is told where."""
+        """A lookup counts the edges before one of some equal steps. `owner` is told where."""
         owner["first_edge"] = sum(map(len, self.edges))
-        owner["first_guide"] = sum(map(len, self.guides))
-        count, span = _GUIDES_PER_EDGE * len(edges), edges[-1] - edges[0]
-        owner["edges"], owner["guides"], owner["guide_start"] = len(edges), count, edges[0]
-        owner["guide_scale"] = scale = (count - 1) / span if span > 1e-100 else 1.0
+        owner["first_lookup"] = sum(map(len, self.lookups))
+        count, span = _LOOKUPS_PER_EDGE * len(edges), edges[-1] - edges[0]
+        owner["edges"], owner["lookups"], owner["lookup_start"] = len(edges), count, edges[0]
+        owner["lookup_scale"] = scale = (count - 1) / span if span > 1e-100 else 1.0
         steps = np.floor(np.clip((edges - edges[0]) * scale, -1, count))
         self.edges.append(np.append(edges, np.inf))
-        self.guides.append(np.searchsorted(steps, np.arange(-1, count + 2)).astype(np.int32))
+        self.lookups.append(np.searchsorted(steps, np.arange(-1, count + 2)).astype(np.int32))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._base.c_structs import c_struct
-from .._input.types import Cells
 from .._gas.kicks import Kicks, ramps_of
+from .._input.types import Cells
 from .edges import EdgeTables
 from .plan import Part
 

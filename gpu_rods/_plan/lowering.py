@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError
 from .._base.c_structs import c_struct
-from .._input.setup import extent
-from .._gas.velocity_mixture import velocity_range
+from .._base.errors import InputError
+from .._base.memory import require_memory
+from .._config import Config
 from .._gas.counts import CountLaw, count_law
 from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
-from .._base.memory import require_memory
-from .._config import Config
+from .._gas.velocity_mixture import velocity_range
+from .._input.setup import extent
 from .._observables import Observable, observables_of
 from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
@@ -32,7 +32,7 @@ from .touching import has_fixed_beams, separation_of
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
 # A product of two rounded squares has up to 100 bits, and their sum two words.
-_MOST_PRODUCTS = 2**26
+_MAX_PRODUCTS = 2**26
 
 
 def make_plan(
@@ -50,14 +50,14 @@ def make_plan(
     sources = sources_of(config)
     laws = [count_law(config, source) for source in sources]
     kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
-    bounds, cautions = bounds_of(config, sources, sum(law.most for law in laws), kicks)
+    bounds, cautions = bounds_of(config, sources, sum(law.max_count for law in laws), kicks)
     requests = Requests(config, bounds, may_refine=Fault.COARSE not in faults, cautions=cautions)
     separation = separation_of(config, sources, kicks, bounds.likely_speed)
     if has_fixed_beams(sources) and Fault.LATE_KICKS not in faults:
         kicks = kicks.joined(config.times)
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
-    fastest = max([requests.bounds.speed, *(abs(ghost[0]) for ghost in requests.ghosts)])
+    fastest = max([requests.bounds.speed, *(abs(tracer[0]) for tracer in requests.tracers)])
     batch_limit = _batch_limit(requests, most_laps(config, requests.bounds.rods, fastest))
     layout = _layout(requests)
     record = RecordLayout.of(requests).record_size
@@ -121,7 +121,7 @@ def _batch_limit(requests: Requests, laps: int) -> int:
         )
     limit = max(1, _SUM_LIMIT // max(largest, requests.bounds.rods**2))
     has_products = any(isinstance(item, Products) for item in requests.reductions.values())
-    return min(limit, _MOST_PRODUCTS) if has_products else limit
+    return min(limit, _MAX_PRODUCTS) if has_products else limit
 
 
 def _binning(requests: Requests, layout: Layout) -> Part:
@@ -133,7 +133,7 @@ def _binning(requests: Requests, layout: Layout) -> Part:
         velocity_scale=1 / columns.width if columns else 0.0,
         velocity_shift=columns.nudge - columns.start / columns.width if columns else 0.0,
         phase_offset=layout.offset("phase"),
-        weight_bits=bounds.weight_bits,
+        charge_bits=bounds.charge_bits,
         cells=requests.setup.cells.count,
         velocity_cells=columns.count if columns else 0,
     )
@@ -148,7 +148,7 @@ def _snapshots(
     blur = 3 * a * math.sqrt(sum(law.variance for law in laws))
     before = 0.0
     for source, law in zip(sources, laws, strict=True):
-        slowest, fastest = velocity_range(source.components, 3)
+        slowest, fastest = velocity_range(source.mixture, 3)
         free_start, free_length = source.start - a * before, source.length - a * law.mean
         left = free_start + free_length * source.base.min()
         right = free_start + free_length * (source.base + source.span).max()

@@ -82,10 +82,10 @@ class Plan:
     @property
     def rod_snapshots(self) -> float:
         """The work in one realization. A kick counts as a time."""
-        return self.mean_rods * self.stops
+        return self.mean_rods * self.ranking_passes
 
     @property
-    def stops(self) -> int:
+    def ranking_passes(self) -> int:
         """How often a realization's rods are ranked."""
         return self.times * (2 if self.probes.unkicked_slot else 1) + self.kicking.kick_count
 

@@ -14,7 +14,7 @@ from .._base.c_structs import c_struct, constants
 from .._probes import Requests, Values
 from .._probes.products import Pilot, Products
 from .._probes.reductions import Histogram, Powers
-from .._probes.requests import FOLLOWED_BITS
+from .._probes.requests import TAGGED_BITS
 from .._sums.tally import Layout, Section
 from .edges import EdgeTables
 from .plan import Part
@@ -43,15 +43,17 @@ class RecordLayout(NamedTuple):
     def of(cls, requests: Requests) -> "RecordLayout":
         slots, rods = constants(), requests.bounds.rods
         states = (slots["STATE_SLOTS"] + 3 * rods) * requests.wants_states
-        looks_back = requests.counts_passages or requests.ghosts or requests.follows_rods or states
+        looks_back = (
+            requests.counts_passages or requests.tracers or requests.has_tagged_rods or states
+        )
         first_row = int(bool(looks_back) and requests.setup.times[0] > 0)
         row_size = (
             requests.slots + states if states or requests.slots > slots["HEADER_SLOTS"] else 0
         )
         rows = row_size * (first_row + len(requests.setup.times))
         injected = requests.slots if requests.counts_passages and requests.bounds.kicks else 0
-        memory = slots["START_SLOTS"] * (len(requests.followed) + bool(requests.all_followed_slot))
-        size = rows + injected + memory + 2 * rods * bool(requests.all_followed_slot)
+        memory = slots["START_SLOTS"] * (len(requests.tagged) + bool(requests.all_tagged_slot))
+        size = rows + injected + memory + 2 * rods * bool(requests.all_tagged_slot)
         unkicked = size * requests.wants_unkicked
         return cls(
             row_size, first_row, rows * bool(injected), rows + injected, unkicked, size + unkicked
@@ -64,7 +66,7 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
         tables.add(probe, wanted.edges)
         probe["slot"] = wanted.slot
         probe["by_velocity"], probe["counts_passages"] = wanted.by_velocity, wanted.counts_passages
-    record, (jump, scale) = RecordLayout.of(requests), requests.ghost_units
+    record, (jump, scale) = RecordLayout.of(requests), requests.tracer_units
     # The sum over all rods has to fit one word.
     bits = min(50, 61 - requests.bounds.rods.bit_length())
     reaches = np.append(np.ones(record.first_row), requests.reaches)
@@ -73,20 +75,20 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
         "Probes",
         bins=bins,
         edges=np.concatenate(tables.edges),
-        guides=np.concatenate(tables.guides),
-        anchors=np.array(requests.anchors, c_struct("Anchor")),
-        ghosts=np.array(requests.ghosts, c_struct("Ghost")),
+        lookups=np.concatenate(tables.lookups),
+        tracer_starts=np.array(requests.tracer_starts, c_struct("TracerStart")),
+        tracers=np.array(requests.tracers, c_struct("Tracer")),
         waves=np.array(requests.waves, c_struct("WaveProbe")),
         cell_probes=np.array(requests.cell_probes, c_struct("CellProbe")),
-        followed_rods=np.array(requests.followed, c_struct("FollowedRod")),
+        tagged_rods=np.array(requests.tagged, c_struct("TaggedRod")),
         reach_scales=requests.setup.cells.width / reaches,
         fine_scales=np.array([tuple(scales) for scales in fine], c_struct("FineScales")),
-        ghost_scale=scale,
-        ghost_jump=jump,
+        tracer_scale=scale,
+        tracer_jump=jump,
         square_speed_scale=1 / requests.top_square_speed,
-        followed_unit=2.0**FOLLOWED_BITS,
+        tagged_unit=2.0**TAGGED_BITS,
         summand_unit=2.0**bits,
-        all_followed_slot=requests.all_followed_slot,
+        all_tagged_slot=requests.all_tagged_slot,
         summed_slots=requests.slots if record.row_size else 0,
         state_slot=requests.slots * requests.wants_states,
         **record._asdict(),

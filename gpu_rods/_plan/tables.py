@@ -6,12 +6,12 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._base.c_structs import c_struct, constants
-from .._input import Setup
-from .._input.setup import extent, is_uniform_ring
-from .._gas.velocity_mixture import Shape
 from .._gas.counts import CountLaw
 from .._gas.fixed_centres import Fixed
 from .._gas.sources import Source, mean_free_starts
+from .._gas.velocity_mixture import Shape
+from .._input import Setup
+from .._input.setup import extent, is_uniform_ring
 from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
 
@@ -26,23 +26,23 @@ def sampling_tables(
     free_starts = mean_free_starts(sources, config.rod_length, poisson)
     rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
-    components = np.zeros(sum(len(source.drawn) for source in sources), c_struct("Component"))
+    parts = np.zeros(sum(len(source.drawn) for source in sources), c_struct("MixturePart"))
     offsets, margins = [np.zeros(0)], _margins(config, sources, laws, separation)
     shapes: dict[tuple[Shape, float], int] = {}
-    first_threshold = first_component = first_offset = 0
+    first_threshold = first_part = first_offset = 0
     for k, (row, source, law) in enumerate(zip(rows, sources, laws, strict=True)):
         # Between partitions the free interval depends on the counts, so the kernel finds it.
         start = free_starts[k] if poisson else source.start
         length = source.length - config.rod_length * source.rods if poisson else source.length
         row["start"] = (start - config.cells.start) / config.cells.width
-        row["length"], row["colour"] = length / config.cells.width, source.colour
+        row["length"], row["component"] = length / config.cells.width, source.component
         thresholds.append(np.cumsum(law.probabilities)[:-1])
-        row["least_count"], row["thresholds"] = law.least, len(thresholds[-1])
-        row["first_threshold"], row["first_component"] = first_threshold, first_component
-        row["components"] = count = len(source.drawn)
-        _fill_components(components[first_component : first_component + count], source, shapes)
+        row["min_count"], row["thresholds"] = law.min_count, len(thresholds[-1])
+        row["first_threshold"], row["first_part"] = first_threshold, first_part
+        row["parts"] = count = len(source.drawn)
+        _fill_parts(parts[first_part : first_part + count], source, shapes)
         first_threshold += len(thresholds[-1])
-        first_component += count
+        first_part += count
         if source.fixed:
             offsets.append(_place(row, config, source.fixed, *margins[k], separation))
             row["first_offset"] = first_offset
@@ -52,7 +52,7 @@ def sampling_tables(
         "Sampling",
         sources=rows,
         thresholds=np.concatenate(thresholds),  # the sources' cumulative count probabilities
-        components=components,
+        mixture_parts=parts,
         offsets=np.concatenate(offsets),
         segments=np.concatenate(segments),  # cubic pieces of the inverse CDFs
         seed_low=config.seed % 2**32,
@@ -60,7 +60,7 @@ def sampling_tables(
         left_sources=sum(source.start < 0 for source in sources),
         rotates=is_uniform_ring(config),
         poisson=poisson,
-        capacity=sum(law.most for law in laws),
+        capacity=sum(law.max_count for law in laws),
     )
 
 
@@ -74,7 +74,7 @@ def _margins(
     """
     (start, stop), found = extent(config), {}
     step = _NUDGE * max(abs(start), abs(stop), abs(config.cells.start))
-    onwards = np.cumsum([law.most for law in laws][::-1])[::-1]
+    onwards = np.cumsum([law.max_count for law in laws][::-1])[::-1]
     fixed = {k: source.fixed for k, source in enumerate(sources) if source.fixed}
     before, after = 0, sum(own.count for own in fixed.values())
     for number, (k, own) in enumerate(fixed.items()):
@@ -113,7 +113,7 @@ def _stride(sites: int) -> int:
     )
 
 
-def _fill_components(rows: Array, source: Source, shapes: dict[tuple[Shape, float], int]) -> None:
+def _fill_parts(rows: Array, source: Source, shapes: dict[tuple[Shape, float], int]) -> None:
     drawn = source.drawn
     rows["offset"], rows["scale"] = drawn["offset"], drawn["scale"]
     if not source.fixed:

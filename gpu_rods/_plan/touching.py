@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from .._input import Setup
-from .._input.setup import extent
-from .._gas.velocity_mixture import Shape
 from .._gas.kicks import Kicks
 from .._gas.sources import Source
+from .._gas.velocity_mixture import Shape
+from .._input import Setup
+from .._input.setup import extent
 
 _ROUNDINGS = 2.0**-47
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 # Rounding to steps of s adds about s²/6 to a variance. A step of this share of the spread of one
 # rod's charge therefore adds 2e-5 of it.
 NOTABLE_STEP = 0.01
-_MOST_FINE_BITS = 48  # the kernels round through float64
+_MAX_FINE_BITS = 48  # the kernels round through float64
 
 
 class ChargeScales(NamedTuple):
@@ -24,7 +24,7 @@ class ChargeScales(NamedTuple):
 class Bounds(NamedTuple):
     rods: int
     speed: float
-    weight_bits: int
+    charge_bits: int
     kicks: float  # the sum of their largest changes of velocity
     laps: int  # how often a free point crosses the box or ring
     likely_speed: float  # which only a resonance with the kicks would pass
@@ -33,12 +33,10 @@ class Bounds(NamedTuple):
     @property
     def scales(self) -> ChargeScales:
         """Of the 32-bit charges that each rod carries through the kernels."""
-        return self.scales_for(self.weight_bits, self.weight_bits)
+        return self.scales_for(self.charge_bits, self.charge_bits)
 
     def scales_for(self, momentum_bits: int, energy_bits: int) -> ChargeScales:
-        bits = (
-            min(max(b, self.weight_bits), _MOST_FINE_BITS) for b in (momentum_bits, energy_bits)
-        )
+        bits = (min(max(b, self.charge_bits), _MAX_FINE_BITS) for b in (momentum_bits, energy_bits))
         return ChargeScales(*map(_scale, charges_at(self.speed), bits))
 
     def too_coarse(self, scales: ChargeScales) -> list[int]:

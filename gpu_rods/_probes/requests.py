@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats, Integers
 from .._base.c_structs import constants
+from .._base.memory import require_memory
 from .._base.variables import CHARGES
 from .._input import Setup
-from .._input.setup import colours_of, extent
+from .._input.setup import component_names, extent
 from .._input.types import Cells
-from .._base.memory import require_memory
 from .._sums.floats import WIDTHS
 from .._sums.tally import Section
 from .bounds import Bounds, ChargeScales, charges_at
@@ -28,8 +28,8 @@ from .values import Values
 WAVE_SCALE = 2.0**26
 # A displacement in a box is recorded to about this many bits of the box's length.
 _BOX_BITS = 40
-# And what a followed rod yields, to this many bits of the most that it can be.
-FOLLOWED_BITS = 46
+# And what a tagged rod yields, to this many bits of the most that it can be.
+TAGGED_BITS = 46
 # The most bits of a sum over the rods: for the kernels' products, and for a batch of 16 powers.
 _PRODUCT_BITS, _POWER_BITS = 50, 58
 _NOTABLE_SHARE_OF_A_CELL = 0.01
@@ -48,12 +48,12 @@ class Requests:
     bounds: Bounds
     slots: int = field(default_factory=lambda: constants()["HEADER_SLOTS"])
     bins: list[Bins] = field(default_factory=list)
-    anchors: list[tuple[float, int]] = field(default_factory=list)
-    ghosts: list[tuple[float, int, int]] = field(default_factory=list)
+    tracer_starts: list[tuple[float, int]] = field(default_factory=list)
+    tracers: list[tuple[float, int, int]] = field(default_factory=list)
     waves: list[tuple[float, int, bool]] = field(default_factory=list)
     cell_probes: list[tuple[int, int]] = field(default_factory=list)
-    followed: list[tuple[int, int]] = field(default_factory=list)
-    all_followed_slot: int = 0
+    tagged: list[tuple[int, int]] = field(default_factory=list)
+    all_tagged_slot: int = 0
     wants_states: bool = False
     wants_unkicked: bool = False
     reductions: dict[str, Powers | Histogram | Products] = field(default_factory=dict)
@@ -76,14 +76,14 @@ class Requests:
         values = Values.of(slots, np.c_[units], np.c_[steps])[list(charges)]
         return replace(values, is_fine="between" in self.fine_scales)
 
-    def charges_in_cells(self, by_colour: bool) -> Values:
-        """In the cells of the fields: (colour, cell, charge). Without colours there is one."""
-        colours = max(len(colours_of(self.setup)) * by_colour, 1)
-        shape = (colours, self.setup.cells.count + 2, 3)
+    def charges_in_cells(self, by_component: bool) -> Values:
+        """In the cells of the fields: (component, cell, charge). The whole gas may be one."""
+        components = max(len(component_names(self.setup)) * by_component, 1)
+        shape = (components, self.setup.cells.count + 2, 3)
         require_memory({"use wider cells": 64 * math.prod(shape)})
-        if colours not in dict(self.cell_probes):
-            self.cell_probes.append((colours, self._take(math.prod(shape))))
-        slots = dict(self.cell_probes)[colours] + np.arange(math.prod(shape)).reshape(shape)
+        if components not in dict(self.cell_probes):
+            self.cell_probes.append((components, self._take(math.prod(shape))))
+        slots = dict(self.cell_probes)[components] + np.arange(math.prod(shape)).reshape(shape)
         return Values.of(slots[:, 1:-1], self.bounds.scales.units, self._charge_steps)
 
     def charges_passed(self, points: Sequence[float]) -> Values:
@@ -102,18 +102,20 @@ class Requests:
         slots = self._passages(points, self._velocity_cells, by_velocity=True)
         return Values.of(slots, 1, 1, since_start=True)
 
-    def ghost_displacements(self, start: float, velocities: Sequence[float]) -> Values:
+    def tracer_displacements(self, start: float, velocities: Sequence[float]) -> Values:
         """How far a point has moved that jumps over each rod it meets: (velocity).
 
         Where no wall reflects it, this leaves out the free travel v t.
         """
-        self.anchors.append((float(self._scaled(start)), self._take(constants()["ANCHOR_SLOTS"])))
+        self.tracer_starts.append(
+            (float(self._scaled(start)), self._take(constants()["TRACER_START_SLOTS"]))
+        )
         slots = self._take(len(velocities)) + np.arange(len(velocities))
-        anchor = len(self.anchors) - 1
-        self.ghosts += [
-            (v, anchor, slot) for v, slot in zip(velocities, slots.tolist(), strict=True)
+        tracer_start = len(self.tracer_starts) - 1
+        self.tracers += [
+            (v, tracer_start, slot) for v, slot in zip(velocities, slots.tolist(), strict=True)
         ]
-        jump, scale = self.ghost_units
+        jump, scale = self.tracer_units
         unit = self.setup.cells.width / scale if scale else self.setup.rod_length
         return Values.of(slots, unit, max(jump, 1), since_start=True)
 
@@ -128,20 +130,20 @@ class Requests:
         slots = np.add.outer(firsts, np.arange(2 * columns).reshape(-1, 2))
         return Values.of(slots, 1 / WAVE_SCALE, WAVE_SCALE)
 
-    def followed_rods(self, ranks: Sequence[int] | None) -> Values:
+    def tagged_rods(self, ranks: Sequence[int] | None) -> Values:
         """For the rod of each starting rank, or with None as a mean over all: (rod, quantity).
 
         The quantities are x(t) − x(0) and its square, in units of `reaches` and their squares;
         v(t) v(0); and 1 if there is a rod.
         """
-        size = constants()["FOLLOWED_SLOTS"]
+        size = constants()["TAGGED_SLOTS"]
         if ranks is None:
             firsts = [self._take(size)]
-            self.all_followed_slot = firsts[0]
+            self.all_tagged_slot = firsts[0]
         else:
             firsts = [self._take(size) for _ in ranks]
-            self.followed += zip(ranks, firsts, strict=True)
-        unit = 2.0**-FOLLOWED_BITS
+            self.tagged += zip(ranks, firsts, strict=True)
+        unit = 2.0**-TAGGED_BITS
         units = [unit, unit, unit * self.top_square_speed, 1]
         return Values.of(np.add.outer(firsts, np.arange(size)), units, 1 / unit)
 
@@ -182,13 +184,13 @@ class Requests:
         self._keep(Products(name, values, len(self.setup.times), rows, advice))
 
     def float_sums(self, name: str, shape: tuple[int, ...], advice: str) -> None:
-        """Room for the exact sums of numbers that the host computes."""
+        """FreeLength for the exact sums of numbers that the host computes."""
         self.host_sections.append(Section(name, (len(self.setup.times), *shape), WIDTHS, advice))
 
     # For the plan
 
     @property
-    def ghost_units(self) -> tuple[int, float]:
+    def tracer_units(self) -> tuple[int, float]:
         """One rod length, and in a box one cell width, in counts of a displacement."""
         a, (start, stop) = self.setup.rod_length, extent(self.setup)
         if self.setup.boundary != "box":
@@ -213,8 +215,8 @@ class Requests:
         )
 
     @property
-    def follows_rods(self) -> bool:
-        return bool(self.followed or self.all_followed_slot)
+    def has_tagged_rods(self) -> bool:
+        return bool(self.tagged or self.all_tagged_slot)
 
     @property
     def counts_passages(self) -> bool:
@@ -225,7 +227,7 @@ class Requests:
         rods, rounds = self.bounds.rods, 2 * laps + 2
         each = self._passages_each(laps) if self.counts_passages else (1 + self.wants_unkicked,)
         largest = max(
-            (rods + 1) * 2**self.bounds.weight_bits * max(each), self.follows_rods << FOLLOWED_BITS
+            (rods + 1) * 2**self.bounds.charge_bits * max(each), self.has_tagged_rods << TAGGED_BITS
         )
         for probe, scales in self.fine_scales.items():
             counts = np.multiply(scales, charges_at(self.bounds.speed))
@@ -233,7 +235,7 @@ class Requests:
             largest = max(largest, (rods + 1) * math.ceil(counts.max()))
         in_a_box = self.setup.boundary == "box"
         return max(
-            largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.ghosts)
+            largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.tracers)
         )
 
     def _passages_each(self, laps: int) -> tuple[int, int]:
@@ -266,7 +268,7 @@ class Requests:
 
     @property
     def _charge_steps(self) -> list[float]:
-        return [1, 2**self.bounds.weight_bits, 2**self.bounds.weight_bits]
+        return [1, 2**self.bounds.charge_bits, 2**self.bounds.charge_bits]
 
     def _scaled(self, x: ArrayLike) -> Floats:
         return (np.asarray(x, float) - self.setup.cells.start) / self.setup.cells.width

@@ -11,24 +11,22 @@ from .._input import Setup
 from .._input.setup import extent
 
 
-class States:
+class StateRecords:
     """Arrays are (realization, rod), from left to right. Row 0 is t = 0."""
 
-    def __init__(
-        self, setup: Setup, records: Integers, capacity: int, least_width: int = 0
-    ) -> None:
+    def __init__(self, setup: Setup, records: Integers, capacity: int, min_width: int = 0) -> None:
         """`records` is (realization, row, slot), from the probe's first slot on."""
         self._setup, slots = setup, constants()
         self.count: Integers = records[:, 0, slots["STATE_RODS"]].copy()
         self._windings, self._turns = (
             records[..., slots[k]] for k in ("STATE_WINDINGS", "STATE_TURNS")
         )
-        self.width = max(int(self.count.max(initial=0)), least_width)
+        self.width = max(int(self.count.max(initial=0)), min_width)
         self._planes = records[..., slots["STATE_SLOTS"] :].reshape(*records.shape[:2], 3, capacity)
         self._padding = np.arange(self.width) >= self.count[:, None]
         self._is_padded = bool(self._padding.any())
         self.first_row = records.shape[1] - len(setup.times)
-        self.unkicked: States | None = None  # the same realizations, if they were asked for
+        self.unkicked: StateRecords | None = None  # the same realizations, if they were asked for
 
     def x(self, row: int) -> Floats:
         cells = self._setup.cells

@@ -7,15 +7,15 @@ from .._observables import observables_of
 from .._observables.comparison.findings import Finding
 from .predictions import Predictions
 
-LEAST_REALIZATIONS = 5
+MIN_REALIZATIONS = 5
 _ORDER = ("conservation", "exact_mean", "navier_stokes", "euler", "fluctuations")
 
 
 def compare(run: Dataset, predictions: Predictions) -> list[Finding]:
-    if (count := run.attrs["realizations"]) < LEAST_REALIZATIONS:
+    if (count := run.attrs["realizations"]) < MIN_REALIZATIONS:
         raise InputError(
             f"the run has {count} realizations, too few for error bars; "
-            f"run at least {LEAST_REALIZATIONS}"
+            f"run at least {MIN_REALIZATIONS}"
         )
     observables = observables_of(predictions.config)
     for observable in observables:  # the theories that can show the most get their time first

@@ -8,12 +8,12 @@ from functools import cached_property
 from xarray import Dataset
 
 from .. import theory
+from .._base.effort import TooSlow, seconds_left, within
 from .._base.errors import log
 from .._config import Config
-from .._observables import observables_of
-from .._base.effort import TooSlow, seconds_left, within
-from ..theory._exact_mean.mean import LARGEST_ERROR, is_accurate, mean_with_errors
 from .._gas.scales import Scales
+from .._observables import observables_of
+from ..theory._exact_mean.mean import LARGEST_ERROR, is_accurate, mean_with_errors
 
 # The nominal seconds that each may take, and all of them together, unless `slow` is asked for.
 _SECONDS = {"exact_mean": 5.5, "navier_stokes": 1.5, "euler": 2.0, "fluctuations": 3.0}

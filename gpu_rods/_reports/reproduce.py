@@ -12,6 +12,7 @@ from xarray import Dataset
 
 from .. import theory
 from .._config import Config
+from .._observables.comparison.theories import LABELS
 from .._observables.drawing import (
     BLUE,
     GREEN,
@@ -23,7 +24,6 @@ from .._observables.drawing import (
     points,
     zero_line,
 )
-from .._observables.comparison.theories import LABELS
 from .files import require_ours, require_writable
 from .style import figure, is_our_figure
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from xarray import Dataset
 
-from .._functions import from_description
 from .._config import Config
+from .._functions import from_description
 from .._observables import Observable, observables_of
 
 

@@ -6,12 +6,12 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from .._backends.pilot import host_backend
-from .._input.setup import extent
 from .._config import gas_alone
+from .._input.setup import extent
 from .._observables.comparison.theories import Theories
 from .._running.trajectories import sampling_plan, trajectories
 
-_TIMES, _MOST_RODS, _RODS_AT_ONCE = 401, 150, 2**22
+_TIMES, _MAX_RODS, _RODS_AT_ONCE = 401, 150, 2**22
 
 
 def spacetime(panel: SubFigure, run: Dataset, theories: Theories) -> None:
@@ -24,8 +24,8 @@ def spacetime(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     ):
         fine = gas_alone(config, part.tolist())
         rods = trajectories(host_backend(sampling_plan(fine, 1)), fine, [0]).isel(realization=0)
-        first = max(rods.sizes["rod"] - _MOST_RODS, 0) // 2
-        pieces.append(np.stack([rods[name].values[:, first : first + _MOST_RODS] for name in "xv"]))
+        first = max(rods.sizes["rod"] - _MAX_RODS, 0) // 2
+        pieces.append(np.stack([rods[name].values[:, first : first + _MAX_RODS] for name in "xv"]))
     x, v = np.concatenate(pieces, axis=1)
 
     (start, stop), axes = extent(config), panel.subplots()
@@ -44,6 +44,6 @@ def spacetime(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     axes.add_collection(lines)
     axes.autoscale()
     axes.margins(0.01, 0)
-    shown = f", the middle {_MOST_RODS} of {rods.sizes['rod']:,} rods" * (first > 0)
+    shown = f", the middle {_MAX_RODS} of {rods.sizes['rod']:,} rods" * (first > 0)
     axes.set(xlabel="$x$", ylabel="$t$", title=f"realization 0{shown}", facecolor="0.15")
     panel.colorbar(lines, ax=axes, label="$v$", pad=0.015)

@@ -18,7 +18,7 @@ _NAMES = LABELS | {
     "fluctuations": "the linear theory",
 }
 _SINCE_START = ("transfer", "tracer", "tagged")
-_MOST_TIMES_LISTED = 4
+_MAX_TIMES_LISTED = 4
 
 
 def report(findings: list[Finding], predictions: Predictions, run: Dataset | None = None) -> str:
@@ -169,7 +169,7 @@ def _untested(findings: list[Finding], absent: list[str]) -> list[str]:
             in_part.setdefault(gaps, []).append(name)
     for gaps, names in in_part.items():
         when = ", ".join(f"{time:g}" for time in gaps)
-        when = f"t = {when}" if len(gaps) <= _MOST_TIMES_LISTED else f"{len(gaps)} of the times"
+        when = f"t = {when}" if len(gaps) <= _MAX_TIMES_LISTED else f"{len(gaps)} of the times"
         sentences.append(f"At {when}, these were not tested: {', '.join(names)}.")
     return sentences
 

@@ -7,7 +7,7 @@ from .._plan import Plan
 from .._sums.spans import Span, size_of
 
 _FIRST_ROD_SNAPSHOTS = 200_000
-_MOST_GROWTH = 16
+_MAX_GROWTH = 16
 # A batch must outlast the handling of its tally by far.
 SECONDS_PER_WORD = 2e-7
 
@@ -37,4 +37,4 @@ class Batches:
         self.remaining += span.size
 
     def note(self, size: int, seconds: float) -> None:
-        self._size = size * min(self._seconds / max(seconds, 1e-6), _MOST_GROWTH)
+        self._size = size * min(self._seconds / max(seconds, 1e-6), _MAX_GROWTH)

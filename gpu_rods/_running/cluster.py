@@ -12,9 +12,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._base.errors import InputError, RunError, log, reason
+from .._config import Config
 from .._functions import FunctionError, Functions, UserFunction
 from .._functions.shipping import Parcel
-from .._config import Config
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally
@@ -25,8 +25,8 @@ from .options import Hardware
 from .worker_task import Job, sealed
 
 _TASKS_PER_THREAD = 2  # one runs while the next waits
-_MOST_FAILURES = 3  # in a row, on one worker
-_MOST_LOSSES = 8  # of workers, with no batch finished in between
+_MAX_FAILURES = 3  # in a row, on one worker
+_MAX_LOSSES = 8  # of workers, with no batch finished in between
 _CONNECT_SECONDS = 10
 _RELEASE_SECONDS = 2
 _OVERDUE_SECONDS = 5.0
@@ -175,7 +175,7 @@ class ClusterExecutor(Executor):
                 f"scheduler: gpu-rods is missing or does not work on the Dask worker {worker} "
                 f"({error}); install the same version on the client and on every worker"
             )
-        if isinstance(error, InputError | RunError) or self._failures[worker] >= _MOST_FAILURES:
+        if isinstance(error, InputError | RunError) or self._failures[worker] >= _MAX_FAILURES:
             self._broken[worker] = error
             self._drop(worker, batches)
             if self._threads:
@@ -210,7 +210,7 @@ class ClusterExecutor(Executor):
         for worker in lost:
             self._drop(worker, batches)
         self._losses += bool(lost)
-        if self._losses > _MOST_LOSSES:
+        if self._losses > _MAX_LOSSES:
             raise RunError("the Dask workers keep dying; see their logs, and their memory limit")
         usable = {name: facts for name, facts in present.items() if name not in self._broken}
         # A paused worker finishes its present task, and starts no other. Idle ones repeat those.

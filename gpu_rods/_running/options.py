@@ -15,7 +15,7 @@ from .._store.result import Shard
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 _OTHER_NAMES = dict.fromkeys(("gpu", "gpus", "cupy", "nvidia"), "cuda") | {"numpy": "reference"}
-_MOST_THREADS = 4096
+_MAX_THREADS = 4096
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
 _PART = rf"(\d+(?:\.\d*)?|\.\d+)\s*({'|'.join(_SECONDS)})\s*"
 
@@ -33,9 +33,9 @@ class Hardware:
             raise InputError(f"backend: there is no {self.backend!r}; {hint}")
         for name, value, least in (("threads", self.threads, 1), ("device", self.device, 0)):
             whole = isinstance(value, numbers.Integral)
-            if value is not None and not (whole and least <= value <= _MOST_THREADS):
+            if value is not None and not (whole and least <= value <= _MAX_THREADS):
                 raise InputError(
-                    f"{name}: is {value!r}; give a whole number from {least} to {_MOST_THREADS}"
+                    f"{name}: is {value!r}; give a whole number from {least} to {_MAX_THREADS}"
                 )
         if self.device is not None and self.backend in ("cpu", "reference"):
             raise InputError(f"device: the {self.backend} backend uses no GPU; leave it out")

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 from .._base.errors import InputError, log
-from .._functions import Functions, examine
 from .._config import Config
+from .._functions import Functions, examine
 from .._store import Location, Output, Writer
 from .._store.result import Result, Shard
 from .batches import Batches

@@ -9,7 +9,7 @@ from .._store.writing import Unsaved, Writer
 DEFAULT_SECONDS = 10.0
 # By default, checkpoints of a large output come less often, to stay within this share of the time.
 _SHARE_OF_TIME = 0.01
-_MOST_FAILURES = 5  # in a row; the wait doubles with each
+_MAX_FAILURES = 5  # in a row; the wait doubles with each
 # A checkpoint that takes longer than this allows was held up, and says nothing about the next.
 _USUAL_SECONDS, _USUAL_BYTES_PER_SECOND = 1.0, 5e6
 
@@ -28,7 +28,7 @@ class Saver:
         try:
             self._writer.checkpoint()
         except Unsaved as error:
-            if (failures := self._failures + 1) >= _MOST_FAILURES:
+            if (failures := self._failures + 1) >= _MAX_FAILURES:
                 raise _final(error) from error
             log.warning("%s; the run goes on, and will try again", error)
             wait = 2.0**self._failures

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._backends.base import Backend
-from .._base.variables import Variable, coordinates
 from .._base.memory import require_memory
-from .._config import Config
-from .._config import gas_alone
+from .._base.variables import Variable, coordinates
+from .._config import Config, gas_alone
 from .._observables.states import StatesAlone
 from .._plan import Plan, make_plan
-from .._probes.states import States
+from .._probes.states import StateRecords
 
 if TYPE_CHECKING:
     import xarray
@@ -66,7 +65,7 @@ def trajectories(backend: Backend, config: Config, realizations: Sequence[int]) 
     )
 
 
-def _in_blocks(backend: Backend, realizations: Sequence[int]) -> Iterator[States]:
+def _in_blocks(backend: Backend, realizations: Sequence[int]) -> Iterator[StateRecords]:
     most = max(1, _BYTES_AT_ONCE // (8 * backend.plan.probes.record_size))
     for _, neighbours in groupby(
         enumerate(realizations), lambda item: (item[1] - item[0], item[0] // most)

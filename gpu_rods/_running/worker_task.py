@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from .._backends.base import Backend
 from .._base.version import __version__
+from .._config import Config
 from .._functions import FunctionError, Functions, tallies_of
 from .._functions.shipping import Parcel
-from .._config import Config
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic_core import to_json
 
 from .._base.arrays import Words
-from .._functions import described, from_description
 from .._config import stored_config
+from .._functions import described, from_description
 from .._plan import make_plan
 from .._plan.faults import Fault
 from .._probes.products import Pilot

@@ -13,7 +13,7 @@ from .reading import read_result
 from .result import Result, Shard
 from .writing import Unsaved, Writer
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 def merge_stores(
@@ -138,12 +138,12 @@ def _report_missing(merged: Result, seed: int, shardings: set[tuple[int, int]]) 
             )
         )
         names, kind = list(dict.fromkeys(map(str, shards))), f"shards of seed {seed}"
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
     log.warning(
         "missing or unfinished %s: %s%s (%s realizations). Merge again with them, or fill the "
         "gaps with `gpu-rods run --resume`",
         kind,
-        ", ".join(names[:_MOST_LISTED]),
+        ", ".join(names[:_MAX_LISTED]),
         more,
         f"{size_of(missing):,}",
     )

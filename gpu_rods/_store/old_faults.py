@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._input.types import EDGE_NUDGE
+from .._config import Config
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
-from .._config import Config
+from .._input.types import EDGE_NUDGE
 from .._plan import make_plan
 from .._plan.faults import Fault
 from .._plan.touching import has_fixed_beams, separation_of

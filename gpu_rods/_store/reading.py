@@ -1,8 +1,8 @@
 """Find a store's latest whole checkpoint, even while it is being written."""
 
 from .._base.errors import InputError, RunError, log
-from .._functions import from_description
 from .._config import stored_config
+from .._functions import from_description
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
 from .result import Result, Shard

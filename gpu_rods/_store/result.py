@@ -8,9 +8,9 @@ from .._backends.pilot import run_pilot
 from .._base.errors import log
 from .._base.variables import Variables
 from .._base.version import __version__
-from .._input.difference import difference
-from .._functions import UserFunction, described, differences
 from .._config import Config
+from .._functions import UserFunction, described, differences
+from .._input.difference import difference
 from .._observables import Observable, observables_of
 from .._observables.labels import grid_coordinates, long_name, to_dataset
 from .._plan import Plan, make_plan

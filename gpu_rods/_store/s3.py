@@ -22,7 +22,7 @@ _SLOWEST_BYTES_PER_SECOND = 2e5
 _ABSENT = ("NoSuchKey", "NoSuchBucket", "NotFound", "404")
 _CHANGED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey", "412")
 _NO_CONDITIONS = ("NotImplemented", "InvalidArgument", "InvalidRequest", "501")
-_MOST_CONFLICTS = 4
+_MAX_CONFLICTS = 4
 
 
 def error_code(error: BaseException | None) -> str:
@@ -86,7 +86,7 @@ class Bucket:
         version of the key from before that, and the server drops it if another writer came first.
         """
         key = self.prefix + key
-        for _ in range(_MOST_CONFLICTS if guard and self._takes_conditions else 0):
+        for _ in range(_MAX_CONFLICTS if guard and self._takes_conditions else 0):
             version = self._versions.pop(key) if key in self._versions else self._version(key)
             assert guard
             guard()

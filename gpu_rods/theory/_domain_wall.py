@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from .._base.arrays import Floats
+from .._base.errors import NotApplicable
 from .._config import ConfigSource, load_config
 from .._gas.velocity_moments import mixed_density, mixed_moments
 from ._equilibrium import Equilibrium, state_of
-from .._base.errors import NotApplicable
 
 
 class DomainWall:
@@ -65,8 +65,7 @@ class DomainWall:
     def normal_modes(self, xi: ArrayLike, v: ArrayLike) -> Floats:
         """The free density n(ξ, v)."""
         left, right = (
-            side.free_density * mixed_density(side._components, v)
-            for side in (self.left, self.right)
+            side.free_density * mixed_density(side._mixture, v) for side in (self.left, self.right)
         )
         return np.where(np.asarray(xi) < self.g(v), left, right)
 
@@ -93,18 +92,18 @@ class DomainWall:
     def contact_width(self, v: ArrayLike, t: ArrayLike) -> Floats:
         """Its standard deviation, the root of a² t ∫ n(g(v), w) |v − w| dw."""
         v, left, right = np.asarray(v, dtype=float), self.left, self.right
-        share, flow = mixed_moments(left._components, v, 2)
+        share, flow = mixed_moments(left._mixture, v, 2)
         faster = left.free_density * (left.mean_velocity - flow - v * (1 - share))
-        share, flow = mixed_moments(right._components, v, 2)
+        share, flow = mixed_moments(right._mixture, v, 2)
         slower = right.free_density * (v * share - flow)
         return self.rod_length * np.sqrt(np.maximum(faster + slower, 0) * np.asarray(t))
 
     def _moments(self, v: ArrayLike) -> Floats:
         """∫ wᵏ n dw for k = 0, 1, 2, on the ray whose v* is v."""
         v, left, right = np.asarray(v, dtype=float), self.left, self.right
-        whole = mixed_moments(left._components, np.full_like(v, np.inf), 3)
-        faster = whole - mixed_moments(left._components, v, 3)
-        slower = mixed_moments(right._components, v, 3)
+        whole = mixed_moments(left._mixture, np.full_like(v, np.inf), 3)
+        faster = whole - mixed_moments(left._mixture, v, 3)
+        slower = mixed_moments(right._mixture, v, 3)
         return left.free_density * faster + right.free_density * slower
 
     def _fields(self, xi: ArrayLike) -> Floats:

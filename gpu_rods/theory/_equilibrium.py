@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from .._base.arrays import Array, Floats
-from .._input.regions import Region
-from .._gas.velocity_mixture import components_of
-from .._config import Config, ConfigSource, load_config
-from .._gas.velocity_moments import mixed_moments
 from .._base.errors import NotApplicable
+from .._config import Config, ConfigSource, load_config
 from .._gas.properties import refuse_kicks
+from .._gas.velocity_mixture import mixture_of
+from .._gas.velocity_moments import mixed_moments
+from .._input.regions import Region
 from ._common.velocity_grid import VelocityGrid
 
 
@@ -49,11 +49,11 @@ class Equilibrium:
         if region.velocity is None or region.density is None:
             raise NotApplicable("an equilibrium needs a density and a velocity")
         self.rod_length, self.density = checked.rod_length, region.density
-        self._components = components_of(region.velocity)
+        self._mixture = mixture_of(region.velocity)
         self._bins, self._edges = max(int(bins), 1), np.asarray(edges, dtype=float)
         self._free_share = 1 - self.rod_length * self.density
         self.free_density = self.density / self._free_share
-        self.mean_velocity = float(mixed_moments(self._components, np.inf, 2)[1])
+        self.mean_velocity = float(mixed_moments(self._mixture, np.inf, 2)[1])
 
     @classmethod
     def from_config(cls, config: ConfigSource, *, bins: int = 64, edges: ArrayLike = ()) -> Self:
@@ -71,7 +71,7 @@ class Equilibrium:
     @cached_property
     def weights(self) -> Floats:
         """The probability of each of the `velocities`. They add up to 1."""
-        return self._components["weight"] @ self._grid.shares(self._components)
+        return self._mixture["weight"] @ self._grid.shares(self._mixture)
 
     def effective_velocity(self, v: ArrayLike) -> Floats:
         """v_eff = (v − aρu) / (1 − aρ), which is also the drift of a tracer."""
@@ -161,7 +161,7 @@ class Equilibrium:
 
     @cached_property
     def _grid(self) -> VelocityGrid:
-        return VelocityGrid([self._components], self._bins, self._edges)
+        return VelocityGrid([self._mixture], self._bins, self._edges)
 
     @property
     def _f(self) -> Floats:
@@ -177,7 +177,7 @@ class Equilibrium:
         return (self._mean_distance(v) + self.mean_velocity - np.asarray(v)) / 2
 
     def _mean_distance(self, v: ArrayLike) -> Floats:
-        share, flow = mixed_moments(self._components, v, 2)
+        share, flow = mixed_moments(self._mixture, v, 2)
         return np.asarray(v) * (2 * share - 1) - (2 * flow - self.mean_velocity)
 
 

@@ -31,11 +31,11 @@ class Gas {
       : y(plan.capacity),
         v(plan.capacity),
         centres(plan.capacity),
-        initial_weights(plan.capacity),
-        weights(initial_weights),
+        initial_charges(plan.capacity),
+        packed_charges(initial_charges),
         velocities(v),
         folded_(plan.capacity),
-        turned_weights_(plan.capacity),
+        turned_charges_(plan.capacity),
         turned_velocities_(plan.capacity),
         plan_(plan),
         all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)),
@@ -47,7 +47,7 @@ class Gas {
     this->realization = realization;
     draw_counts(realization);
     for (i32 source = 0; source < plan_.source_count; ++source) {
-      const bool is_mixed = plan_.sources[source].components > 1;
+      const bool is_mixed = plan_.sources[source].parts > 1;
       if (plan_.sources[source].placing == DRAWN) {
         is_mixed ? sample_source<true, true>(source) : sample_source<false, true>(source);
       } else {
@@ -56,7 +56,7 @@ class Gas {
       }
     }
     rotation = draw_rotation(plan_, realization);
-    room = room_for(plan_, count);
+    room = free_length_for(plan_, count);
     keeps_places_ = never_moves_;
     has_extremes_ = is_kicked = false;
     ++version;
@@ -91,16 +91,16 @@ class Gas {
   static RODS_INLINE Range extremes(From from, i32 size) {
     f64xN lows[2], highs[2];
     for (int half = 0; half < 2; ++half)
-      lows[half] = highs[half] = from(most(size - (1 + half) * DOUBLES, 0));
+      lows[half] = highs[half] = from(max(size - (1 + half) * DOUBLES, 0));
     for (i64 i = 0; i + 2 * DOUBLES <= size; i += 2 * DOUBLES) {
       for (int half = 0; half < 2; ++half) {
         const f64xN some = from(i + DOUBLES * half);
-        lows[half] = least(lows[half], some), highs[half] = most(highs[half], some);
+        lows[half] = min(lows[half], some), highs[half] = max(highs[half], some);
       }
     }
-    const f64xN low = least(lows[0], lows[1]), high = most(highs[0], highs[1]);
+    const f64xN low = min(lows[0], lows[1]), high = max(highs[0], highs[1]);
     Range range = {low[0], high[0]};
-    for (int k = 1; k < DOUBLES; ++k) range = {least(range.low, low[k]), most(range.high, high[k])};
+    for (int k = 1; k < DOUBLES; ++k) range = {min(range.low, low[k]), max(range.high, high[k])};
     return range;
   }
 
@@ -108,7 +108,7 @@ class Gas {
     if (plan_.boundary == LINE) return {y, v, time};
     if (plan_.boundary == RING)
       wrap_all(time);
-    else if (plan_.velocity_cells || plan_.all_followed_slot)
+    else if (plan_.velocity_cells || plan_.all_tagged_slot)
       reflect_all<true>(time);
     else
       reflect_all<false>(time);
@@ -116,21 +116,21 @@ class Gas {
   }
 
   Buffer<double> y, v, centres;
-  Buffer<u64> initial_weights;
+  Buffer<u64> initial_charges;
   // For the present direction. The velocities are kept only where they are needed.
-  const u64* weights;
+  const u64* packed_charges;
   const double* velocities;
-  u64 realization = 0, version = 0;  // the version changes with the weights
+  u64 realization = 0, version = 0;  // the version changes with the charges
   bool is_kicked = false;
   i32 count = 0;
   double rotation = 0.0;
-  Room room{};
+  FreeLength room{};
   Frame frame{};
 
  private:
   static constexpr i32 TILE = 128, COUNTED_AT_ONCE = 8;
 
-  struct Components {
+  struct Parts {
     f64xN base, span, offset, scale;
   };
 
@@ -161,16 +161,16 @@ class Gas {
     const u64 realization = this->realization;
     const Plan plan = plan_;  // a copy that no store can alias
     const Source source = plan.sources[index];
-    const Component only = plan.components[source.first_component];
+    const MixturePart only = plan.mixture_parts[source.first_part];
     const FreeInterval interval = free_interval(plan, firsts_, index);
     double *const y_out = y, *const v_out = v;
-    u64* const weights_out = initial_weights;
+    u64* const charges_out = initial_charges;
 
     Random<u64xN> random[TILE / DOUBLES];
     u64xN segments[TILE / DOUBLES];
     f64xN arguments[TILE / DOUBLES];
     for (i32 first = firsts_[index], stop = firsts_[index + 1]; first < stop; first += TILE) {
-      const i32 vectors = (least(TILE, stop - first) + DOUBLES - 1) / DOUBLES;
+      const i32 vectors = (min(TILE, stop - first) + DOUBLES - 1) / DOUBLES;
       u64xN rod = lane_numbers<u64xN>() + first;
       for (i32 k = 0; k < vectors; k += 2, rod += 2 * DOUBLES) {
         const Random<WordPair> r = draw(plan, realization, ROD, WordPair{rod, rod + DOUBLES});
@@ -183,32 +183,31 @@ class Gas {
         arguments[k] = place.argument;
       }
       for (i32 k = 0; k < vectors; ++k) {
-        const double *rows[DOUBLES], *components[DOUBLES];
+        const double *rows[DOUBLES], *parts[DOUBLES];
         RODS_UNROLL
         for (int lane = 0; lane < DOUBLES; ++lane) {
           const u32 word = u32(load<u64>(reinterpret_cast<u64*>(&random[k].w3) + lane));
-          const i32 nth = least(first + DOUBLES * k + lane, stop - 1) - firsts_[index];
-          const Component& chosen = !DRAWS_PLACES && source.placing == LISTED_WITH_LAWS
-                                        ? plan.components[source.first_component + nth]
-                                    : MIXED ? pick_component(plan, source, word)
-                                            : only;
+          const i32 nth = min(first + DOUBLES * k + lane, stop - 1) - firsts_[index];
+          const MixturePart& chosen = !DRAWS_PLACES && source.placing == LISTED_WITH_LAWS
+                                          ? plan.mixture_parts[source.first_part + nth]
+                                      : MIXED ? pick_part(plan, source, word)
+                                              : only;
           const char* table = reinterpret_cast<const char*>(plan.segments + chosen.first_segment);
           rows[lane] =
               reinterpret_cast<const double*>(table + reinterpret_cast<u64*>(segments + k)[lane]);
-          components[lane] = &chosen.base;
+          parts[lane] = &chosen.base;
         }
         const f64xN quantile = evaluate(columns_of(rows), arguments[k]);
         FreePoints<f64xN, u64xN> points;
         if constexpr (MIXED) {
-          const Columns c = columns_of(components);
-          points =
-              free_points(plan, random[k], interval, Components{c.c0, c.c1, c.c2, c.c3}, quantile);
+          const Columns c = columns_of(parts);
+          points = free_points(plan, random[k], interval, Parts{c.c0, c.c1, c.c2, c.c3}, quantile);
         } else {
           points = free_points(plan, random[k], interval, only, quantile);
         }
         if (DRAWS_PLACES) store(y_out + first + DOUBLES * k, points.y);
         store(v_out + first + DOUBLES * k, points.v);
-        store(weights_out + first + DOUBLES * k, points.weights);
+        store(charges_out + first + DOUBLES * k, points.packed_charges);
       }
     }
   }
@@ -230,7 +229,7 @@ class Gas {
     Plan plan = plan_;
     plan.boundary = RING;  // a constant now
     const Positions streamed = {y, v, time};
-    const Room space = room;
+    const FreeLength space = room;
     double* const folded_y = folded_;
     f64xN windings{};  // exact: the plan keeps their sum below 2^53
     for (i32 i = 0, rods = count; i < rods; i += DOUBLES) {
@@ -251,10 +250,10 @@ class Gas {
     Plan plan = plan_;
     plan.boundary = BOX;
     const Positions streamed = {y, v, time};
-    const Room space = room;
-    const u64* const initial = initial_weights;
+    const FreeLength space = room;
+    const u64* const initial = initial_charges;
     double *const folded_y = folded_, *const turned_v = turned_velocities_;
-    u64* const turned = turned_weights_;
+    u64* const turned = turned_charges_;
     for (i32 i = 0, rods = count; i < rods; i += DOUBLES) {
       const Folded<f64xN> folded = fold(plan, space, streamed.from<f64xN>(i));
       store(folded_y + i, folded.y);
@@ -264,11 +263,11 @@ class Gas {
       store(turned + i, (load<i32xN>(initial + i) ^ flip) - flip);
       if (WITH_VELOCITIES) store(turned_v + i, load<u64xN>(streamed.v + i) ^ mirrored << 63);
     }
-    weights = turned, velocities = turned_v;
+    packed_charges = turned, velocities = turned_v;
   }
 
   Buffer<double> folded_;
-  Buffer<u64> turned_weights_;
+  Buffer<u64> turned_charges_;
   Buffer<double> turned_velocities_;
   const Plan& plan_;
   std::vector<i32> all_firsts_;

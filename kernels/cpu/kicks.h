@@ -13,10 +13,10 @@ namespace rods {
 
 class Kicker {
  public:
-  Kicker(const Plan& plan, Gas& gas, Sorter& sorter)
+  Kicker(const Plan& plan, Gas& gas, NetworkSort& network_sort)
       : plan_(plan),
         gas_(gas),
-        sorter_(sorter),
+        network_sort_(network_sort),
         y_(plan.capacity),
         v_(plan.capacity),
         places_(plan.capacity),
@@ -43,8 +43,8 @@ class Kicker {
     if (plan_.boundary == RING) kick_on<RING>(stop, cancelled);
     hand_back();
     for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
-      store(gas_.initial_weights + rod,
-            weight_bits(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
+      store(gas_.initial_charges + rod,
+            pack_charges(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
     gas_.is_kicked = true, ++gas_.version;
   }
 
@@ -78,7 +78,7 @@ class Kicker {
 
   RODS_INLINE Frame stream_all(const Plan& plan) {
     const Positions streamed = {y_, v_, time_};
-    const Room room = gas_.room;
+    const FreeLength room = gas_.room;
     const i32 count = gas_.count;
     double *const places = places_, *const mirrored = mirrored_;
     f64xN windings{};
@@ -102,7 +102,7 @@ class Kicker {
     i64 moves = MOVES_PER_ROD * i64(count) + 32;
     for (i32 first = 0; first < count; first += 64) {
       // A bit for each suspect spares a branch for each rod.
-      const i32 size = least(64, count - first);
+      const i32 size = min(64, count - first);
       u64 suspects = 0;
       for (i32 k = 0; k < size; k += 4)
         suspects |=
@@ -144,18 +144,18 @@ class Kicker {
 
   const i32* ranks_at(Positions positions) {
     const i32 count = gas_.count;
-    if (count <= MOST_FEW) {
-      few_.stream(positions, count, 0.0);
-      FewRods::rank(&few_, 1, count);
-      return few_.slice(gas_).ranks;
+    if (count <= MAX_ALL_PAIRS) {
+      all_pairs_.stream(positions, count, 0.0);
+      AllPairs::rank(&all_pairs_, 1, count);
+      return all_pairs_.slice(gas_).ranks;
     }
     const Gas::Range range = Gas::range_of(positions, count);
-    if (sorter_.sort(positions, count, range.low, range.high))
-      return sorter_.write_ranks(ranks_), ranks_;
-    if (!ranker_) ranker_ = std::make_unique<Ranker>(plan_.capacity);
-    ranker_->take(positions, count);
-    ranker_->rank();
-    return ranker_->ranks;
+    if (network_sort_.sort(positions, count, range.low, range.high))
+      return network_sort_.write_ranks(ranks_), ranks_;
+    if (!counting_sort_) counting_sort_ = std::make_unique<CountingSort>(plan_.capacity);
+    counting_sort_->take(positions, count);
+    counting_sort_->rank();
+    return counting_sort_->ranks;
   }
 
   RODS_INLINE void kick_all(const Plan& plan, const KickProfile profile, double shift) {
@@ -188,14 +188,15 @@ class Kicker {
 
   __attribute__((noinline)) void kick_one_by_one(const KickProfile& profile, Frame frame) {
     const Plan plan = plan_;
-    const Moment now = {gas_.count, u32(gas_.realization), time_, gas_.rotation, gas_.room, frame};
+    const SnapshotContext now = {gas_.count, u32(gas_.realization), time_, gas_.rotation, gas_.room,
+                                 frame};
     const auto take_back = [row = injected_](i32 slot, i64 value) {
       row[slot] = i64(u64(row[slot]) + u64(value));
     };
     for (i32 rank = 0; rank < now.rods; ++rank) {
       const i32 rod = rods_[rank];
       const Placed placed = {rod, rank, reinflate(plan, frame.shift, places_[rank], double(rank))};
-      const FreePoint before = {y_[rank], v_[rank], weight_bits(plan, v_[rank], dithers_[rod])};
+      const FreePoint before = {y_[rank], v_[rank], pack_charges(plan, v_[rank], dithers_[rod])};
       const FreePoint after = kicked(plan, profile, now, placed, before, dithers_[rod], take_back);
       y_[rank] = after.y, v_[rank] = after.v;
     }
@@ -212,9 +213,9 @@ class Kicker {
 
   const Plan& plan_;
   Gas& gas_;
-  Sorter& sorter_;
-  FewRods few_;
-  std::unique_ptr<Ranker> ranker_;
+  NetworkSort& network_sort_;
+  AllPairs all_pairs_;
+  std::unique_ptr<CountingSort> counting_sort_;
   Buffer<double> y_, v_, places_, mirrored_;  // by rank
   Buffer<double> dithers_;                    // by rod
   Buffer<i32> rods_, ranks_;

@@ -20,13 +20,13 @@ class Engine {
     // Threads take small shares as they go, so a slow core holds no one up.
     const u64 work = u64(plan_.capacity + 16) * (plan_.snapshot_count + plan_.kick_count);
     const u64 share =
-        most<u64>(1, least<u64>((1 << 18) / work, (stop - start) / (4 * workers_.size())));
+        max<u64>(1, min<u64>((1 << 18) / work, (stop - start) / (4 * workers_.size())));
     std::atomic<u64> next{start};
     const auto work_on = [&](std::unique_ptr<Worker>& worker) {
       try {
         if (!worker) worker = std::make_unique<Worker>(plan_);
         for (u64 first; !cancelled && (first = next.fetch_add(share)) < stop;)
-          worker->simulate(first, least(first + share, stop),
+          worker->simulate(first, min(first + share, stop),
                            records ? records + (first - start) * record_size(plan_) : nullptr,
                            cancelled);
         if (!cancelled) worker->flush_records();
@@ -36,7 +36,7 @@ class Engine {
     };
 
     std::vector<std::thread> helpers;
-    const u64 threads = least<u64>(workers_.size(), (stop - start + share - 1) / share);
+    const u64 threads = min<u64>(workers_.size(), (stop - start + share - 1) / share);
     helpers.reserve(threads);
     try {
       for (u64 k = 1; k < threads; ++k) helpers.emplace_back(work_on, std::ref(workers_[k]));

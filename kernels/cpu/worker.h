@@ -19,35 +19,34 @@ class Worker {
         sums_(plan.words),
         gas_(plan),
         bins_(plan, gas_, sums_),
-        lone_(plan, gas_, sums_),
+        single_(plan, gas_, sums_),
         buckets_(plan, gas_),
-        placer_(plan, gas_, bins_),
-        many_(plan, gas_, buckets_, bins_),
-        slabs_(plan, gas_, buckets_, placer_, sorter_),
-        sorted_(plan, gas_, bins_, sorter_, sums_),
-        prober_(plan, gas_, bins_, placer_),
-        recorder_(plan, sums_),
-        kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, sorter_) : nullptr) {}
+        centres_(plan, gas_, bins_),
+        bucket_path_(plan, gas_, buckets_, bins_),
+        slab_path_(plan, gas_, buckets_, centres_, network_sort_),
+        network_path_(plan, gas_, bins_, network_sort_, sums_),
+        filler_(plan, gas_, bins_, centres_),
+        records_(plan, sums_),
+        kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, network_sort_) : nullptr) {}
 
   // If the caller wants the realizations' `records`, they are filled in place.
   void simulate(u64 start, u64 stop, i64* records, const std::atomic<bool>& cancelled) {
     const i64 size = record_size(plan_);
     if (!size && !kicker_) return bin_only(start, stop, cancelled);
     for (u64 k = start; k < stop; ++k) {
-      simulate(k, records ? records + (k - start) * size : recorder_.next(), cancelled);
-      if (size && !records) recorder_.finish_record();
+      simulate(k, records ? records + (k - start) * size : records_.next(), cancelled);
+      if (size && !records) records_.finish_record();
     }
     for (u64 k = start; records && !cancelled && k < stop; k += Products::BATCH)
-      recorder_.add(
-          {records + (k - start) * size, size, i32(least<u64>(Products::BATCH, stop - k))});
+      records_.add({records + (k - start) * size, size, i32(min<u64>(Products::BATCH, stop - k))});
   }
 
-  void flush_records() { recorder_.flush(); }
+  void flush_records() { records_.flush(); }
 
   // `opens_sum` marks the words that no carry may enter.
   void move_sums_to(u64* total, const u8* opens_sum) {
-    lone_.flush();
-    sorted_.flush();
+    single_.flush();
+    network_path_.flush();
     u64 carry = 0;
     for (i64 k = 0; k < plan_.words; ++k) {
       const u128 partial = u128(total[k]) + sums_[k] + (opens_sum[k] ? 0 : carry);
@@ -58,7 +57,7 @@ class Worker {
   }
 
  private:
-  static constexpr i32 SNAPSHOTS_AT_ONCE = 4, LEAST_TIMES = 16;
+  static constexpr i32 SNAPSHOTS_AT_ONCE = 4, MIN_TIMES = 16;
   static constexpr i64 CACHED_WORDS = 1 << 15;
 
   void simulate(u64 realization, i64* record, const std::atomic<bool>& cancelled) {
@@ -78,16 +77,16 @@ class Worker {
   // With many times, it is quicker to draw the rods again than to let their sums leave the cache.
   void bin_only(u64 start, u64 stop, const std::atomic<bool>& cancelled) {
     const i32 times = plan_.snapshot_count;
-    const i64 fitting = CACHED_WORDS * times / most<i64>(plan_.words, 1);
+    const i64 fitting = CACHED_WORDS * times / max<i64>(plan_.words, 1);
     const i32 step =
-        fitting < LEAST_TIMES || lone_.applies() ? times : i32(least<i64>(fitting, times));
+        fitting < MIN_TIMES || single_.applies() ? times : i32(min<i64>(fitting, times));
     for (i32 first = 0, end; first < times; first = end) {
       end = times - first < step + step / 2 ? times : first + step;
       for (u64 realization = start; realization < stop; ++realization) {
         gas_.sample(realization);
-        if (gas_.count <= MOST_FEW)
+        if (gas_.count <= MAX_ALL_PAIRS)
           plan_.boundary == LINE ? bin_few<true>(first, end) : bin_few<false>(first, end);
-        for (i32 k = first; gas_.count > MOST_FEW && k < end && !cancelled; ++k)
+        for (i32 k = first; gas_.count > MAX_ALL_PAIRS && k < end && !cancelled; ++k)
           observe(k, nullptr, k);
       }
     }
@@ -97,32 +96,33 @@ class Worker {
   void bin_few(i32 start, i32 stop) {
     Plan plan = plan_;  // a copy that no store can alias
     if (ON_LINE) plan.boundary = LINE;
-    // Walls change the weights, so each snapshot in a box is finished before the next.
+    // Walls change the charges, so each snapshot in a box is finished before the next.
     const i32 step = plan.boundary == BOX ? 1 : SNAPSHOTS_AT_ONCE, count = gas_.count;
-    const bool lone = lone_.applies();
-    if (lone) lone_.begin();
+    const bool lone = single_.applies();
+    if (lone) single_.begin();
     for (i32 first = start; first < stop; first += step) {
-      const i32 size = least(step, stop - first);
+      const i32 size = min(step, stop - first);
       for (i32 k = 0; k < size; ++k) {
         const Positions positions = gas_.move_to(plan.snapshots[first + k].time);
-        few_[k].stream(positions, count, gas_.frame.shift);
+        all_pairs_[k].stream(positions, count, gas_.frame.shift);
       }
-      if (lone && (first == start || plan.boundary == BOX)) lone_.prepare();
-      FewRods::rank(few_, size, count);
+      if (lone && (first == start || plan.boundary == BOX)) single_.prepare();
+      AllPairs::rank(all_pairs_, size, count);
 
-      alignas(32) i32 cells[SNAPSHOTS_AT_ONCE][MOST_FEW];
+      alignas(32) i32 cells[SNAPSHOTS_AT_ONCE][MAX_ALL_PAIRS];
       bool alone[SNAPSHOTS_AT_ONCE];
-      for (i32 k = 0; k < size; ++k) alone[k] = lone && lone_.find_cells(plan, few_[k], cells[k]);
+      for (i32 k = 0; k < size; ++k)
+        alone[k] = lone && single_.find_cells(plan, all_pairs_[k], cells[k]);
       for (i32 k = 0; k < size; ++k) {
         if (alone[k]) {
-          lone_.put(first + k, cells[k]);
+          single_.put(first + k, cells[k]);
           continue;
         }
         bins_.begin(first + k);
-        gas_.frame.shift = few_[k].shift();
-        placer_.begin({});
-        placer_.put(few_[k].slice(gas_));
-        placer_.drain();
+        gas_.frame.shift = all_pairs_[k].shift();
+        centres_.begin({});
+        centres_.put(all_pairs_[k].slice(gas_));
+        centres_.drain();
       }
     }
   }
@@ -133,54 +133,57 @@ class Worker {
     const i32 row = index + plan_.first_row, count = gas_.count;
     const Positions positions = gas_.move_to(snapshot.time);
     bins_.begin(summed);
-    Needs needs = prober_.needs(row == 0, true);
-    const bool sorts = count > MOST_FEW && sorted_.suits() && prober_.suits_sorted_gas(row == 0);
-    const bool labels =
-        count > MOST_FEW && many_.suits(needs, sorts ? sorted_.cost() : Slabs::COST);
-    if (sorts && !labels && sorted_.place(positions, snapshot.time)) {
-      if (plan_.row_size) prober_.fill_from_sorted(record, row, snapshot.time, sorted_);
-      return sorted_.drain(summed);
+    Needs needs = filler_.needs(row == 0, true);
+    const bool sorts =
+        count > MAX_ALL_PAIRS && network_path_.suits() && filler_.suits_network_path(row == 0);
+    const bool labels = count > MAX_ALL_PAIRS &&
+                        bucket_path_.suits(needs, sorts ? network_path_.cost() : SlabPath::COST);
+    if (sorts && !labels && network_path_.place(positions, snapshot.time)) {
+      if (plan_.row_size) filler_.fill_from_network(record, row, snapshot.time, network_path_);
+      return network_path_.drain(summed);
     }
-    if (gas_.is_kicked && count > MOST_FEW) {
+    if (gas_.is_kicked && count > MAX_ALL_PAIRS) {
       const Gas::Range range = Gas::range_of(positions, count);
       snapshot.low = range.low;
-      snapshot.high = most(range.high, range.low + 1e-9 * (1.0 + std::abs(range.low)));
+      snapshot.high = max(range.high, range.low + 1e-9 * (1.0 + std::abs(range.low)));
     }
     if (labels) {
-      many_.place(positions, snapshot, needs, prober_.ghosts(record, snapshot.time, row == 0),
-                  prober_.followed_ranks(record, row == 0));
+      bucket_path_.place(positions, snapshot, needs,
+                         filler_.tracers(record, snapshot.time, row == 0),
+                         filler_.tagged_ranks(record, row == 0));
       if (plan_.row_size)
-        prober_.fill(
-            record, row, snapshot.time, [&](double y) { return many_.count_below(positions, y); },
-            [&](i32 rank) { return many_.placed(rank); });
+        filler_.fill(
+            record, row, snapshot.time,
+            [&](double y) { return bucket_path_.count_below(positions, y); },
+            [&](i32 rank) { return bucket_path_.placed(rank); });
       return bins_.drain_cells();
     }
-    placer_.begin(needs = prober_.needs(row == 0, false));
-    if (count > MOST_FEW) {
-      slabs_.place(positions, snapshot, needs);
+    centres_.begin(needs = filler_.needs(row == 0, false));
+    if (count > MAX_ALL_PAIRS) {
+      slab_path_.place(positions, snapshot, needs);
     } else {
-      few_[0].stream(positions, count, gas_.frame.shift);
-      FewRods::rank(few_, 1, count);
-      placer_.put(few_[0].slice(gas_));
+      all_pairs_[0].stream(positions, count, gas_.frame.shift);
+      AllPairs::rank(all_pairs_, 1, count);
+      centres_.put(all_pairs_[0].slice(gas_));
     }
-    if (plan_.row_size) prober_.fill_from_placer(record, row, snapshot.time);
-    placer_.drain();
+    if (plan_.row_size) filler_.fill_from_centres(record, row, snapshot.time);
+    centres_.drain();
   }
 
   const Plan plan_;
   Buffer<u64> sums_;
   Gas gas_;
-  Bins bins_;
-  LoneBins lone_;
-  FewRods few_[SNAPSHOTS_AT_ONCE];
+  CellSums bins_;
+  SingleOccupancy single_;
+  AllPairs all_pairs_[SNAPSHOTS_AT_ONCE];
   Buckets buckets_;
-  Placer placer_;
-  ManyRods many_;
-  Sorter sorter_;
-  Slabs slabs_;
-  SortedGas sorted_;
-  Prober prober_;
-  Recorder recorder_;
+  Centres centres_;
+  BucketPath bucket_path_;
+  NetworkSort network_sort_;
+  SlabPath slab_path_;
+  NetworkPath network_path_;
+  RecordFiller filler_;
+  RecordBuffer records_;
   std::unique_ptr<Kicker> kicker_;
 };
 

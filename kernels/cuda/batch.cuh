@@ -20,7 +20,7 @@ struct Batch {
   Status* statuses;
   i32* firsts;
   double *y, *v, *centres;
-  u64* weights;
+  u64* packed_charges;
   u16* tags;                   // each rod's bucket, and MIRRORED_TAG
   i32* counts;                 // left zeroed
   i32 *ranks, *slots, *cells;  // each bucket's first rank, first slot in the list, and cell

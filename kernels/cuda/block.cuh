@@ -67,7 +67,7 @@ class BlockGas {
     return {order_, keys_, points, firsts_};
   }
 
-  RODS_INLINE Moment moment(u64 realization, double time) const {
+  RODS_INLINE SnapshotContext moment(u64 realization, double time) const {
     const double rotation = enclosure_->rotation;
     return {count_,   u32(realization), time,
             rotation, enclosure_->room, frame_for(plan_, rotation, *windings_)};
@@ -103,7 +103,7 @@ class BlockGas {
 
   RODS_INLINE i32 cell(int k) const { return tags_[k] & ~MIRRORED; }
   RODS_INLINE Charges charges(int k) const {
-    return charges_of(points_[k].weights, tags_[k] & MIRRORED);
+    return charges_of(points_[k].packed_charges, tags_[k] & MIRRORED);
   }
   RODS_INLINE i64 phase_place(int k) const {
     return phase_cell(plan_, cell(k), tags_[k] & MIRRORED ? -points_[k].v : points_[k].v);
@@ -250,7 +250,7 @@ extern "C" __global__ void __launch_bounds__(512, 1)
       gas.fetch(points);
       gas.move_to<true>(snapshot);
       __syncthreads();  // the order is whole
-      const Moment now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
+      const SnapshotContext now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
       kick_rods(plan, k, now, DeviceRods<BlockGas::Sorted>{gas.sorted(points), plan, now},
                 launch.first_realization + r, launch.records + r * record_size(plan), threadIdx.x,
                 blockDim.x, [=](i32 rod, FreePoint point) { points[rod] = point; });

@@ -67,7 +67,7 @@ RODS_INLINE i32 block_prefix_sum(i32* counts, i32 each, i32* warp_totals) {
   i32 total = 0, largest = 0;
   for (i32 k = 0; k < each; ++k) {
     total += own[k];
-    largest = most(largest, own[k]);
+    largest = max(largest, own[k]);
   }
   const i32 through_own = warp_running_sum(total);
   if (lane_index() == WARP - 1) warp_totals[warp_index()] = through_own;

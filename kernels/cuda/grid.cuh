@@ -11,7 +11,8 @@ namespace rods {
 
 constexpr i32 GRID_THREADS = 512, PROBE_THREADS = 256;
 
-// Bins a block's rods: in shared memory where the cells fit, and from there into the realization's.
+// Bins a block's rods: in shared memory where the cells fit, and from there into the
+// realization's.
 class Binner {
  public:
   RODS_INLINE Binner(const Plan& plan, const Batch& batch, const Share& share, bool is_shared)
@@ -25,7 +26,8 @@ class Binner {
   }
 
   RODS_INLINE void add(i32 rod, i32 cell, i32 tag) const {
-    const Charges charges = charges_of(batch_.weights[share_.rod_offset + rod], tag & MIRRORED_TAG);
+    const Charges charges =
+        charges_of(batch_.packed_charges[share_.rod_offset + rod], tag & MIRRORED_TAG);
     if (is_shared_)
       near_.add(cell, charges);
     else
@@ -66,7 +68,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
         draw_point(plan, batch.first_realization + share.realization, firsts, rod);
     batch.y[share.rod_offset + rod] = point.y;
     batch.v[share.rod_offset + rod] = point.v;
-    batch.weights[share.rod_offset + rod] = point.weights;
+    batch.packed_charges[share.rod_offset + rod] = point.packed_charges;
   }
 }
 
@@ -76,7 +78,7 @@ extern "C" __global__ void __launch_bounds__(WARP)
   Status& status = batch.statuses[blockIdx.x];
   const i64 first = i64(blockIdx.x) * batch.stride;
   const Snapshot found =
-      surveyed(plan, room_for(plan, status.rods),
+      surveyed(plan, free_length_for(plan, status.rods),
                kick < 0 ? snapshot_at(plan, snapshot).time : plan.kicks[kick].time, status.rods,
                [&](i32 rod) { return FreePoint{batch.y[first + rod], batch.v[first + rod], 0}; });
   if (threadIdx.x == 0) status.surveyed = found;
@@ -93,7 +95,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   const Snapshot now = snapshot_of(plan, batch, share.realization, snapshot);
   const BucketMap map(now, batch.buckets);
   const i32 rods = status.rods;
-  const Room room = room_for(plan, rods);
+  const FreeLength room = free_length_for(plan, rods);
   i64 windings = 0;
   for (i32 rod = share.first; rod < rods; rod += share.stride) {
     const i64 i = share.rod_offset + rod;
@@ -131,7 +133,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   const BucketMap map(snapshot_of(plan, batch, blockIdx.x, snapshot), buckets);
   const bool open = plan.boundary == LINE;
   const double left_end = open ? -1e300 : plan.start;
-  const double right_end = open ? 1e300 : plan.start + room_for(plan, status.rods).length;
+  const double right_end = open ? 1e300 : plan.start + free_length_for(plan, status.rods).length;
   for (i32 b = threadIdx.x; b < buckets; b += blockDim.x) {
     const i32 first = bounds[b], count = batch.counts[offset + b];
     i32 cell = UNDECIDED;
@@ -161,7 +163,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   const Binner binner(plan, batch, share, batch.sums_are_shared && !batch.ranks_all);
   const double time = snapshot_of(plan, batch, share.realization, snapshot).time;
   const i32 rods = batch.statuses[share.realization].rods;
-  const Room room = room_for(plan, rods);
+  const FreeLength room = free_length_for(plan, rods);
   for (i32 rod = share.first; rod < rods; rod += share.stride) {
     const i64 i = share.rod_offset + rod;
     const i32 tag = batch.tags[i];
@@ -259,7 +261,7 @@ struct Listed {
   RODS_INLINE i32 rod(i32 rank) const { return batch.list_rods[list + rank]; }
   RODS_INLINE i64 key(i32 rank) const { return batch.list_keys[list + rank]; }
   RODS_INLINE FreePoint point(i32 rod) const {
-    return {batch.y[rods + rod], batch.v[rods + rod], batch.weights[rods + rod]};
+    return {batch.y[rods + rod], batch.v[rods + rod], batch.packed_charges[rods + rod]};
   }
 };
 
@@ -267,12 +269,12 @@ template <class Work>
 RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization, i32 snapshot,
                           Work work) {
   const Status& status = batch.statuses[realization];
-  const Moment now = {status.rods,
-                      u32(batch.first_realization + realization),
-                      snapshot_of(plan, batch, realization, snapshot).time,
-                      status.rotation,
-                      room_for(plan, status.rods),
-                      status.frame};
+  const SnapshotContext now = {status.rods,
+                               u32(batch.first_realization + realization),
+                               snapshot_of(plan, batch, realization, snapshot).time,
+                               status.rotation,
+                               free_length_for(plan, status.rods),
+                               status.frame};
   const i64 list = (2 * realization + sort_steps(status) % 2) * batch.stride;
   i64* const record = batch.records + realization * record_size(plan);
   const i32* const firsts = batch.firsts + realization * (plan.source_count + 1);
@@ -288,7 +290,7 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
   clear(near, near_slots);
   __syncthreads();  // the block's row is zero
   with_row(plan, batch, share.realization, snapshot,
-           [&](const Moment& now, const auto& rods, i64* record, i32 row_index) {
+           [&](const SnapshotContext& now, const auto& rods, i64* record, i32 row_index) {
              i64* const row = record + i64(row_index) * plan.row_size;
              DeviceTeam team(share.first, share.stride, now.rods, batch.row_is_shared, near, row);
              sum_row(plan, now, rods, team, record, row_index);
@@ -302,12 +304,12 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
     grid_finish(const Plan plan, const Batch batch, const i32 snapshot) {
   with_row(plan, batch, blockIdx.x, snapshot,
-           [&](const Moment& now, const auto& rods, i64* record, i32 row_index) {
+           [&](const SnapshotContext& now, const auto& rods, i64* record, i32 row_index) {
              i64* const row = record + i64(row_index) * plan.row_size;
              finish_passages(plan, record, row, threadIdx.x, blockDim.x);
-             finish_following(plan, now, row, threadIdx.x, blockDim.x);
-             rank_ghosts(plan, now, rods, record, row, threadIdx.x, blockDim.x);
-             follow_listed(plan, now, rods, record, row_index, threadIdx.x, blockDim.x);
+             finish_tagged_means(plan, now, row, threadIdx.x, blockDim.x);
+             rank_tracers(plan, now, rods, record, row, threadIdx.x, blockDim.x);
+             write_listed_tagged(plan, now, rods, record, row_index, threadIdx.x, blockDim.x);
            });
 }
 
@@ -316,10 +318,10 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
   const Share share(batch);
   const auto keep = [&](i32 rod, FreePoint point) {
     const i64 i = share.rod_offset + rod;
-    batch.y[i] = point.y, batch.v[i] = point.v, batch.weights[i] = point.weights;
+    batch.y[i] = point.y, batch.v[i] = point.v, batch.packed_charges[i] = point.packed_charges;
   };
   with_row(plan, batch, share.realization, -1,
-           [&](const Moment& now, const auto& rods, i64* record, i32) {
+           [&](const SnapshotContext& now, const auto& rods, i64* record, i32) {
              kick_rods(plan, kick, now, rods, batch.first_realization + share.realization, record,
                        share.first, share.stride, keep);
            });

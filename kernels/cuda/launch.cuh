@@ -22,12 +22,12 @@ struct Launch {
 
 // What one realization needs in a box or ring. Divisions make it too costly for every thread.
 struct Enclosure {
-  Room room;
+  FreeLength room;
   double rotation;
 };
 
 RODS_INLINE Enclosure enclosure_for(const Plan& plan, u64 realization, i32 rods) {
-  return {room_for(plan, rods), draw_rotation(plan, realization)};
+  return {free_length_for(plan, rods), draw_rotation(plan, realization)};
 }
 
 // One warp writes the index of each source's first rod, and then the number of rods,

@@ -19,7 +19,7 @@ struct DeviceTeam {
                          i64* far_row)
       : leads(member == 0), is_shared(shared), near(near_row), row(far_row) {
     const i32 each = (rods + members - 1) / members;
-    first = least(member * each, rods), stop = least(first + each, rods);
+    first = min(member * each, rods), stop = min(first + each, rods);
   }
 
   RODS_INLINE void add(i32 slot, i64 value) {
@@ -39,15 +39,15 @@ struct DeviceTeam {
 template <class Sorted>
 struct DeviceRods : Sorted {
   const Plan& plan;
-  const Moment& now;
+  const SnapshotContext& now;
 
   RODS_INLINE Placed placed(i32 rank) const {
     const double y = position_of(Sorted::key(rank));
     return {Sorted::rod(rank), rank, centre_of(plan, now.frame.shift, y, rank)};
   }
 
-  RODS_INLINE i32 colour(i32 rod) const {
-    return plan.sources[source_of(plan, Sorted::firsts, rod)].colour;
+  RODS_INLINE i32 component(i32 rod) const {
+    return plan.sources[source_of(plan, Sorted::firsts, rod)].component;
   }
 
   RODS_INLINE i32 count_below(double y) const {
@@ -57,15 +57,15 @@ struct DeviceRods : Sorted {
 };
 
 template <class Rods>
-RODS_INLINE void sum_row(const Plan& plan, const Moment& now, const Rods& rods, DeviceTeam& team,
-                         i64* record, i32 row_index) {
+RODS_INLINE void sum_row(const Plan& plan, const SnapshotContext& now, const Rods& rods,
+                         DeviceTeam& team, i64* record, i32 row_index) {
   visit_rods(plan, now, rods, team, team.row, row_index == 0);
-  if (plan.all_followed_slot) follow_all(plan, now, rods, team, record, row_index);
+  if (plan.all_tagged_slot) sum_all_tagged(plan, now, rods, team, record, row_index);
 }
 
 // `keep(rod, point)` stores what the kick has made of a rod.
 template <class Rods, class Keep>
-RODS_INLINE void kick_rods(const Plan& plan, i32 kick, const Moment& now, const Rods& rods,
+RODS_INLINE void kick_rods(const Plan& plan, i32 kick, const SnapshotContext& now, const Rods& rods,
                            u64 realization, i64* record, i32 member, i32 members, Keep keep) {
   const auto take_back = [&](i32 slot, i64 value) {
     atomic_add_signed(record + plan.injected_slot + slot, value);
@@ -81,7 +81,7 @@ RODS_INLINE void kick_rods(const Plan& plan, i32 kick, const Moment& now, const 
 
 // One warp or one block fills a whole row. `barrier` waits for all of its members.
 template <class Sorted, class Barrier>
-RODS_INLINE void fill_row(const Plan& plan, const Moment& now, Sorted sorted, i64* record,
+RODS_INLINE void fill_row(const Plan& plan, const SnapshotContext& now, Sorted sorted, i64* record,
                           i32 row_index, i32 member, i32 members, bool is_shared, i64* near,
                           Barrier barrier) {
   i64* const row = record + i64(row_index) * plan.row_size;
@@ -93,12 +93,12 @@ RODS_INLINE void fill_row(const Plan& plan, const Moment& now, Sorted sorted, i6
   sum_row(plan, now, rods, team, record, row_index);
   barrier();  // the row is summed
   finish_passages(plan, record, is_shared ? near : row, member, members);
-  finish_following(plan, now, is_shared ? near : row, member, members);
+  finish_tagged_means(plan, now, is_shared ? near : row, member, members);
   barrier();  // the passages are summed
   for (i32 slot = member; slot < near_slots; slot += members) row[slot] = near[slot];
-  barrier();  // the anchors are written
-  rank_ghosts(plan, now, rods, record, row, member, members);
-  follow_listed(plan, now, rods, record, row_index, member, members);
+  barrier();  // the tracer starts are written
+  rank_tracers(plan, now, rods, record, row, member, members);
+  write_listed_tagged(plan, now, rods, record, row_index, member, members);
 }
 
 }  // namespace rods

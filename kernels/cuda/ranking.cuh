@@ -32,7 +32,7 @@ struct Moved {
   bool mirrored;
 };
 
-RODS_INLINE Moved move(const Plan& plan, Room room, double y, double v, double time) {
+RODS_INLINE Moved move(const Plan& plan, FreeLength room, double y, double v, double time) {
   if (plan.boundary == LINE) return {stream(y, v, time), 0, false};
   const Folded<double> folded = fold(plan, room, stream(y, v, time));
   const i64 laps = i64(folded.laps);
@@ -41,7 +41,7 @@ RODS_INLINE Moved move(const Plan& plan, Room room, double y, double v, double t
 
 // Where kicked rods are, judged by 64 of them. Every warp finds the same, so none waits.
 template <class PointOf>
-RODS_INLINE Snapshot surveyed(const Plan& plan, Room room, double time, i32 rods,
+RODS_INLINE Snapshot surveyed(const Plan& plan, FreeLength room, double time, i32 rods,
                               PointOf point_of) {
   float low = 3e38f, high = -3e38f;
   RODS_NO_UNROLL
@@ -92,7 +92,7 @@ RODS_INLINE i32 place_in_first_run(i32 slot, i32 first, i32 stop, ComesFirst com
   const i32 run = first + ((slot - first) & -FIRST_RUN);
   i32 place = run;
   RODS_NO_UNROLL
-  for (i32 other = run, end = least(run + FIRST_RUN, stop); other < end; ++other)
+  for (i32 other = run, end = min(run + FIRST_RUN, stop); other < end; ++other)
     place += comes_first(other);
   return place;
 }
@@ -103,7 +103,7 @@ RODS_INLINE i32 place_after_merge(i32 slot, i32 first, i32 stop, i32 run_length,
   const i32 own_run = (slot - first) & -run_length, other_run = own_run ^ run_length;
   i32 below = 0;
   RODS_NO_UNROLL
-  for (i32 left = least(run_length, stop - first - other_run); left > 0; left /= 2) {
+  for (i32 left = min(run_length, stop - first - other_run); left > 0; left /= 2) {
     const i32 step = (left + 1) / 2;
     if (comes_first(first + other_run + below + step - 1)) below += step;
   }

@@ -33,7 +33,7 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
   const i64 first = thread_index() / plan.power_sum_count * finished.slice,
             size = record_size(plan);
   if (first >= finished.realizations) return;
-  const i32 count = least(finished.slice, finished.realizations - i32(first));
+  const i32 count = min(finished.slice, finished.realizations - i32(first));
   DeviceSums sums = {finished.sums};
   add_powers(plan.power_sums[thread_index() % plan.power_sum_count],
              {finished.records + first * size, size, count}, sums);
@@ -84,10 +84,10 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
   i64* const left = SharedPool().take<i64>(0);
   i64* const right = left + TILE_DEPTH * TILE_SIDE;
   const i32 own_row = threadIdx.x / THREADS_A_SIDE, own_column = threadIdx.x % THREADS_A_SIDE;
-  const i32 stop = least(start + finished.slice, finished.realizations);
+  const i32 stop = min(start + finished.slice, finished.realizations);
   u128 totals[OWN_SIDE][OWN_SIDE] = {};
   for (i32 first = start; first < stop; first += TILE_DEPTH) {
-    const i32 depth = least(TILE_DEPTH, stop - first);
+    const i32 depth = min(TILE_DEPTH, stop - first);
     u64 bits = 0;
     for (i32 place = threadIdx.x; place < depth * TILE_SIDE; place += RECORD_THREADS) {
       const i64* const own =

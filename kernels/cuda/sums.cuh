@@ -12,8 +12,9 @@ struct Charges {
   i64 momentum, energy;
 };
 
-RODS_INLINE Charges charges_of(u64 weights, bool mirrored) {
-  return {1, mirrored ? -momentum_of(weights) : momentum_of(weights), energy_of(weights)};
+RODS_INLINE Charges charges_of(u64 packed_charges, bool mirrored) {
+  return {1, mirrored ? -momentum_of(packed_charges) : momentum_of(packed_charges),
+          energy_of(packed_charges)};
 }
 
 RODS_INLINE u64 joined(u32 low, u32 high) { return u64(high) << 32 | low; }

@@ -63,12 +63,12 @@ class WarpGas {
     return {narrow_, wide_, points, firsts_};
   }
 
-  RODS_INLINE Moment moment(u64 realization, double time) const {
+  RODS_INLINE SnapshotContext moment(u64 realization, double time) const {
     const Enclosure enclosure = plan_.boundary == LINE ? Enclosure{} : *enclosure_;
     return {count_, u32(realization), time, enclosure.rotation, enclosure.room, frame_};
   }
 
-  // Lists the cells and weights of the rods by rank.
+  // Lists the cells and charges of the rods by rank.
   RODS_INLINE void move_to(double time) {
     double (&y)[ITEMS] = y_;
     u32 mirrored = 0;
@@ -99,7 +99,8 @@ class WarpGas {
       if (rod(k) >= count_) break;
       const bool turned = mirrored >> k & 1;
       narrow_[ranks[k]] = cell_of(plan_, centre_of(plan_, shift, y[k], ranks[k]));
-      wide_[ranks[k]] = i64(turned ? reversed(points_[k].weights) : points_[k].weights);
+      wide_[ranks[k]] =
+          i64(turned ? reversed(points_[k].packed_charges) : points_[k].packed_charges);
       if (plan_.velocity_cells)
         columns_[ranks[k]] = velocity_cell(plan_, turned ? -points_[k].v : points_[k].v);
     }
@@ -202,7 +203,7 @@ template <int ITEMS, bool PROBES = false>
 RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
   SharedPool pool;
   // The row of t = 0 that the probes may need has no fields.
-  const i32 first = PROBES ? most(launch.first_snapshot, 0) : launch.first_snapshot;
+  const i32 first = PROBES ? max(launch.first_snapshot, 0) : launch.first_snapshot;
   const i32 stop = launch.first_snapshot + launch.snapshots;
   const i32 entries = launch.sums_are_shared ? (stop - first) * (plan.cells + 2) : 0;
   const PrivateFields own = {pool.take<u32>(PrivateFields::WORDS * entries), entries};
@@ -270,7 +271,7 @@ extern "C" __global__ void __launch_bounds__(512, 1)
     for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
       gas.fetch(points);
       gas.move_to(plan.kicks[k].time);
-      const Moment now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
+      const SnapshotContext now = gas.moment(launch.first_realization + r, plan.kicks[k].time);
       const DeviceRods<WarpGas<4>::Sorted> rods = {gas.sorted(points), plan, now};
       __syncwarp();  // the warp's order is whole
       kick_rods(plan, k, now, rods, launch.first_realization + r,

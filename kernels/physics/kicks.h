@@ -21,7 +21,7 @@ RODS_INLINE void change_velocity(Real& y, Real& v, Real change, double time) {
   y = y + (v - after) * time, v = after;
 }
 
-// The same at every time, so that a kick of zero leaves the weights as they were.
+// The same at every time, so that a kick of zero leaves the charges as they were.
 template <class Word>
 RODS_INLINE auto dither_of(const Plan& plan, u64 realization, Word rod) {
   return dither(draw(plan, realization, ROD, rod));
@@ -43,12 +43,13 @@ struct OneRod {
 
 // What a kick gives to a rod has passed no point, so `take_back(slot, value)` cancels it.
 template <class Add>
-RODS_INLINE FreePoint kicked(const Plan& plan, const KickProfile& profile, const Moment& now,
-                             Placed placed, FreePoint before, double dither, Add take_back) {
+RODS_INLINE FreePoint kicked(const Plan& plan, const KickProfile& profile,
+                             const SnapshotContext& now, Placed placed, FreePoint before,
+                             double dither, Add take_back) {
   FreePoint after = before;
   const double change = change_at(plan, profile, wrap(plan, placed.centre));
   change_velocity(after.y, after.v, is_mirrored(plan, now, before) ? -change : change, now.time);
-  after.weights = weight_bits(plan, after.v, dither);
+  after.packed_charges = pack_charges(plan, after.v, dither);
   RODS_NO_UNROLL
   for (i32 sign = -1; plan.injected_slot && after.v != before.v && sign < 2; sign += 2) {
     OneRod<Add> rod = {placed, sign < 0 ? after : before, sign, take_back};

@@ -11,11 +11,11 @@ RODS_INLINE Real stream(Real y, Real v, double time) {
 }
 
 // The room that one realization's free points have in a box or ring.
-struct Room {
+struct FreeLength {
   double length, inverse;
 };
 
-RODS_INLINE Room room_for(const Plan& plan, i32 rods) {
+RODS_INLINE FreeLength free_length_for(const Plan& plan, i32 rods) {
   if (plan.boundary == LINE) return {0.0, 0.0};
   const double length = plan.length - plan.rod_length * rods;
   return {length, 1.0 / length};
@@ -28,7 +28,7 @@ struct Folded {
 };
 
 template <class Real>
-RODS_INLINE Folded<Real> fold(const Plan& plan, Room room, Real y) {
+RODS_INLINE Folded<Real> fold(const Plan& plan, FreeLength room, Real y) {
   const Real zero{};
   if (plan.boundary == LINE) return {y, zero, zero};
   const Real laps = round_down((y - plan.start) * room.inverse);

@@ -13,18 +13,18 @@ struct Space {
   i32 boundary;
 };
 
-// Free points are drawn, equally spaced, or listed; with laws, rod k also has component k.
+// Free points are drawn, equally spaced, or listed; with laws, rod k also has part k.
 enum Placing : i32 { DRAWN, SPACED, LISTED, LISTED_WITH_LAWS };
 
 struct Source {
   double start, length;
   double offset, spacing;  // of the first SPACED point from the start, and of each from the last
   double sites, per_site, stride;  // their number, its inverse, and the sites from rod to rod
-  i32 least_count, first_threshold, thresholds, first_component, components;
-  i32 placing, first_offset, colour;
+  i32 min_count, first_threshold, thresholds, first_part, parts;
+  i32 placing, first_offset, component;
 };
 
-struct Component {
+struct MixturePart {
   double base, span, offset, scale;
   u32 threshold;
   i32 alias, first_segment;
@@ -37,7 +37,7 @@ struct alignas(16) Segment {
 struct Sampling {
   const Source* sources;
   const double* thresholds;
-  const Component* components;
+  const MixturePart* mixture_parts;
   const Segment* segments;
   const double* offsets;
   u32 seed_low, seed_high;
@@ -70,7 +70,7 @@ enum FieldWord : i32 {
 struct Binning {
   double momentum_scale, energy_scale, velocity_scale, velocity_shift;
   i64 phase_offset;
-  i32 weight_bits, cells, velocity_cells;
+  i32 charge_bits, cells, velocity_cells;
 };
 
 struct Kick {
@@ -78,10 +78,10 @@ struct Kick {
   i32 profile;
 };
 
-// Its edges and guides are as a BinProbe's, and each piece has a Ramp.
+// Its edges and lookups are as a BinProbe's, and each piece has a Ramp.
 struct KickProfile {
-  double guide_start, guide_scale;
-  i32 first_edge, edges, first_guide, guides;
+  double lookup_start, lookup_scale;
+  i32 first_edge, edges, first_lookup, lookups;
   i32 first_ramp;
 };
 
@@ -96,32 +96,39 @@ struct Kicking {
   i32 kick_count;
 };
 
-// The slots that open each row of a record, and those of an anchor.
+// The slots that open each row of a record, and those of a tracer start.
 enum HeaderSlot : i32 { ZERO_SLOT, CARRIED_NUMBER, CARRIED_MOMENTUM, CARRIED_ENERGY, HEADER_SLOTS };
-enum AnchorSlot : i32 { PASSED, HOSTS, HOST_IS_LEFT, HOST_Y, HOST_V, ANCHOR_SLOTS };
+enum TracerStartSlot : i32 {
+  PASSED,
+  COVERING_RODS,
+  COVERING_IS_LEFT,
+  COVERING_Y,
+  COVERING_V,
+  TRACER_START_SLOTS
+};
 enum StateSlot : i32 { STATE_RODS, STATE_WINDINGS, STATE_TURNS, STATE_SLOTS };
-// What a followed rod yields, and what the record remembers of its start.
-enum FollowedSlot : i32 { MOVED, MOVED_SQUARED, VELOCITIES, IS_PRESENT, FOLLOWED_SLOTS };
+// What a tagged rod yields, and what the record remembers of its start.
+enum TaggedSlot : i32 { MOVED, MOVED_SQUARED, VELOCITIES, IS_PRESENT, TAGGED_SLOTS };
 enum StartSlot : i32 { START_PLACE, START_TURNS, START_CENTRE, START_VELOCITY, START_SLOTS };
 
 // Sums between sorted edges. Each channel has edges + 1 slots: the three charges in turn, or the
-// number in each velocity cell. The guides give a first guess at the piece that holds a centre.
+// number in each velocity cell. The lookups give a first guess at the piece that holds a centre.
 struct BinProbe {
-  double guide_start, guide_scale;
-  i32 first_edge, edges, first_guide, guides;
+  double lookup_start, lookup_scale;
+  i32 first_edge, edges, first_lookup, lookups;
   i32 slot, by_velocity;
   i32 counts_passages;  // a piece then holds all that has ever passed its left edge
 };
 
-// Where ghosts start. A ghost is a free point that is no rod.
-struct Anchor {
+// Where tracers start. A tracer is a free point that is no rod.
+struct TracerStart {
   double position;
   i32 slot;
 };
 
-struct Ghost {
+struct Tracer {
   double velocity;
-  i32 anchor, slot;
+  i32 start_index, slot;
 };
 
 // Σ exp(-2πi x / wavelength), as two slots; or two for each velocity cell.
@@ -130,13 +137,14 @@ struct WaveProbe {
   i32 slot, by_velocity;
 };
 
-// The charges in the cells of the fields, as (colour, cell, charge). One colour takes every rod.
+// The charges in the cells of the fields, as (component, cell, charge). One component takes every
+// rod.
 struct CellProbe {
-  i32 colours, slot;
+  i32 components, slot;
 };
 
 // A negative rank counts from the right.
-struct FollowedRod {
+struct TaggedRod {
   i32 rank, slot;
 };
 
@@ -150,27 +158,27 @@ struct FineScales {
 struct Probes {
   const BinProbe* bins;
   const double* edges;
-  const i32* guides;
-  const Anchor* anchors;
-  const Ghost* ghosts;
+  const i32* lookups;
+  const TracerStart* tracer_starts;
+  const Tracer* tracers;
   const WaveProbe* waves;
   const CellProbe* cell_probes;
-  const FollowedRod* followed_rods;
-  const FineScales* fine_scales;       // for the bin probes without passages, and those with them
-  const double* reach_scales;          // for each row; no displacement times this passes 1
-  double square_speed_scale;           // nor a product of velocities times this
-  double followed_unit, summand_unit;  // the counts for 1: in a row, and in the sum over all rods
-  double ghost_scale;                  // units of displacement per cell width, in a box
-  i64 ghost_jump;                      // one rod length, in those units
-  i32 bin_count, anchor_count, ghost_count, wave_count, cell_probe_count, followed_rod_count;
-  i32 all_followed_slot;  // 0, or where the means over all followed rods go
-  i32 summed_slots;       // those that come first, and are sums over the rods
-  i32 state_slot;         // 0, or where all centres, velocities and indices follow, by rank
-  i32 row_size;           // 0 if there are no probes
-  i32 first_row;          // of the first snapshot; 1 if a row for t = 0 has to come before it
-  i32 injected_slot;      // 0, or a row of what the kicks have taken from the probes of passages
-  i32 memory_slot;        // where the followed rods started
-  i32 unkicked_slot;      // 0, or the second half
+  const TaggedRod* tagged_rods;
+  const FineScales* fine_scales;     // for the bin probes without passages, and those with them
+  const double* reach_scales;        // for each row; no displacement times this passes 1
+  double square_speed_scale;         // nor a product of velocities times this
+  double tagged_unit, summand_unit;  // the counts for 1: in a row, and in the sum over all rods
+  double tracer_scale;               // units of displacement per cell width, in a box
+  i64 tracer_jump;                   // one rod length, in those units
+  i32 bin_count, tracer_start_count, tracer_count, wave_count, cell_probe_count, tagged_rod_count;
+  i32 all_tagged_slot;  // 0, or where the means over all tagged rods go
+  i32 summed_slots;     // those that come first, and are sums over the rods
+  i32 state_slot;       // 0, or where all centres, velocities and indices follow, by rank
+  i32 row_size;         // 0 if there are no probes
+  i32 first_row;        // of the first snapshot; 1 if a row for t = 0 has to come before it
+  i32 injected_slot;    // 0, or a row of what the kicks have taken from the probes of passages
+  i32 memory_slot;      // where the tagged rods started
+  i32 unkicked_slot;    // 0, or the second half
   i32 record_size;
 };
 

@@ -26,18 +26,18 @@ using i32 = int;
 using i64 = long long;
 
 template <class T>
-RODS_INLINE T least(T a, T b) {
+RODS_INLINE T min(T a, T b) {
   return a < b ? a : b;
 }
 
 template <class T>
-RODS_INLINE T most(T a, T b) {
+RODS_INLINE T max(T a, T b) {
   return a > b ? a : b;
 }
 
 template <class T>
 RODS_INLINE T clamp(T x, T low, T high) {
-  return least(most(x, low), high);
+  return min(max(x, low), high);
 }
 
 #ifdef __CUDACC__

@@ -2,7 +2,7 @@
 //
 // A Team is the threads that share the rods. Each takes first, first + stride, ... below stop.
 // `add` adds to one slot of the row, and `sum` does the same when every member calls it with that
-// slot. `Rods` gives the i-th rod as `placed(i)`, its `point(rod)` and `colour(rod)`, and
+// slot. `Rods` gives the i-th rod as `placed(i)`, its `point(rod)` and `component(rod)`, and
 // `count_below(y)`.
 #pragma once
 
@@ -11,11 +11,11 @@
 
 namespace rods {
 
-struct Moment {
+struct SnapshotContext {
   i32 rods;
   u32 realization;  // the low half of its number
   double time, rotation;
-  Room room;
+  FreeLength room;
   Frame frame;
 };
 
@@ -24,32 +24,33 @@ struct Placed {
   double centre;  // on a ring, not yet wrapped
 };
 
-RODS_INLINE i64 laps_of(const Plan& plan, const Moment& now, const FreePoint& point) {
+RODS_INLINE i64 laps_of(const Plan& plan, const SnapshotContext& now, const FreePoint& point) {
   return i64(fold(plan, now.room, stream(point.y, point.v, now.time)).laps);
 }
 
-RODS_INLINE bool is_mirrored(const Plan& plan, const Moment& now, const FreePoint& point) {
+RODS_INLINE bool is_mirrored(const Plan& plan, const SnapshotContext& now, const FreePoint& point) {
   return plan.boundary == BOX && (laps_of(plan, now, point) & 1);
 }
 
-RODS_INLINE double velocity_of(const Plan& plan, const Moment& now, const FreePoint& point) {
+RODS_INLINE double velocity_of(const Plan& plan, const SnapshotContext& now,
+                               const FreePoint& point) {
   return is_mirrored(plan, now, point) ? -point.v : point.v;
 }
 
 // How often a rod's velocity has gone round a ring. In a box, how often it has come back.
-RODS_INLINE i64 rounds_of(const Plan& plan, const Moment& now, const FreePoint& point,
+RODS_INLINE i64 rounds_of(const Plan& plan, const SnapshotContext& now, const FreePoint& point,
                           double centre) {
   const i64 laps = laps_of(plan, now, point);
   return plan.boundary == BOX ? (laps + 1) >> 1 : laps + now.frame.turns + overshoots(plan, centre);
 }
 
-// The number of the probe's edges that are not beyond x. Each guide bounds it from below.
+// The number of the probe's edges that are not beyond x. Each lookup bounds it from below.
 template <class Edges>
 RODS_INLINE i32 piece_of(const Plan& plan, const Edges& probe, double x) {
-  const double place = (x - probe.guide_start) * probe.guide_scale;
-  const i32* const guide = plan.guides + probe.first_guide + 1 + bin_of(place, probe.guides);
+  const double place = (x - probe.lookup_start) * probe.lookup_scale;
+  const i32* const lookup = plan.lookups + probe.first_lookup + 1 + bin_of(place, probe.lookups);
   const double* const edges = plan.edges + probe.first_edge;
-  i32 piece = guide[0], left = guide[1] - piece;
+  i32 piece = lookup[0], left = lookup[1] - piece;
   for (; left > 1; left /= 2) piece += edges[piece + (left + 1) / 2 - 1] <= x ? (left + 1) / 2 : 0;
   return piece + (edges[piece] <= x);  // an infinite edge follows the last
 }
@@ -70,9 +71,10 @@ struct Carried {
 
 // Multiples of an odd number run evenly through all 32-bit words, so this dither has mean 0 over
 // the realizations, at a fraction of the cost of a random one.
-RODS_INLINE Carried carried_by(const FineScales& fine, const Moment& now, i32 rod,
+RODS_INLINE Carried carried_by(const FineScales& fine, const SnapshotContext& now, i32 rod,
                                const FreePoint& point) {
-  if (fine.momentum == 0.0) return {momentum_of(point.weights), energy_of(point.weights)};
+  if (fine.momentum == 0.0)
+    return {momentum_of(point.packed_charges), energy_of(point.packed_charges)};
   const u32 word = now.realization * 0x9E3779B9u + u32(rod) * 0x6A09E667u;
   const double dither = (double(word) + 0.5) * 0x1p-32 - 0.5;
   return {i64(nearest(point.v * fine.momentum + dither)),
@@ -80,7 +82,7 @@ RODS_INLINE Carried carried_by(const FineScales& fine, const Moment& now, i32 ro
 }
 
 template <class Rods, class Team>
-RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Moment& now,
+RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const SnapshotContext& now,
                              const Rods& rods, Team& team) {
   const i32 pieces = probe.edges + 1;
   for (i32 i = team.first; i < team.stop; i += team.stride) {
@@ -95,23 +97,23 @@ RODS_INLINE void sum_charges(const Plan& plan, const BinProbe probe, const Momen
 }
 
 template <class Rods, class Team>
-RODS_INLINE void sum_in_cells(const Plan& plan, const CellProbe probe, const Moment& now,
+RODS_INLINE void sum_in_cells(const Plan& plan, const CellProbe probe, const SnapshotContext& now,
                               const Rods& rods, Team& team) {
   for (i32 i = team.first; i < team.stop; i += team.stride) {
     const Placed placed = rods.placed(i);
     const FreePoint point = rods.point(placed.rod);
-    const i32 colour = probe.colours > 1 ? rods.colour(placed.rod) : 0;
-    const i32 slot = probe.slot + 3 * (colour * (plan.cells + 2) + cell_of(plan, placed.centre));
-    const i32 momentum = momentum_of(point.weights);
+    const i32 component = probe.components > 1 ? rods.component(placed.rod) : 0;
+    const i32 slot = probe.slot + 3 * (component * (plan.cells + 2) + cell_of(plan, placed.centre));
+    const i32 momentum = momentum_of(point.packed_charges);
     team.add(slot + NUMBER, 1);
     team.add(slot + MOMENTUM, is_mirrored(plan, now, point) ? -momentum : momentum);
-    team.add(slot + ENERGY, energy_of(point.weights));
+    team.add(slot + ENERGY, energy_of(point.packed_charges));
   }
 }
 
 template <class Rods, class Team>
-RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe, const Moment& now,
-                                   const Rods& rods, Team& team) {
+RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe,
+                                   const SnapshotContext& now, const Rods& rods, Team& team) {
   const auto add = [&](double v, i32 piece, i64 number) {
     const i32 column = velocity_cell(plan, v);
     if (column >= 0) team.add(probe.slot + column * (probe.edges + 1) + piece, number);
@@ -130,7 +132,8 @@ RODS_INLINE void count_by_velocity(const Plan& plan, const BinProbe probe, const
 
 // What the whole rounds have carried past every point. In a box that is only momentum.
 template <class Rods, class Team>
-RODS_INLINE void sum_rounds(const Plan& plan, const Moment& now, const Rods& rods, Team& team) {
+RODS_INLINE void sum_rounds(const Plan& plan, const SnapshotContext& now, const Rods& rods,
+                            Team& team) {
   i64 number = 0, momentum = 0, energy = 0;
   for (i32 i = team.first; i < team.stop; i += team.stride) {
     const Placed placed = rods.placed(i);
@@ -153,28 +156,29 @@ RODS_INLINE bool needs_rounds(const Plan& plan) {
   return needed && plan.boundary != LINE;
 }
 
-// At t = 0: count the rods beyond the anchor, and find the one that covers it.
+// At t = 0: count the rods beyond the tracer start, and find the one that covers it.
 template <class Rods, class Team>
-RODS_INLINE void sum_anchor(const Plan& plan, const Anchor anchor, const Moment& now,
-                            const Rods& rods, Team& team) {
+RODS_INLINE void sum_tracer_start(const Plan& plan, const TracerStart tracer_start,
+                                  const SnapshotContext& now, const Rods& rods, Team& team) {
   i64 passed = 0;
   for (i32 i = team.first; i < team.stop; i += team.stride) {
     const Placed placed = rods.placed(i);
-    double offset = wrap(plan, placed.centre) - anchor.position;
+    double offset = wrap(plan, placed.centre) - tracer_start.position;
     passed += offset >= 0.0;
     if (plan.boundary == RING) {
       passed += overshoots(plan, placed.centre);
       offset -= plan.length * round_down(offset / plan.length + 0.5);
     }
-    if (!(most(offset, -offset) < 0.5 * plan.rod_length)) continue;
-    const FreePoint host = rods.point(placed.rod);
-    team.add(anchor.slot + HOSTS, 1);
-    team.add(anchor.slot + HOST_IS_LEFT, offset < 0.0);
-    team.add(anchor.slot + HOST_Y, i64(as_bits(host.y)));
-    team.add(anchor.slot + HOST_V, i64(as_bits(host.v)));
+    if (!(max(offset, -offset) < 0.5 * plan.rod_length)) continue;
+    const FreePoint covering = rods.point(placed.rod);
+    team.add(tracer_start.slot + COVERING_RODS, 1);
+    team.add(tracer_start.slot + COVERING_IS_LEFT, offset < 0.0);
+    team.add(tracer_start.slot + COVERING_Y, i64(as_bits(covering.y)));
+    team.add(tracer_start.slot + COVERING_V, i64(as_bits(covering.v)));
   }
-  team.sum(anchor.slot + PASSED, passed);
-  if (team.leads) team.add(anchor.slot + PASSED, now.frame.windings + now.rods * now.frame.turns);
+  team.sum(tracer_start.slot + PASSED, passed);
+  if (team.leads)
+    team.add(tracer_start.slot + PASSED, now.frame.windings + now.rods * now.frame.turns);
 }
 
 // exp(-2πi turns) × 2^26, as momentum and energy are packed. The series is good to 1e-10.
@@ -217,7 +221,7 @@ RODS_INLINE void sum_wave(const Plan& plan, const WaveProbe probe, const Rods& r
 }
 
 template <class Rods, class Team>
-RODS_INLINE void write_states(const Plan& plan, const Moment& now, const Rods& rods,
+RODS_INLINE void write_states(const Plan& plan, const SnapshotContext& now, const Rods& rods,
                               const Team& team, i64* row) {
   i64* const header = row + plan.state_slot;
   for (i32 i = team.first; i < team.stop; i += team.stride) {
@@ -235,8 +239,8 @@ RODS_INLINE void write_states(const Plan& plan, const Moment& now, const Rods& r
 }
 
 template <class Rods, class Team>
-RODS_INLINE void sum_bins(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
-                          bool passages_alone) {
+RODS_INLINE void sum_bins(const Plan& plan, const SnapshotContext& now, const Rods& rods,
+                          Team& team, bool passages_alone) {
   for (i32 k = 0; k < plan.bin_count; ++k) {
     if (passages_alone && !plan.bins[k].counts_passages) continue;
     if (plan.bins[k].by_velocity)
@@ -249,13 +253,13 @@ RODS_INLINE void sum_bins(const Plan& plan, const Moment& now, const Rods& rods,
 
 // The probes that visit the rods in any order. The cpu backend has quicker ways for some of them.
 template <class Rods, class Team>
-RODS_INLINE void visit_rods(const Plan& plan, const Moment& now, const Rods& rods, Team& team,
-                            i64* row, bool is_initial) {
+RODS_INLINE void visit_rods(const Plan& plan, const SnapshotContext& now, const Rods& rods,
+                            Team& team, i64* row, bool is_initial) {
   sum_bins(plan, now, rods, team, false);
   for (i32 k = 0; k < plan.cell_probe_count; ++k)
     sum_in_cells(plan, plan.cell_probes[k], now, rods, team);
-  for (i32 k = 0; is_initial && k < plan.anchor_count; ++k)
-    sum_anchor(plan, plan.anchors[k], now, rods, team);
+  for (i32 k = 0; is_initial && k < plan.tracer_start_count; ++k)
+    sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
   for (i32 k = 0; k < plan.wave_count; ++k) sum_wave(plan, plan.waves[k], rods, team);
   if (plan.state_slot) write_states(plan, now, rods, team, row);
 }

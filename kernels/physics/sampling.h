@@ -18,7 +18,7 @@ RODS_INLINE void counts_from(const Plan& plan, const Source& source, const doubl
       below[k] += step & -i32(thresholds[below[k] + step - 1] <= uniform[k]);
     }
   }
-  for (int k = 0; k < N; ++k) counts[k] = source.least_count + below[k];
+  for (int k = 0; k < N; ++k) counts[k] = source.min_count + below[k];
 }
 
 RODS_INLINE i32 draw_count(const Plan& plan, u64 realization, i32 source) {
@@ -44,12 +44,12 @@ RODS_INLINE FreeInterval free_interval(const Plan& plan, const i32* firsts, i32 
           plan.sources[source].length - plan.rod_length * own};
 }
 
-RODS_INLINE const Component& pick_component(const Plan& plan, const Source& source, u32 word) {
-  const Component* components = plan.components + source.first_component;
-  const Product<u32> scaled = multiply(word, u32(source.components));
-  const Component& column = components[scaled.high];
+RODS_INLINE const MixturePart& pick_part(const Plan& plan, const Source& source, u32 word) {
+  const MixturePart* parts = plan.mixture_parts + source.first_part;
+  const Product<u32> scaled = multiply(word, u32(source.parts));
+  const MixturePart& column = parts[scaled.high];
   const u32 kept = -u32(scaled.low < column.threshold);
-  return components[(scaled.high & kept) | (u32(column.alias) & ~kept)];
+  return parts[(scaled.high & kept) | (u32(column.alias) & ~kept)];
 }
 
 template <class Bits, class Real>
@@ -82,31 +82,34 @@ RODS_INLINE auto rounded_bits(Real x) {
 
 // Momentum in the low half and energy in the high half, both rounded at random.
 template <class Real>
-RODS_INLINE auto weight_bits(const Plan& plan, Real v, Real dither) {
+RODS_INLINE auto pack_charges(const Plan& plan, Real v, Real dither) {
   const auto momentum = rounded_bits(v * plan.momentum_scale + dither);
   const auto energy = rounded_bits(v * v * (0.5 * plan.energy_scale) + dither);
   return (momentum & 0xFFFFFFFFull) | (energy << 32);
 }
 
-RODS_INLINE i32 momentum_of(u64 weights) { return i32(u32(weights)); }
-RODS_INLINE i32 energy_of(u64 weights) { return i32(weights >> 32); }
+RODS_INLINE i32 momentum_of(u64 packed_charges) { return i32(u32(packed_charges)); }
+RODS_INLINE i32 energy_of(u64 packed_charges) { return i32(packed_charges >> 32); }
 
-RODS_INLINE u64 reversed(u64 weights) { return (weights >> 32 << 32) | (0u - u32(weights)); }
+RODS_INLINE u64 reversed(u64 packed_charges) {
+  return (packed_charges >> 32 << 32) | (0u - u32(packed_charges));
+}
 
 template <class Real, class Bits>
 struct FreePoints {
   Real y, v;
-  Bits weights;
+  Bits packed_charges;
 };
 using FreePoint = FreePoints<double, u64>;
 
 template <class Word, class Chosen, class Real>
 RODS_INLINE auto free_points(const Plan& plan, const Random<Word>& random, FreeInterval interval,
-                             const Chosen& component, Real quantile) {
-  const Real share = component.base + component.span * unit_interval(random);
-  const Real v = component.offset + component.scale * quantile;
-  auto weights = weight_bits(plan, v, dither(random));
-  return FreePoints<Real, decltype(weights)>{interval.start + interval.length * share, v, weights};
+                             const Chosen& part, Real quantile) {
+  const Real share = part.base + part.span * unit_interval(random);
+  const Real v = part.offset + part.scale * quantile;
+  auto packed_charges = pack_charges(plan, v, dither(random));
+  return FreePoints<Real, decltype(packed_charges)>{interval.start + interval.length * share, v,
+                                                    packed_charges};
 }
 
 // Rods that follow each other are sites apart, or they would wait for each other's cell sums.
@@ -128,14 +131,13 @@ RODS_INLINE FreePoint draw_point(const Plan& plan, u64 realization, const i32* f
   const i32 index = source_of(plan, firsts, rod), nth = rod - firsts[index];
   const Source& source = plan.sources[index];
   const Random<u32> random = draw(plan, realization, ROD, u32(rod));
-  const Component& component = source.placing == LISTED_WITH_LAWS
-                                   ? plan.components[source.first_component + nth]
-                                   : pick_component(plan, source, random.w3);
+  const MixturePart& part = source.placing == LISTED_WITH_LAWS
+                                ? plan.mixture_parts[source.first_part + nth]
+                                : pick_part(plan, source, random.w3);
   const auto place = table_place(random.w2);
-  const Segment segment = plan.segments[component.first_segment + i32(place.segment)];
+  const Segment segment = plan.segments[part.first_segment + i32(place.segment)];
   const FreeInterval interval = free_interval(plan, firsts, index);
-  FreePoint point =
-      free_points(plan, random, interval, component, evaluate(segment, place.argument));
+  FreePoint point = free_points(plan, random, interval, part, evaluate(segment, place.argument));
   if (source.placing != DRAWN)
     point.y = interval.start + (source.placing == SPACED ? spaced_offset(source, double(nth))
                                                          : plan.offsets[source.first_offset + nth]);

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_rods import Config
+from gpu_rods._backends.cuda.cross_compile import compile_for
 from gpu_rods._backends.cuda.device import Limits
 from gpu_rods._backends.cuda.geometry import (
     CELL_SUM_BYTES,
@@ -19,7 +20,6 @@ from gpu_rods._backends.cuda.geometry import (
     choose_shape,
     looks_up_rods,
 )
-from gpu_rods._backends.cuda.cross_compile import compile_for
 from gpu_rods._backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
 from gpu_rods._plan import Plan, make_plan
 from gpu_rods._plan.plan import Boundary
@@ -176,13 +176,13 @@ def _probing(plan: Plan, warps: int) -> dict[str, float]:
     probes, members = plan.probes, warps * WARP
     return {
         "for (i32 k = 0; k < plan.bin_count": probes.bin_count,
-        "for (i32 k = 0; is_initial": probes.anchor_count / plan.times,
+        "for (i32 k = 0; is_initial": probes.tracer_start_count / plan.times,
         "for (i32 k = 0; k < plan.wave_count": probes.wave_count,
         "for (i32 k = 0; k < plan.cell_probe_count": probes.cell_probe_count,
-        "if (plan.all_followed_slot) follow_all": bool(probes.all_followed_slot),
+        "if (plan.all_tagged_slot) sum_all_tagged": bool(probes.all_tagged_slot),
         "for (i32 rank = team.first": math.ceil(plan.mean_rods / members),
-        "for (i32 k = first; plan.all_followed_slot": bool(probes.all_followed_slot) / warps,
-        "for (i32 k = first; k < plan.followed_rod": math.ceil(probes.followed_rod_count / WARP)
+        "for (i32 k = first; plan.all_tagged_slot": bool(probes.all_tagged_slot) / warps,
+        "for (i32 k = first; k < plan.tagged_rod": math.ceil(probes.tagged_rod_count / WARP)
         / warps,
         "if (row_index == 0) {": 0,
         "count_by_velocity(plan, plan.bins[k]": 0,
@@ -193,7 +193,7 @@ def _probing(plan: Plan, warps: int) -> dict[str, float]:
         "for (i32 slot = member": math.ceil(probes.summed_slots / members),
         "for (i32 channel = first": probes.bins["counts_passages"].any() / warps,
         "for (i32 slot = lowest + probe.edges": probes.bins["edges"].max(initial=0),
-        "for (i32 k = first; k < plan.ghost_count": math.ceil(probes.ghost_count / WARP) / warps,
+        "for (i32 k = first; k < plan.tracer_count": math.ceil(probes.tracer_count / WARP) / warps,
         "for (; count > 0": plan.capacity.bit_length(),
     }
 

@@ -101,23 +101,25 @@ def newer_states(rods):
     mixed = [region(-5, 0, density, MIXTURE), given(0, 2, x, np.sin(9 * x))]
     mixed += [given(2, 4, x[::-1] + 2, velocity=MIXTURE), region(4, 5, density)]
     turning = {"boundary": "ring", "region": [region(-5, 5, density, maxwell(drift=2))]}
-    coloured, long = {"region": named(mixed, "a", "b", "a", "c")}, {"times": [0, 0.7, 41]}
+    with_components, long = {"region": named(mixed, "a", "b", "a", "c")}, {"times": [0, 0.7, 41]}
     return {
         "quenched": {"ensemble": "quenched", "region": [halves[0], bump(0, 5, density)]},
         "quenched-ties": {"ensemble": "quenched", "boundary": "box", "rod_length": 5 / rods}
         | {"region": [region(-5, 5, rods / 10, discrete(-1, 1))], "times": [0, 2.5]}
         | SOME_RODS,
-        "given-colours": coloured | ALL_RODS | PHASE,
-        "colours-ring": coloured | {"boundary": "ring"} | SOME_RODS | long,
-        "colours-few-cells": coloured | {"boundary": "box", "cells": grid(-4, 4, 4)} | SOME_RODS,
-        "colours-fine-cells": coloured | {"cells": grid(-8, 8, 0.002), "times": [1]},
+        "given-components": with_components | ALL_RODS | PHASE,
+        "components-ring": with_components | {"boundary": "ring"} | SOME_RODS | long,
+        "components-few-cells": with_components
+        | {"boundary": "box", "cells": grid(-4, 4, 4)}
+        | SOME_RODS,
+        "components-fine-cells": with_components | {"cells": grid(-8, 8, 0.002), "times": [1]},
         "tagged-turning": turning | ALL_RODS | {"times": [0.7, 41]},
         "tagged-few-cells": turning | fixed | SOME_RODS | {"cells": grid(-5, 5, 5)},
         "tagged-box": {"boundary": "box"} | ALL_RODS | long,
         "tracers-fine": {"tracers": FINE_TRACERS, "boundary": "box"},
         "whole-modes": turning | {"correlations": {"modes": [1, 3]}, "tracers": FINE_TRACERS},
         "kicked": {"kick": [kick([0.3, 1.5])], "cells": grid(-8, 8, 2)},
-        "kicked-records": KICKED | ALL_RODS | coloured | {"times": [0.7, 2]},
+        "kicked-records": KICKED | ALL_RODS | with_components | {"times": [0.7, 2]},
         "kicked-box": KICKED | fixed | SOME_RODS | {"boundary": "box", "times": [0.7, 9]},
         "kicked-ring": KICKED | turning | ALL_RODS | {"times": [0, 0.7, 9]},
         "response-box": {"kick": [kick([0, 0.001])], "response": {}, "boundary": "box"},

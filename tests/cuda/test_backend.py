@@ -15,8 +15,8 @@ from gpu_rods._backends import cuda, open_backend
 from gpu_rods._backends.cuda import backend as cuda_backend
 from gpu_rods._backends.cuda import device, fused
 from gpu_rods._backends.cuda.backend import CudaBackend
-from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._backends.launch_cost import work_of_realization
+from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._plan import make_plan
 
 from ..backends.cases import exactly
@@ -85,10 +85,10 @@ def test_kicks_share_a_launch_until_it_is_long(emulated_gpu, monkeypatch, rods):
 
 
 def test_the_trial_leaves_out_most_kicks(emulated_gpu, monkeypatch):
-    monkeypatch.setattr(self_check, "_MOST_KICKS", 2)
+    monkeypatch.setattr(self_check, "_MAX_KICKS", 2)
     monkeypatch.setattr(fused, "WORK_PER_LAUNCH", 1)
     monkeypatch.setattr(self_check, "_WORK_EACH", 1)
-    monkeypatch.setattr(self_check, "_LEAST_RODS", 600)
+    monkeypatch.setattr(self_check, "_MIN_RODS", 600)
     config = wall(9000, kick=[trap(0.01, 2)], times=[0.7], tagged_rods={"ranks": [5000]})
     open_backend(plan_of(config), "cuda", None, None)
     assert 0 < emulated_gpu.launches.count("block_kicks") < 10
@@ -134,7 +134,7 @@ def test_a_mismatch_stops_the_run_before_it_writes(emulated_gpu, tmp_path, monke
 
 def test_a_huge_realization_is_tried_thinned(emulated_gpu, monkeypatch):
     monkeypatch.setattr(self_check, "_WORK_EACH", 1)
-    monkeypatch.setattr(self_check, "_LEAST_RODS", 600)
+    monkeypatch.setattr(self_check, "_MIN_RODS", 600)
     assert is_right(open_backend(plan_of(wall(9000, **RECORDS)), "cuda", None, None), 1)
 
 

@@ -43,7 +43,7 @@ def test_1e15_realizations_keep_their_means():
 @pytest.mark.parametrize("rods", [10**8, 9 * 10**8])
 def test_a_batch_of_the_most_rods_fits_its_words(rods):
     plan = plan_of(wall(rods))
-    assert plan.batch_limit * plan.capacity * 2**plan.binning.weight_bits < 2**63
+    assert plan.batch_limit * plan.capacity * 2**plan.binning.charge_bits < 2**63
     assert plan.batch_limit * plan.capacity**2 < 2**63
 
 

@@ -6,12 +6,12 @@ from gpu_rods import Config
 from gpu_rods._backends.reference.philox import philox
 from gpu_rods._backends.reference.sampling import quantile, sample
 from gpu_rods._gas import exact_math
-from gpu_rods._gas.velocity_mixture import NO_CUTOFF, Shape, components_of
 from gpu_rods._gas.counts import count_law
 from gpu_rods._gas.sources import sources_of
+from gpu_rods._gas.velocity_mixture import NO_CUTOFF, Shape, mixture_of
+from gpu_rods._gas.velocity_moments import mixed_moments
 from gpu_rods._plan.quantiles import quantile_segments
 from gpu_rods._plan.tables import alias_table
-from gpu_rods._gas.velocity_moments import mixed_moments
 
 from ..configs import TABLE, VELOCITIES, plan_of, region, wall
 
@@ -64,7 +64,7 @@ def test_an_alias_table_keeps_the_weights():
 def test_velocities_follow_their_distribution(name):
     config = Config.load(wall(1000, region=[region(-5, 5, 100, VELOCITIES[name])]))
     v, limits = np.sort(sample(plan_of(config), 0, 200).v), np.linspace(-3.01, 3.01, 301)
-    expected = mixed_moments(components_of(config.region[0].velocity), limits, 1)[0]
+    expected = mixed_moments(mixture_of(config.region[0].velocity), limits, 1)[0]
     distance = np.abs(np.searchsorted(v, limits) / len(v) - expected).max()
     assert distance < 1.95 / np.sqrt(len(v))  # Kolmogorov's bound at 0.1 %
     assert np.abs(np.searchsorted(v, limits + 0.021) / len(v) - expected).max() > 1.95 / np.sqrt(
@@ -73,13 +73,11 @@ def test_velocities_follow_their_distribution(name):
 
 
 def test_a_table_is_linear_between_its_rows():
-    components = components_of(
-        Config.load(wall(region=[region(0, 1, 1, TABLE)])).region[0].velocity
-    )
+    mixture = mixture_of(Config.load(wall(region=[region(0, 1, 1, TABLE)])).region[0].velocity)
     v = np.linspace(-2, 3, 5001)
     density = np.interp(v, TABLE["values"], TABLE["weights"])
     areas = np.r_[0, np.cumsum(density[1:] + density[:-1])]
-    np.testing.assert_allclose(mixed_moments(components, v, 1)[0], areas / areas[-1], atol=1e-12)
+    np.testing.assert_allclose(mixed_moments(mixture, v, 1)[0], areas / areas[-1], atol=1e-12)
 
 
 def test_the_counts_of_case_3():

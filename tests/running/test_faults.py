@@ -77,7 +77,7 @@ def test_one_failed_checkpoint_ends_no_run(tmp_path, monkeypatch, caplog, batche
 
 
 def test_checkpoints_that_keep_failing_end_it(tmp_path, monkeypatch, batches_of_five):
-    monkeypatch.setattr(saving, "_MOST_FAILURES", 1)
+    monkeypatch.setattr(saving, "_MAX_FAILURES", 1)
     monkeypatch.setattr(Writer, "_publish", fail_with(errno.ENOSPC))
     with pytest.raises(RunError, match=r"No space left.*--resume"):
         gpu_rods.run(CONFIG, tmp_path / "a.zarr", realizations=10**12, checkpoint_every=0)

@@ -12,8 +12,8 @@ from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
 
 _POINT_BYTES, _KEPT_BYTES = 24, 2**28
-_MOST_KICKS, _NARROW_KICKS = 256, 24  # in one launch
-_MOST_PER_BLOCK = 2**17  # realizations that a block's private sums hold
+_MAX_KICKS, _NARROW_KICKS = 256, 24  # in one launch
+_MAX_PER_BLOCK = 2**17  # realizations that a block's private sums hold
 
 
 class FusedLauncher:
@@ -33,7 +33,7 @@ class FusedLauncher:
             min(shape.resident, NARROW_BLOCKS) if is_narrow else shape.resident,
         )
         self.width = self._blocks * each
-        self._most_kicks = _NARROW_KICKS if is_narrow else _MOST_KICKS
+        self._most_kicks = _NARROW_KICKS if is_narrow else _MAX_KICKS
 
         # Where even one realization on each warp or block is long, a launch takes fewer times.
         self._work = work_of_snapshot(plan)
@@ -41,7 +41,7 @@ class FusedLauncher:
             1, min(shape.snapshots, int(WORK_PER_LAUNCH / (self._work * self.width)))
         )
         rounds = int(WORK_PER_LAUNCH / (self._work * self._snapshots * self.width))
-        self.step = self.width * max(1, min(rounds, _MOST_PER_BLOCK // each))
+        self.step = self.width * max(1, min(rounds, _MAX_PER_BLOCK // each))
         self._kept: dict[str, DeviceArray] = {}
         if looks_up_rods(plan):
             # Kicked points outlast a launch, so each realization needs room for its own.

@@ -18,8 +18,8 @@ GRID_THREADS, RECORD_THREADS = 512, 256
 _PRIVATE_FIELD_BYTES = 48
 _ENCLOSURE_BYTES = c_struct("Enclosure").itemsize
 _SYSTEM_SHARED_BYTES = 1024  # reserved by the driver in each block
-_MOST_SNAPSHOTS = 256  # for each launch, to keep it short
-_MOST_BUCKETS_PER_THREAD = 15
+_MAX_SNAPSHOTS = 256  # for each launch, to keep it short
+_MAX_BUCKETS_PER_THREAD = 15
 _RODS_PER_GRID_THREAD = 64
 _GRID_SHARED_BYTES = 32 * 1024  # leaves room for several blocks on a multiprocessor
 
@@ -103,7 +103,7 @@ def _warp_shape(plan: Plan, limits: Limits, kernel: str, threads: int) -> FusedS
     # Where the sums of all times do not fit, each launch takes some, and samples again.
     one_time = _PRIVATE_FIELD_BYTES * (plan.binning.cells + 2)
     fitting = (limits.shared_per_block - lists) // one_time
-    snapshots = ceil_div(times, ceil_div(times, min(fitting or times, _MOST_SNAPSHOTS)))
+    snapshots = ceil_div(times, ceil_div(times, min(fitting or times, _MAX_SNAPSHOTS)))
     shared = lists + one_time * snapshots * bool(fitting)
     resident = _resident(limits, threads, threads, shared)
     return FusedShape(kernel, threads, shared, snapshots, bool(fitting), resident, bool(rows))
@@ -119,12 +119,12 @@ def _block_shape(plan: Plan, limits: Limits, kernel: str, most_threads: int) -> 
     fixed += rows
     options = []
     for sums_are_shared in (True, False) if cells <= 8 * rods else (False,):
-        for each in range(3, _MOST_BUCKETS_PER_THREAD + 1, 2):
+        for each in range(3, _MAX_BUCKETS_PER_THREAD + 1, 2):
             sums = CELL_SUM_BYTES * cells * sums_are_shared
             shared = fixed + pool_bytes(4 * (threads * each + 1), sums)
             if shared <= limits.shared_per_block:
                 resident = _resident(limits, threads, most_threads, shared)
-                snapshots = min(plan.times, _MOST_SNAPSHOTS)
+                snapshots = min(plan.times, _MAX_SNAPSHOTS)
                 options.append(
                     FusedShape(
                         kernel,
@@ -145,7 +145,7 @@ def _block_shape(plan: Plan, limits: Limits, kernel: str, most_threads: int) -> 
 def _grid_shape(plan: Plan) -> GridShape:
     rods, cells = max(plan.capacity, 1), plan.binning.cells + 2
     threads = min(GRID_THREADS, WARP * ceil_div(rods, 8 * WARP))
-    buckets = threads * min(_MOST_BUCKETS_PER_THREAD, ceil_div(rods, 2 * threads) | 1)
+    buckets = threads * min(_MAX_BUCKETS_PER_THREAD, ceil_div(rods, 2 * threads) | 1)
     # Draining by cell would cost more than sorting every rod, or no bucket would be decided.
     crowded_cells = (
         cells + plan.binning.cells * plan.binning.velocity_cells > 16 * rods or cells > buckets

@@ -32,7 +32,7 @@ class GridLauncher:
         sizes = {
             "statuses": c_struct("Status").itemsize,
             "firsts": 4 * (len(plan.sampling.sources) + 1),
-            **dict.fromkeys(("y", "v", "weights"), 8 * rods),
+            **dict.fromkeys(("y", "v", "packed_charges"), 8 * rods),
             "centres": 8 * rods * shape.ranks_all,
             "tags": 2 * rods,
             **dict.fromkeys(("counts", "ranks", "slots", "cells"), 4 * (shape.buckets + 1)),

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.errors import InputError
 from ..._base.c_structs import c_struct, pack
+from ..._base.errors import InputError
 from ..._base.memory import gigabytes
 from .device import Device, DeviceArray
 

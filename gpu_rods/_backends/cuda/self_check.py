@@ -13,15 +13,15 @@ from ..._observables.states import StatesAlone
 from ..._plan import Plan, make_plan
 from ..._probes.products import Products
 from ..base import Backend, WrongBits
-from ..pilot import host_backend
 from ..launch_cost import work_of_realization
+from ..pilot import host_backend
 from .backend import CudaBackend
 from .device import Device
 
 # In the units of `work`: a few tenths of a second of the CPU's time for each realization.
 _WORK_EACH = 2**25
-_MOST_KICKS, _LEAST_TIMES = 64, 3
-_LEAST_RODS = 40_000  # a thinned gas still takes the kernels, and several blocks, of a large one
+_MAX_KICKS, _MIN_TIMES = 64, 3
+_MIN_RODS = 40_000  # a thinned gas still takes the kernels, and several blocks, of a large one
 
 
 def self_check(plan: Plan, device: Device) -> None:
@@ -63,26 +63,26 @@ def count_differences(found: list[Array], expected: list[Array]) -> int:
 def _thinned(plan: Plan) -> Plan:
     """The same job with fewer kicks, times and rods, until the CPU is quick about it."""
     short = _with_fewer_kicks(plan)
-    if (excess := work_of_realization(short) / _WORK_EACH) > 1 and plan.times > _LEAST_TIMES:
+    if (excess := work_of_realization(short) / _WORK_EACH) > 1 and plan.times > _MIN_TIMES:
         short = _with_fewer_kicks(_with_fewer_times(plan, int(plan.times / excess)))
-    excess = min(work_of_realization(short) / _WORK_EACH, plan.capacity / _LEAST_RODS)
+    excess = min(work_of_realization(short) / _WORK_EACH, plan.capacity / _MIN_RODS)
     return _with_fewer_rods(short, int(excess)) if excess >= 2 else short
 
 
 def _with_fewer_kicks(plan: Plan) -> Plan:
     snapshots, initial = plan.schedule.snapshots.copy(), plan.schedule.initial.copy()
     for entry in (snapshots, initial):
-        entry["kicks"] = np.minimum(entry["kicks"], _MOST_KICKS)
+        entry["kicks"] = np.minimum(entry["kicks"], _MAX_KICKS)
     return replace(
         plan,
         schedule=plan.schedule.replace(snapshots=snapshots, initial=initial),
-        kicking=plan.kicking.replace(kicks=plan.kicking.kicks[:_MOST_KICKS]),
+        kicking=plan.kicking.replace(kicks=plan.kicking.kicks[:_MAX_KICKS]),
     )
 
 
 def _with_fewer_times(plan: Plan, count: int) -> Plan:
     config = cast(Config, plan.requests.setup)
-    kept = set(np.linspace(0, plan.times - 1, max(count, _LEAST_TIMES)).astype(int).tolist())
+    kept = set(np.linspace(0, plan.times - 1, max(count, _MIN_TIMES)).astype(int).tolist())
     for item in plan.requests.reductions.values():
         kept.update(item.origins if isinstance(item, Products) else ())
     fewer = config.model_copy(update={"times": tuple(config.times[k] for k in sorted(kept))})
@@ -90,14 +90,14 @@ def _with_fewer_times(plan: Plan, count: int) -> Plan:
 
 
 def _with_fewer_rods(plan: Plan, factor: int) -> Plan:
-    sources, followed = plan.sampling.sources.copy(), plan.probes.followed_rods.copy()
-    sources["least_count"] //= factor
+    sources, tagged = plan.sampling.sources.copy(), plan.probes.tagged_rods.copy()
+    sources["min_count"] //= factor
     sources["thresholds"] = 0
-    rods = int(sources["least_count"].sum())
-    followed["rank"] = np.clip(followed["rank"], -rods, rods - 1)
+    rods = int(sources["min_count"].sum())
+    tagged["rank"] = np.clip(tagged["rank"], -rods, rods - 1)
     return replace(
         plan,
         sampling=plan.sampling.replace(sources=sources, capacity=rods),
-        probes=plan.probes.replace(followed_rods=followed),
+        probes=plan.probes.replace(tagged_rods=tagged),
         mean_rods=rods,
     )

@@ -7,12 +7,12 @@ from ..._base.memory import require_memory
 from ..._plan import Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
-from .tagged import Follower
 from .kicks import kicked
 from .motion import move
 from .probes import fill_row
 from .reductions import add_reductions
-from .sampling import Rods, sample
+from .sampling import FreePoints, sample
+from .tagged import TaggedRods
 
 _RODS_PER_CHUNK = 2**17
 _BYTES_PER_ROD = 240
@@ -49,11 +49,11 @@ class ReferenceBackend(Backend):
         add_reductions(plan, self._sums, records)
         return records
 
-    def _evolve(self, rods: Rods, rows: Integers, is_kicked: bool) -> None:
+    def _evolve(self, rods: FreePoints, rows: Integers, is_kicked: bool) -> None:
         """The unkicked copy serves the probes alone."""
         plan, probes, done = self.plan, self.plan.probes, 0
         injected = np.zeros((len(rows), probes.summed_slots), np.int64)
-        follower = None
+        tagged = None
         snapshots = [*[plan.schedule.initial] * probes.first_row, *plan.schedule.snapshots]
         for row, snapshot in enumerate(snapshots):
             for kick in plan.kicking.kicks[done : (done := snapshot["kicks"] * is_kicked)]:
@@ -68,6 +68,6 @@ class ReferenceBackend(Backend):
             if probes.row_size:
                 fill_row(plan, rods, state, rows, row)
                 rows[:, row, : probes.summed_slots] -= injected
-            if probes.followed_rod_count or probes.all_followed_slot:
-                follower = follower or Follower(plan, rods, state)
-                follower.fill(rods, state, rows[:, row], row)
+            if probes.tagged_rod_count or probes.all_tagged_slot:
+                tagged = tagged or TaggedRods(plan, rods, state)
+                tagged.fill(rods, state, rows[:, row], row)

@@ -5,8 +5,8 @@ import numpy as np
 from ..._base.arrays import Floats, Integers, Words
 from ..._plan import Plan
 from ..._sums import wide
-from .motion import State
-from .sampling import Rods
+from .motion import RankedRods
+from .sampling import FreePoints
 
 
 def bin_of(x: Floats, bins: int | Integers) -> Integers:
@@ -20,17 +20,17 @@ def velocity_cell(plan: Plan, v: Floats) -> Integers:
     )
 
 
-def charges(rods: Rods, state: State) -> list[Integers]:
+def charges(rods: FreePoints, state: RankedRods) -> list[Integers]:
     return [np.ones_like(rods.energy), state.direction * rods.momentum, rods.energy]
 
 
-def add_fields(plan: Plan, sums: Words, snapshot: int, rods: Rods, state: State) -> None:
+def add_fields(plan: Plan, sums: Words, snapshot: int, rods: FreePoints, state: RankedRods) -> None:
     targets = [view[snapshot] for view in plan.layout.sums(sums, "fields")]
     cell = bin_of(state.x, plan.binning.cells) + 1
     _add_binned(targets[:3], targets[3:], rods.owner, cell, charges(rods, state))
 
 
-def add_phase(plan: Plan, sums: Words, snapshot: int, rods: Rods, state: State) -> None:
+def add_phase(plan: Plan, sums: Words, snapshot: int, rods: FreePoints, state: RankedRods) -> None:
     totals, squares = (view[snapshot].reshape(-1, 1) for view in plan.layout.sums(sums, "phase"))
     cell, column = (
         bin_of(state.x, plan.binning.cells),

@@ -6,18 +6,18 @@ import numpy as np
 
 from ..._base.arrays import Integers
 from ..._plan import Boundary, Plan
-from .motion import State, fold, free_lengths, move
+from .motion import RankedRods, fold, free_lengths, move
 from .probes import fill_bins
-from .sampling import Rods, weights_of
+from .sampling import FreePoints, rounded_charges
 
 
-def kicked(plan: Plan, rods: Rods, kick: np.void, injected: Integers) -> Rods:
+def kicked(plan: Plan, rods: FreePoints, kick: np.void, injected: Integers) -> FreePoints:
     """What the kick adds to the probes of passages has not passed, and goes into `injected`."""
     state, profile = move(plan, rods, kick["time"]), plan.kicking.profiles[kick["profile"]]
     edges = plan.probes.edges[profile["first_edge"] :][: profile["edges"]]
     ramp = plan.kicking.ramps[profile["first_ramp"] + np.searchsorted(edges, state.x, side="right")]
     v = rods.v + state.direction * (ramp["value"] + ramp["slope"] * (state.x - ramp["start"]))
-    momentum, energy = weights_of(plan, v, rods.dither)
+    momentum, energy = rounded_charges(plan, v, rods.dither)
     after = replace(
         rods, y=rods.y + (rods.v - v) * state.time, v=v, momentum=momentum, energy=energy
     )
@@ -30,11 +30,11 @@ def kicked(plan: Plan, rods: Rods, kick: np.void, injected: Integers) -> Rods:
     return after
 
 
-def _laps(plan: Plan, rods: Rods, state: State) -> Integers:
+def _laps(plan: Plan, rods: FreePoints, state: RankedRods) -> Integers:
     return fold(plan, rods.y + rods.v * state.time, free_lengths(plan, rods)[rods.owner])[1]
 
 
-def _passages(plan: Plan, rods: Rods, state: State) -> Integers:
+def _passages(plan: Plan, rods: FreePoints, state: RankedRods) -> Integers:
     row = np.zeros((len(rods.count), plan.probes.summed_slots), np.int64)
     for probe in plan.probes.bins[plan.probes.bins["counts_passages"] > 0]:
         fill_bins(plan, probe, rods, state, row)

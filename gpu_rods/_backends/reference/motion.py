@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._base.arrays import Array, Floats, Integers
 from ..._plan import Boundary, Plan
-from .sampling import Rods
+from .sampling import FreePoints
 
 
 @dataclass(frozen=True)
-class State:
+class RankedRods:
     """The rods at one time, each labelled by the free point whose velocity it carries."""
 
     time: float
@@ -24,7 +24,7 @@ class State:
     turns: Integers | int = 0
 
 
-def free_lengths(plan: Plan, rods: Rods) -> Floats:
+def free_lengths(plan: Plan, rods: FreePoints) -> Floats:
     return plan.space.length - plan.space.rod_length * rods.count
 
 
@@ -39,14 +39,14 @@ def fold(plan: Plan, y: Floats, free_length: Floats) -> tuple[Floats, Integers]:
     return plan.space.start + inside, laps.astype(np.int64)
 
 
-def move(plan: Plan, rods: Rods, time: float) -> State:
+def move(plan: Plan, rods: FreePoints, time: float) -> RankedRods:
     a = plan.space.rod_length
     y, laps = fold(plan, rods.y + rods.v * time, free_lengths(plan, rods)[rods.owner])
     ranks = _ranks(rods, y)
     inflation = a * (ranks + 0.5)
     direction = 1 - 2 * (laps & (plan.space.boundary == Boundary.BOX))
     if plan.space.boundary != Boundary.RING:
-        return State(time, y + inflation, laps, direction, ranks, y + inflation)
+        return RankedRods(time, y + inflation, laps, direction, ranks, y + inflation)
 
     # Each net winding to the right shifts every rod by -a.
     windings = rods.total(laps)
@@ -57,10 +57,10 @@ def move(plan: Plan, rods: Rods, time: float) -> State:
     wraps = x >= plan.space.start + plan.space.length
     laps = laps + turns.astype(np.int64)[rods.owner] + wraps
     wrapped = np.where(wraps, x - plan.space.length, x)
-    return State(time, wrapped, laps, direction, ranks, x, windings, turns.astype(np.int64))
+    return RankedRods(time, wrapped, laps, direction, ranks, x, windings, turns.astype(np.int64))
 
 
-def _ranks(rods: Rods, y: Floats) -> Array:
+def _ranks(rods: FreePoints, y: Floats) -> Array:
     """Equal positions are ranked by rod index."""
     padded = np.full((len(rods.count), rods.count.max()), np.inf)
     padded[rods.owner, rods.index] = y

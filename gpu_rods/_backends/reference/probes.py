@@ -7,28 +7,30 @@ from ..._base.c_structs import constants
 from ..._plan import Boundary, Plan
 from ..._probes.requests import WAVE_SCALE
 from .fields import bin_of, charges, velocity_cell
-from .motion import State, fold, free_lengths
-from .sampling import Rods
+from .motion import RankedRods, fold, free_lengths
+from .sampling import FreePoints
 
 _SLOTS = constants()
 
 
-def fill_row(plan: Plan, rods: Rods, state: State, records: Integers, index: int) -> None:
+def fill_row(
+    plan: Plan, rods: FreePoints, state: RankedRods, records: Integers, index: int
+) -> None:
     row, probes = records[:, index], plan.probes
     for probe in probes.bins:
         fill_bins(plan, probe, rods, state, row)
-    for colours, slot in probes.cell_probes.tolist():
-        cell = rods.colour * (colours > 1) * (plan.binning.cells + 2)
+    for components, slot in probes.cell_probes.tolist():
+        cell = rods.component * (components > 1) * (plan.binning.cells + 2)
         cell = cell + bin_of(state.x, plan.binning.cells) + 1
         for k, charge in enumerate(charges(rods, state)):
             np.add.at(row, (rods.owner, slot + 3 * cell + k), charge)
-    for anchor in probes.anchors if index == 0 else ():
-        _anchor(plan, anchor, rods, state, row[:, anchor["slot"] :])
-    for ghost in probes.ghosts:
-        anchor = probes.anchors[ghost["anchor"]]
-        found = records[:, 0, anchor["slot"] :]
-        row[:, ghost["slot"]] = _ghost(
-            plan, anchor["position"], ghost["velocity"], rods, state, found
+    for tracer_start in probes.tracer_starts if index == 0 else ():
+        _tracer_start(plan, tracer_start, rods, state, row[:, tracer_start["slot"] :])
+    for tracer in probes.tracers:
+        tracer_start = probes.tracer_starts[tracer["start_index"]]
+        found = records[:, 0, tracer_start["slot"] :]
+        row[:, tracer["slot"]] = _tracer(
+            plan, tracer_start["position"], tracer["velocity"], rods, state, found
         )
     for wave in probes.waves:
         _wave(plan, wave, rods, state, row)
@@ -36,7 +38,9 @@ def fill_row(plan: Plan, rods: Rods, state: State, records: Integers, index: int
         _states(plan, rods, state, row[:, probes.state_slot :])
 
 
-def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
+def fill_bins(
+    plan: Plan, probe: np.void, rods: FreePoints, state: RankedRods, row: Integers
+) -> None:
     edges, columns = (
         plan.probes.edges[probe["first_edge"] :][: probe["edges"]],
         plan.binning.velocity_cells,
@@ -66,16 +70,18 @@ def fill_bins(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integer
     row[:, probe["slot"] : probe["slot"] + sums[0].size] = sums.reshape(len(row), -1)
 
 
-def _fine_charges(rods: Rods, momentum_scale: float, energy_scale: float) -> list[Integers]:
+def _fine_charges(rods: FreePoints, momentum_scale: float, energy_scale: float) -> list[Integers]:
     word = rods.number[rods.owner] * 0x9E3779B9 + rods.index.astype(np.uint64) * 0x6A09E667
     dither = ((word & 0xFFFFFFFF) + 0.5) * 2.0**-32 - 0.5
     exact = rods.v * momentum_scale, rods.v * rods.v * (0.5 * energy_scale)
     return [np.rint(charge + dither).astype(np.int64) for charge in exact]
 
 
-def _anchor(plan: Plan, anchor: np.void, rods: Rods, state: State, slots: Integers) -> None:
-    """Count the rods beyond the anchor, and find the one, if any, that covers it."""
-    space, offset = plan.space, state.x - anchor["position"]
+def _tracer_start(
+    plan: Plan, tracer_start: np.void, rods: FreePoints, state: RankedRods, slots: Integers
+) -> None:
+    """Count the rods beyond the tracer start, and find the one, if any, that covers it."""
+    space, offset = plan.space, state.x - tracer_start["position"]
     slots[:, _SLOTS["PASSED"]] = rods.total(
         state.laps * (space.boundary == Boundary.RING) + (offset >= 0)
     )
@@ -83,29 +89,34 @@ def _anchor(plan: Plan, anchor: np.void, rods: Rods, state: State, slots: Intege
         offset = offset - space.length * np.floor(offset / space.length + 0.5)
     covers = np.abs(offset) < 0.5 * space.rod_length
     for name, values in (
-        ("HOSTS", 1),
-        ("HOST_IS_LEFT", offset < 0),
-        ("HOST_Y", rods.y.view(np.int64)),
-        ("HOST_V", rods.v.view(np.int64)),
+        ("COVERING_RODS", 1),
+        ("COVERING_IS_LEFT", offset < 0),
+        ("COVERING_Y", rods.y.view(np.int64)),
+        ("COVERING_V", rods.v.view(np.int64)),
     ):
         slots[:, _SLOTS[name]] = rods.total(covers * values)
 
 
-def _ghost(
-    plan: Plan, position: float, velocity: float, rods: Rods, state: State, found: Integers
+def _tracer(
+    plan: Plan,
+    position: float,
+    velocity: float,
+    rods: FreePoints,
+    state: RankedRods,
+    found: Integers,
 ) -> Integers:
     """A potential, whose change since t = 0 is the displacement."""
     space, room, owner = plan.space, free_lengths(plan, rods), rods.owner
     on_ring, in_a_box = space.boundary == Boundary.RING, space.boundary == Boundary.BOX
-    # A ghost that would start inside a rod starts at the nearer end of that rod.
-    has_host = found[:, _SLOTS["HOSTS"]] == 1
-    host_y, host_v = (
-        (found[:, _SLOTS[name]] * has_host).view(float) for name in ("HOST_Y", "HOST_V")
+    # A tracer that would start inside a rod starts at the nearer end of that rod.
+    is_covered = found[:, _SLOTS["COVERING_RODS"]] == 1
+    covering_y, covering_v = (
+        (found[:, _SLOTS[name]] * is_covered).view(float) for name in ("COVERING_Y", "COVERING_V")
     )
     start = (position - rods.rotation) - space.rod_length * (
         rods.count - found[:, _SLOTS["PASSED"]]
     )
-    streamed = np.where(has_host, host_y, start) + velocity * state.time
+    streamed = np.where(is_covered, covering_y, start) + velocity * state.time
     y, laps = fold(plan, streamed, room)
 
     def images_ahead(other: Floats, index: Integers | slice) -> Integers:
@@ -113,21 +124,21 @@ def _ghost(
         return (other_laps - laps[index] if on_ring else 1) - (folded < y[index])
 
     ahead = rods.total(images_ahead(rods.y + rods.v * state.time, owner))
-    # The host may stay level with the ghost for ever, and then the side it started on decides.
-    host = host_y + host_v * state.time
-    is_left = (found[:, _SLOTS["HOST_IS_LEFT"]] > 0) ^ (in_a_box & (laps & 1 == 1))
+    # The covering rod may stay level with the tracer for ever. Its starting side then decides.
+    covering = covering_y + covering_v * state.time
+    is_left = (found[:, _SLOTS["COVERING_IS_LEFT"]] > 0) ^ (in_a_box & (laps & 1 == 1))
     if on_ring:
-        gap = (host - streamed) * (1 / room)
+        gap = (covering - streamed) * (1 / room)
         exact = np.where(is_left, -np.floor(-gap) - 1, np.floor(gap)).astype(np.int64)
     else:
-        gap = fold(plan, host, room)[0] - y
+        gap = fold(plan, covering, room)[0] - y
         exact = np.where(is_left, gap > 0, gap >= 0).astype(np.int64)
-    ahead += has_host * (exact - images_ahead(host, slice(None)))
-    travel = np.rint((y - space.start) * plan.probes.ghost_scale).astype(np.int64)
-    return travel - plan.probes.ghost_jump * ahead
+    ahead += is_covered * (exact - images_ahead(covering, slice(None)))
+    travel = np.rint((y - space.start) * plan.probes.tracer_scale).astype(np.int64)
+    return travel - plan.probes.tracer_jump * ahead
 
 
-def _wave(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -> None:
+def _wave(plan: Plan, probe: np.void, rods: FreePoints, state: RankedRods, row: Integers) -> None:
     cosine, sine = cosine_and_sine((state.x - plan.space.start) * probe["frequency"])
     column, columns = np.zeros_like(rods.owner), 1
     if probe["by_velocity"]:
@@ -138,7 +149,7 @@ def _wave(plan: Plan, probe: np.void, rods: Rods, state: State, row: Integers) -
         np.add.at(row, places, np.rint(value[inside] * WAVE_SCALE).astype(np.int64))
 
 
-def _states(plan: Plan, rods: Rods, state: State, slots: Integers) -> None:
+def _states(plan: Plan, rods: FreePoints, state: RankedRods, slots: Integers) -> None:
     header = {
         "STATE_RODS": rods.count,
         "STATE_WINDINGS": state.windings,

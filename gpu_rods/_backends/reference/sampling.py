@@ -12,7 +12,7 @@ from .philox import Purpose, draw, unit_interval
 
 
 @dataclass(frozen=True)
-class Rods:
+class FreePoints:
     """The rods of several realizations, end to end."""
 
     # for each realization
@@ -22,7 +22,7 @@ class Rods:
     # for each rod
     owner: Integers
     index: Integers
-    colour: Integers
+    component: Integers
     dither: Floats
     y: Floats
     v: Floats
@@ -36,7 +36,7 @@ class Rods:
         return totals
 
 
-def sample(plan: Plan, start: int, stop: int) -> Rods:
+def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     realizations = np.arange(start, stop, dtype=np.uint64)
     counts = counts_of(plan, realizations)
     count = counts.sum(axis=1)
@@ -58,10 +58,10 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     sources = plan.sampling.sources[origin]
     nth = index - (np.cumsum(counts, axis=1) - counts)[owner, origin]
     has_own_law = sources["placing"] == constants()["LISTED_WITH_LAWS"]
-    chosen = _components(plan, origin, words[3])
-    chosen = np.where(has_own_law, sources["first_component"] + nth, chosen)
+    chosen = _mixture_parts(plan, origin, words[3])
+    chosen = np.where(has_own_law, sources["first_part"] + nth, chosen)
     base, span, offset, scale, first_segment = (
-        plan.sampling.components[key][chosen]
+        plan.sampling.mixture_parts[key][chosen]
         for key in ("base", "span", "offset", "scale", "first_segment")
     )
     v = offset + scale * quantile(plan.sampling.segments, first_segment, words[2])
@@ -76,14 +76,14 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     site = nth[is_spaced] * spaced["stride"] % spaced["sites"]
     offsets[is_spaced] = spaced["offset"] + spaced["spacing"] * site
     offsets[is_listed] = plan.sampling.offsets[(sources["first_offset"] + nth)[is_listed]]
-    momentum, energy = weights_of(plan, v, dither)
-    return Rods(
+    momentum, energy = rounded_charges(plan, v, dither)
+    return FreePoints(
         number=realizations,
         count=count,
         rotation=plan.space.length * turn * plan.sampling.rotates,
         owner=owner,
         index=index,
-        colour=sources["colour"].astype(np.int64),
+        component=sources["component"].astype(np.int64),
         dither=dither,
         y=free_start + offsets,
         v=v,
@@ -92,7 +92,7 @@ def sample(plan: Plan, start: int, stop: int) -> Rods:
     )
 
 
-def weights_of(plan: Plan, v: Floats, dither: Floats) -> tuple[Integers, Integers]:
+def rounded_charges(plan: Plan, v: Floats, dither: Floats) -> tuple[Integers, Integers]:
     momentum = np.rint(v * plan.binning.momentum_scale + dither)
     energy = np.rint(v * v * (0.5 * plan.binning.energy_scale) + dither)
     return momentum.astype(np.int64), energy.astype(np.int64)
@@ -110,18 +110,18 @@ def quantile(segments: Floats, first_segment: Array, word: Words) -> Floats:
 
 
 def counts_of(plan: Plan, realizations: Words) -> Integers:
-    """Rods in each (realization, source)."""
+    """FreePoints in each (realization, source)."""
     counts = np.zeros((len(realizations), len(plan.sampling.sources)), np.int64)
     for k, source in enumerate(plan.sampling.sources):
         thresholds = plan.sampling.thresholds[source["first_threshold"] :][: source["thresholds"]]
         uniform = unit_interval(draw(plan, realizations, Purpose.COUNT, k))
-        counts[:, k] = source["least_count"] + np.searchsorted(thresholds, uniform, side="right")
+        counts[:, k] = source["min_count"] + np.searchsorted(thresholds, uniform, side="right")
     return counts
 
 
-def _components(plan: Plan, origin: Integers, word: Words) -> Integers:
-    first = plan.sampling.sources["first_component"][origin]
-    scaled = word * plan.sampling.sources["components"][origin].astype(np.uint64)
+def _mixture_parts(plan: Plan, origin: Integers, word: Words) -> Integers:
+    first = plan.sampling.sources["first_part"][origin]
+    scaled = word * plan.sampling.sources["parts"][origin].astype(np.uint64)
     column = first + (scaled >> 32).astype(np.int64)
-    kept = (scaled & 0xFFFFFFFF) < plan.sampling.components["threshold"][column]
-    return np.where(kept, column, first + plan.sampling.components["alias"][column])
+    kept = (scaled & 0xFFFFFFFF) < plan.sampling.mixture_parts["threshold"][column]
+    return np.where(kept, column, first + plan.sampling.mixture_parts["alias"][column])

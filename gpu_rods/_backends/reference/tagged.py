@@ -4,32 +4,32 @@ import numpy as np
 
 from ..._base.arrays import Floats, Integers
 from ..._plan import Boundary, Plan
-from .motion import State
-from .sampling import Rods
+from .motion import RankedRods
+from .sampling import FreePoints
 
 
-class Follower:
-    def __init__(self, plan: Plan, rods: Rods, start: State) -> None:
+class TaggedRods:
+    def __init__(self, plan: Plan, rods: FreePoints, start: RankedRods) -> None:
         self._plan, self._start = plan, start
         self._firsts = np.cumsum(rods.count) - rods.count
         self._centres, self._v = self._by_rank(rods, start)
 
-    def fill(self, rods: Rods, state: State, row: Integers, index: int) -> None:
+    def fill(self, rods: FreePoints, state: RankedRods, row: Integers, index: int) -> None:
         probes, counts = self._plan.probes, rods.count
         terms = self._terms(rods, state, probes.reach_scales[index])
-        if slot := probes.all_followed_slot:
+        if slot := probes.all_tagged_slot:
             sums = np.stack([rods.total(np.rint(term * probes.summand_unit)) for term in terms], 1)
-            scale = probes.followed_unit / probes.summand_unit
+            scale = probes.tagged_unit / probes.summand_unit
             row[:, slot : slot + 3] = np.rint(sums * scale / np.maximum(counts, 1)[:, None])
             row[:, slot + 3] = counts > 0
         # On a ring, the rods past the seam at t = 0 are the leftmost.
         beyond = rods.total(self._start.centres != self._start.x)
-        for rank, slot in probes.followed_rods.tolist():
+        for rank, slot in probes.tagged_rods.tolist():
             chosen = self._firsts + (rank - beyond) % counts
-            row[:, slot : slot + 3] = np.rint(terms[:, chosen].T * probes.followed_unit)
+            row[:, slot : slot + 3] = np.rint(terms[:, chosen].T * probes.tagged_unit)
             row[:, slot + 3] = 1
 
-    def _terms(self, rods: Rods, state: State, scale: float) -> Floats:
+    def _terms(self, rods: FreePoints, state: RankedRods, scale: float) -> Floats:
         """Shaped (quantity, rod), with the rods in the order of their ranks at t = 0."""
         plan, start, owner = self._plan, self._start, rods.owner
         centres, v = self._by_rank(rods, state)
@@ -46,6 +46,6 @@ class Follower:
         moved = np.clip(moved * scale, -1, 1)
         return np.stack([moved, moved * moved, v[now] * self._v * plan.probes.square_speed_scale])
 
-    def _by_rank(self, rods: Rods, state: State) -> tuple[Floats, Floats]:
+    def _by_rank(self, rods: FreePoints, state: RankedRods) -> tuple[Floats, Floats]:
         order = np.argsort(self._firsts[rods.owner] + state.ranks)
         return state.centres[order], (state.direction * rods.v)[order]

@@ -25,7 +25,7 @@ _LIKE_A_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _BLANK_OR_RULE = re.compile(r'[ \t,;|"]*+|[ |:+]*+[-=]{3}[-= |:+]*+')
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SERIES_HEADER = re.compile(r'(?:"")?([,;\t])"?0"?\s*')
-_SAMPLE, _MOST_HEADINGS = 200, 60
+_SAMPLE, _MAX_HEADINGS = 200, 60
 
 
 class Line(NamedTuple):
@@ -156,7 +156,7 @@ def read_sheet(path: Path, everything: list[Line], required: Sequence[str]) -> S
     margin = leading_blanks(rows[first]) and min(map(leading_blanks, rows[first:]))
     rows = [row[margin:] for row in rows[first:]] if margin else rows[first:]
     return Sheet(
-        path, delimiter, headings[-_MOST_HEADINGS:], lines[first:], rows, width - margin, margin
+        path, delimiter, headings[-_MAX_HEADINGS:], lines[first:], rows, width - margin, margin
     )
 
 
@@ -233,7 +233,7 @@ def _has_one_column(lines: list[Line], sample: list[Line], names: Sequence[str])
     counts = [count_numbers(split(line.text, delimiter)) for line in sample]
     if counts.count(1) >= sum(count > 1 for count in counts):
         return True
-    labels = (line.text.strip() for line in lines[:_MOST_HEADINGS])
+    labels = (line.text.strip() for line in lines[:_MAX_HEADINGS])
     has_header = any(quantity(label, names) and not re.search(r"[,\s]", label) for label in labels)
     numeric = [line.text.strip() for line, count in zip(sample, counts, strict=True) if count]
     return has_header and all(number(text) is not None for text in numeric)

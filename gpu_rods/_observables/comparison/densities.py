@@ -41,7 +41,7 @@ def judge_densities(
                 found = series.judge(name, k)
                 exact, euler = (earlier.get((by, variable, found.time)) for by in _EXACT_NUMERICS)
                 if name != "exact_mean":
-                    found = _excused(found, exact, series, k)
+                    found = _allowing_for_finite_size(found, exact, series, k)
                 # Navier–Stokes has a grid, whose error is not known. Its true distance from Euler
                 # is within the bound on finite size, so alone it can accuse no run.
                 if name == "navier_stokes":
@@ -60,10 +60,12 @@ def judge_by_euler(
     for variable in variables:
         series = _Series(run, predicted, variable, scales)
         for k in range(run.sizes["time"]):
-            yield _excused(series.judge("euler", k), None, series, k)
+            yield _allowing_for_finite_size(series.judge("euler", k), None, series, k)
 
 
-def _excused(found: Finding, exact: Finding | None, series: "_Series", k: int) -> Finding:
+def _allowing_for_finite_size(
+    found: Finding, exact: Finding | None, series: "_Series", k: int
+) -> Finding:
     """Hydrodynamics holds only up to finite size, so by itself a departure proves nothing."""
     is_within, sensitivity, caught = series.finite_size_bound(k)
     found = replace(found, caught_error=math.inf if exact else max(found.caught_error, caught))
@@ -101,7 +103,7 @@ class _Series:
         scales, count, time = self._scales, self._count, self._scales.config.times[k]
         expected, seen = self._rods_expected[k], self._rods_seen[k]
         # The rods within the blur shift together, so they count as one.
-        flock = 1 + scales.blur(time) / scales.config.cells.width * expected.max() / count
+        correlated_rods = 1 + scales.blur(time) / scales.config.cells.width * expected.max() / count
         filled = well_filled(expected, seen)
         usual = self._typical * expected / count * (not self._is_a_change)
         sizes = np.maximum(np.abs(self._expected[k]), usual)
@@ -125,11 +127,20 @@ class _Series:
         if self._is_counted and not filled.all():
             slack = 1 + self._accuracy * expected.max() + count * self._error[k][~filled].sum()
             sparse = expected[~filled].sum()
-            z = np.append(z, pooled_z(seen[~filled].sum() / flock, sparse / flock, slack / flock))
+            z = np.append(
+                z,
+                pooled_z(
+                    seen[~filled].sum() / correlated_rods,
+                    sparse / correlated_rods,
+                    slack / correlated_rods,
+                ),
+            )
             freedom = np.append(freedom, 1e9)
-            pooled = (slack + 6 * math.sqrt(sparse * flock) + 10 * flock) / max(sparse, 1e-300)
+            pooled = (slack + 6 * math.sqrt(sparse * correlated_rods) + 10 * correlated_rods) / max(
+                sparse, 1e-300
+            )
             sensitivity = min(sensitivity, pooled)
-        scored = score(z, freedom, together=2 * flock / (1 - scales.packing))
+        scored = score(z, freedom, together=2 * correlated_rods / (1 - scales.packing))
         verdict = Verdict.AGREES if sensitivity < 1 else Verdict.NOT_TESTED
         return Finding(
             theory,
@@ -173,7 +184,7 @@ class _Series:
         rods = (1 + len(config.region)) * (1 + scales.packing * scales.laps(time)) + shifted
         in_cells = self._rods_expected[k] / self._count
         carried = np.abs(self._expected[k]) / np.maximum(in_cells, 0.01 * in_cells.max() or 1)
-        one_rod = max(self._typical, carried.max()) * scales.is_grainy
+        one_rod = max(self._typical, carried.max()) * scales.is_discrete
         allowed = noise + bend + bend[0] + one_rod * rods
         allowed += np.cumsum(self._error[k], axis=0) * bool(scales.kicks)
         sizes = np.cumsum(self._rods_expected[k], axis=0) * self._typical / self._count

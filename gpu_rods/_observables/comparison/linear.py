@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _ACCURACY = 1e-4  # of the theory's numerics, as a share of the peak
 # A variance of fewer realizations is too far from normal to be judged.
-LEAST_FOR_VARIANCES = 100
+MIN_FOR_VARIANCES = 100
 
 
 class Check(NamedTuple):
@@ -82,16 +82,16 @@ def covariance_check(
     values: tuple[DataArray, DataArray, DataArray],
     size: DataArray,
     step: DataArray | float,
-    stray: DataArray | float = 0.0,
+    extra_tolerance: DataArray | float = 0.0,
 ) -> Check:
-    """`size` is the variance of the factors, and `stray` a further share that may be missed."""
+    """`size` is the variance of the factors, and `extra_tolerance` a share of it."""
     laps = laps_of(run, scales)
     room = scales.config.rod_length * (1 + scales.count_deviation) / scales.free_length
-    share = 0.25 + 2 / math.sqrt(scales.rods) + 3 * room * (1 + laps) + stray
+    share = 0.25 + 2 / math.sqrt(scales.rods) + 3 * room * (1 + laps) + extra_tolerance
     allowance = share * size + 3 * step * np.sqrt(size) + 3 * step**2
     # At the sharp front of a beam, the effect of a fluctuation is not linear at any size.
     has_fronts = scales.has_beams and not scales.is_stationary
-    is_bounded = (share < 1) & (not has_fronts) & (run.attrs["realizations"] >= LEAST_FOR_VARIANCES)
+    is_bounded = (share < 1) & (not has_fronts) & (run.attrs["realizations"] >= MIN_FOR_VARIANCES)
     return Check(label, *values, allowance.where(is_bounded), 3 * size + step**2)
 
 

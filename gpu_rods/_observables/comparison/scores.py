@@ -9,7 +9,7 @@ from scipy import special
 from ..._base.arrays import Array, Floats
 
 # With fewer rods seen in a cell, over all realizations, its mean is far from normal.
-LEAST_RODS = 100
+MIN_RODS = 100
 # The chance that one correct set of cells is flagged.
 _FALSE_ALARM = 1e-6
 
@@ -65,4 +65,4 @@ def pooled_z(seen: float, expected: float, slack: float) -> float:
 
 def well_filled(expected_rods: Floats, seen_rods: Floats) -> Array:
     """Choosing by the prediction keeps the choice from favouring upward fluctuations."""
-    return (expected_rods >= LEAST_RODS) | (seen_rods >= 3 * LEAST_RODS)
+    return (expected_rods >= MIN_RODS) | (seen_rods >= 3 * MIN_RODS)

@@ -3,8 +3,8 @@
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..drawing import DISTINCT, SYMBOLS, legend_above, plain, profile, spread
 from ..comparison.theories import Theories
+from ..drawing import DISTINCT, SYMBOLS, legend_above, plain, profile, spread
 
 
 def components(panel: SubFigure, run: Dataset, theories: Theories) -> None:

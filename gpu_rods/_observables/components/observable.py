@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..._base.variables import FIELDS, Variables, coordinates
 from ..._input import Setup
-from ..._input.setup import colours_of
+from ..._input.setup import component_names
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate
 from ..base import Observable, Panel
@@ -27,7 +27,7 @@ class Components(Observable):
     }
 
     def is_on(self, config: Setup) -> bool:
-        return bool(colours_of(config))
+        return bool(component_names(config))
 
     def validate(self, config: Setup) -> None:
         for region in config.region:
@@ -38,12 +38,12 @@ class Components(Observable):
                 )
 
     def request(self, config: Setup, requests: Requests) -> None:
-        charges = requests.charges_in_cells(by_colour=True).per(config.cells.width)
+        charges = requests.charges_in_cells(by_component=True).per(config.cells.width)
         requests.powers("components", charges, 2, "use fewer times or components, or wider cells")
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         variables, (mean, error) = (
-            coordinates(component=colours_of(config)),
+            coordinates(component=component_names(config)),
             sums.mean("components"),
         )
         for k, field in enumerate(FIELDS):

@@ -8,9 +8,10 @@ from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
 from ..._base.arrays import Array, Floats
+from ..comparison.theories import Theories
 from ..drawing import (
     BLUE,
-    MOST_CURVES,
+    MAX_CURVES,
     RED,
     THEORY,
     colours,
@@ -21,10 +22,9 @@ from ..drawing import (
     spread,
     zero_line,
 )
-from ..comparison.theories import Theories
 
 _FEW_VELOCITIES = 3
-_LEAST_VARIANCE = 0.01  # of the largest; the directions below it are mostly noise
+_MIN_VARIANCE = 0.01  # of the largest; the directions below it are mostly noise
 
 
 def correlations(panel: SubFigure, run: Dataset, theories: Theories) -> None:
@@ -97,7 +97,7 @@ def _cuts(axes: Axes, run: Dataset, theories: Theories, where: dict[str, Any]) -
 
 def _norms(axes: Axes, run: Dataset, theories: Theories, origin: float) -> None:
     """The whole matrix in units of C, which Euler's waves only turn. So its decay is plain."""
-    name, shown = "mode_correlation_unequal", spread(run.mode.values, MOST_CURVES)
+    name, shown = "mode_correlation_unequal", spread(run.mode.values, MAX_CURVES)
     for mode, colour in zip(shown, colours(len(shown)), strict=True):
         where = {"origin": origin, "mode": mode}
         norm, gradient = _norm(run[name].sel(where), origin)
@@ -114,7 +114,7 @@ def _norm(parts: DataArray, origin: float) -> tuple[Floats, Array]:
     """The rms singular value of C^(-1/2) S C^(-1/2) at each time, and its gradient in S."""
     matrices = parts.values @ [1, 1j]
     variances, vectors = np.linalg.eigh(np.nan_to_num(parts.sel(time=origin).values @ [1, 1j]))
-    kept = variances > max(_LEAST_VARIANCE * variances.max(), 0)
+    kept = variances > max(_MIN_VARIANCE * variances.max(), 0)
     root = vectors[:, kept] / np.sqrt(variances[kept]) @ vectors[:, kept].conj().T
     whitened, rank = root @ matrices @ root, max(kept.sum(), 1)
     norm = np.sqrt((np.abs(whitened) ** 2).sum(axis=(1, 2)) / rank)

@@ -9,7 +9,7 @@ from ..._base.variables import CHARGES, Variables, coordinates
 from ..._input import Setup
 from ..._input.setup import extent
 from ..._input.times import as_listed
-from ..._input.types import Cells, Keyword, Listed, Numbers, Section, Whole, require_distinct
+from ..._input.types import Cells, ConfigTable, Keyword, Listed, Numbers, Whole, require_distinct
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate
 from ..base import Observable, Panel
@@ -24,7 +24,7 @@ Charge = Annotated[Literal["number", "momentum", "energy"], Keyword]
 Mode = Annotated[Whole, Field(ge=1, le=10**6)]
 
 
-class CorrelationsSection(Section):
+class CorrelationsSection(ConfigTable):
     cells: Cells | None = None
     charges: Annotated[tuple[Charge, ...], Field(min_length=1)] = ("number", "momentum", "energy")
     modes: Annotated[tuple[Mode, ...], Listed] = ()

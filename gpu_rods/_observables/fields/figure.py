@@ -5,14 +5,14 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..._base.variables import FIELDS
-from ..drawing import MOST_CURVES, SYMBOLS, THEORY, band, colours, legend_above, spread, zero_line
 from ..comparison.scores import well_filled
 from ..comparison.theories import LABELS, Theories
+from ..drawing import MAX_CURVES, SYMBOLS, THEORY, band, colours, legend_above, spread, zero_line
 
 
 def profiles(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     axes = panel.subplots(2, 3, sharex=True, height_ratios=[2.6, 1])
-    times, best = spread(run.time.values, MOST_CURVES), theories.best("density")
+    times, best = spread(run.time.values, MAX_CURVES), theories.best("density")
     rods = theories.config.cells.width * run.attrs["realizations"]
     for (top, bottom), field in zip(axes.T, FIELDS, strict=True):
         for time, colour in zip(times, colours(len(times)), strict=True):
@@ -34,7 +34,7 @@ def profiles(panel: SubFigure, run: Dataset, theories: Theories) -> None:
 
 def collapse(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     config, wall = theories.config, theories.wall
-    times = spread([time for time in config.times if time > 0], MOST_CURVES)
+    times = spread([time for time in config.times if time > 0], MAX_CURVES)
     origin = config.region[0].stop if len(config.region) == 2 else 0.0
     speed = np.sqrt(2 * float(run.energy.sum()) / max(float(run.density.sum()), 1e-300)) or 1.0
     xi = np.linspace(-3.2, 3.2, 801) * speed

@@ -17,7 +17,7 @@ from ..comparison.scores import beyond, least_rejected_z, score
 if TYPE_CHECKING:
     from ..._gas.scales import Scales
 
-_MOST_HIDDEN = 0.5
+_MAX_HIDDEN = 0.5
 
 
 def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
@@ -29,7 +29,7 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
         size = scales.rods * scales.typical[charge]
         # No rod outside the cells has carried off more than this.
         hidden = outside * scales.limits[charge] * (charge > 0)
-        known = hidden <= _MOST_HIDDEN * size
+        known = hidden <= _MAX_HIDDEN * size
         if label == "momentum" and config.boundary == "box":
             known &= run.time.values == 0
         if charge > 0:

@@ -4,20 +4,20 @@ import numpy as np
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
+from ..comparison.theories import Theories
 from ..drawing import (
     RED,
     spread,
 )
-from ..comparison.theories import Theories
 
-_MOST_MAPS = 4
+_MAX_MAPS = 4
 
 
 def phase(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     config, wall = theories.config, theories.wall
     if config.velocity_cells is None:
         return
-    times, v = spread(config.times, _MOST_MAPS), config.velocity_cells.edges
+    times, v = spread(config.times, _MAX_MAPS), config.velocity_cells.edges
     row = panel.subplots(1, len(times), sharey=True, squeeze=False)[0]
     top = float(run.phase_density.sel(time=times).max()) or 1.0
     for axes, time in zip(row, times, strict=True):

@@ -4,16 +4,16 @@ from matplotlib.figure import SubFigure
 from xarray import Dataset
 
 from ..._base.variables import FIELDS
-from ..drawing import SYMBOLS, colours, legend_above, profile, spread, zero_line
 from ..comparison.theories import Theories
+from ..drawing import SYMBOLS, colours, legend_above, profile, spread, zero_line
 
-_MOST_CURVES = 4
+_MAX_CURVES = 4
 
 
 def response(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     # Before the first kick there is nothing to see.
     has_changed = (run.momentum_response != 0).any("x").values
-    times = spread(run.time.values[int(has_changed.argmax()) :], _MOST_CURVES)
+    times = spread(run.time.values[int(has_changed.argmax()) :], _MAX_CURVES)
     row = panel.subplots(1, 3)
     for axes, field in zip(row, FIELDS, strict=True):
         for time, colour in zip(times, colours(len(times)), strict=True):

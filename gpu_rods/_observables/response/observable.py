@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..._base.variables import FIELDS, Variables
 from ..._input import Setup
-from ..._input.types import Section
+from ..._input.types import ConfigTable
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate
 from ..base import Observable, Panel
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 RESPONSES = tuple(f"{field}_response" for field in FIELDS)
 
 
-class ResponseSection(Section):
+class ResponseSection(ConfigTable):
     """It has no keys."""
 
 
@@ -38,7 +38,7 @@ class Response(Observable):
             )
 
     def request(self, config: Setup, requests: Requests) -> None:
-        charges = requests.charges_in_cells(by_colour=False)[0].per(config.cells.width)
+        charges = requests.charges_in_cells(by_component=False)[0].per(config.cells.width)
         requests.powers("response", charges.made_by_kicks(), 2, "use fewer times, or wider cells")
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:

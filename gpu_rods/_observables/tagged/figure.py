@@ -3,8 +3,8 @@
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..drawing import MOST_CURVES, colours, curve, legend_above, spread, zero_line
 from ..comparison.theories import Theories
+from ..drawing import MAX_CURVES, colours, curve, legend_above, spread, zero_line
 from .observable import QUANTITIES
 
 _LABELS = (
@@ -16,7 +16,7 @@ _LABELS = (
 
 def tagged(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     row = panel.subplots(1, 3)
-    ranks = [run.tagged.values[int(k)] for k in spread(range(run.sizes["tagged"]), MOST_CURVES)]
+    ranks = [run.tagged.values[int(k)] for k in spread(range(run.sizes["tagged"]), MAX_CURVES)]
     for axes, name, symbol in zip(row, QUANTITIES, _LABELS, strict=True):
         for rank, colour in zip(ranks, colours(len(ranks)), strict=True):
             label = "all rods" if rank == "all" else f"rank ${rank}$"

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field, field_validator
 
 from ..._base.variables import Variables, coordinates
+from ..._gas.counts import count_law
+from ..._gas.sources import sources_of
 from ..._input import Setup
 from ..._input.types import (
     AS_LIST,
     AS_OTHER,
+    ConfigTable,
     Listed,
-    Section,
     Whole,
     as_keyword,
     other_if,
     require_distinct,
 )
-from ..._gas.counts import count_law
-from ..._gas.sources import sources_of
 from ..._probes import Requests, Sums
 from ..._sums.moments import Estimate, mean_of
 from ..base import Observable, Panel
@@ -33,7 +33,7 @@ QUANTITIES = ("tagged_displacement", "tagged_square_displacement", "tagged_veloc
 Ranks = Annotated[tuple[Whole, ...], Listed, Field(min_length=1)]
 
 
-class TaggedSection(Section):
+class TaggedSection(ConfigTable):
     ranks: Annotated[Annotated[Ranks, AS_LIST] | Annotated[Literal["all"], AS_OTHER], other_if(str)]
 
     @field_validator("ranks", mode="before")
@@ -68,7 +68,7 @@ class Tagged(Observable):
         if not (ranks := self.wanted(config).listed):
             return
         laws = [count_law(config, source) for source in sources_of(config)]
-        least, most = sum(law.least for law in laws), sum(law.most for law in laws)
+        least, most = sum(law.min_count for law in laws), sum(law.max_count for law in laws)
         for rank in (rank for rank in ranks if not -least <= rank < least):
             cures = [f"ranks from {-least} to {least - 1}"] * (least > 0) + ['ranks = "all"']
             cures += ['the ensemble "canonical", which fixes the count'] * (least < most)
@@ -79,7 +79,7 @@ class Tagged(Observable):
             )
 
     def request(self, config: Setup, requests: Requests) -> None:
-        values = requests.followed_rods(self.wanted(config).listed)
+        values = requests.tagged_rods(self.wanted(config).listed)
         requests.powers("tagged", values, 2, "use fewer times or tagged_rods.ranks")
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..drawing import MOST_CURVES, colours, curve, legend_above, spread, zero_line
 from ..comparison.theories import Theories
+from ..drawing import MAX_CURVES, colours, curve, legend_above, spread, zero_line
 
 
 class _Shown(NamedTuple):
@@ -22,7 +22,7 @@ class _Shown(NamedTuple):
 def _some_tracers(run: Dataset) -> list[_Shown]:
     dims = [str(dim) for dim in run.tracer_mean.dims[1:]]
     every = list(product(*(run[dim].values.tolist() for dim in dims)))
-    chosen = [every[int(k)] for k in spread(range(len(every)), MOST_CURVES)]
+    chosen = [every[int(k)] for k in spread(range(len(every)), MAX_CURVES)]
     return [
         _Shown(
             dict(zip(dims, one, strict=True)),

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.variables import Variables
+from ..._gas.kicks import Kicks
 from ..._input import Setup
 from ..._input.setup import extent
 from ..._input.times import SAME_TIME
-from ..._gas.kicks import Kicks
 from ..._probes import Requests, Sums, Values
 from ..._sums.moments import Estimate, stack
 from ..base import Observable, Panel
@@ -62,7 +62,7 @@ class Tracers(Observable):
 
     def request(self, config: Setup, requests: Requests) -> None:
         wanted, advice = self.wanted(config), "use fewer times or tracers.velocities"
-        each = [requests.ghost_displacements(start, wanted.velocities) for start in wanted.starts]
+        each = [requests.tracer_displacements(start, wanted.velocities) for start in wanted.starts]
         moved = Values.stack(each).reshape(*wanted.shape)
         requests.powers("tracer", moved, 8 if wanted.cumulants else 4, advice)
         if cells := wanted.histogram:

@@ -12,15 +12,15 @@ from ..._input.types import (
     AS_LIST,
     AS_OTHER,
     Cells,
+    ConfigTable,
     Number,
     Numbers,
-    Section,
     other_if,
     require_distinct,
 )
 
 
-class TracersSection(Section):
+class TracersSection(ConfigTable):
     velocities: Numbers
     position: Annotated[
         Annotated[Numbers, AS_LIST] | Annotated[Number, AS_OTHER],

@@ -18,16 +18,16 @@ def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check
     crossed = abs(run.tracer) * run.time / scales.free_length * (config.boundary != "line")
     drift = step * (1 + (laps_of(run, scales) + crossed) * stretch / 2)
     yield mean_check("tracer_mean", run, *values_of(run, predicted, "tracer_mean"), drift)
-    values, stray = (
+    values, extra_tolerance = (
         values_of(run, predicted, "tracer_variance"),
         3 * crossed * step / scales.free_length,
     )
-    yield covariance_check("tracer_variance", run, scales, values, values[2], step, stray)
-    if not config.tracers.covariance:
+    yield covariance_check("tracer_variance", run, scales, values, values[2], step, extra_tolerance)
+    if "tracer_covariance" not in run:
         return
     widest = values[2].max("time")
     first, second = (widest.rename({dim: f"{dim}{k}" for dim in widest.dims}) for k in ("_1", "_2"))
     for name in ("tracer_covariance", "tracer_covariance_unequal"):
         arrays = values_of(run, predicted, name)
-        size, most = (first * second) ** 0.5, float(stray.max())
+        size, most = (first * second) ** 0.5, float(extra_tolerance.max())
         yield covariance_check(name, run, scales, arrays, size, step, most)

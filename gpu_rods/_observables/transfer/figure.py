@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
+from ..comparison.theories import Theories
 from ..drawing import (
-    MOST_CURVES,
+    MAX_CURVES,
     THEORY,
     colours,
     curve,
@@ -15,12 +16,11 @@ from ..drawing import (
     prediction,
     spread,
 )
-from ..comparison.theories import Theories
 
 
 def transfer(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     grid = panel.subplots(2, 4)
-    positions, last = spread(run.position.values, MOST_CURVES), float(run.time[-1])
+    positions, last = spread(run.position.values, MAX_CURVES), float(run.time[-1])
     cumulants = [*(("number", order) for order in (1, 2, 3, 4)), ("momentum", 1), ("energy", 1)]
     histogram, resolved = grid[1, 2:]
     for position, colour in zip(positions, colours(len(positions)), strict=True):

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from ..._base.variables import CHARGES, Variables, coordinates
 from ..._input import Setup
 from ..._input.setup import extent
-from ..._input.types import Numbers, Section, require_distinct
+from ..._input.types import ConfigTable, Numbers, require_distinct
 from ..._probes import Requests, Sums
 from ..._sums.moments import stack
 from ..base import Observable, Panel
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..comparison.theories import Theories
 
 
-class TransferSection(Section):
+class TransferSection(ConfigTable):
     positions: Numbers
 
     @model_validator(mode="after")

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.errors import InputError
 from ..._base.variables import FIELDS, Variable, Variables
 from ..._config import Config
 from ..._observables.labels import grid_coordinates, to_dataset

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from ..._base.arrays import Array, Floats, Integers
-from ..._input.setup import extent
-from ..._gas.velocity_mixture import COMPONENT, NO_CUTOFF, velocity_range
+from ..._base.errors import NotApplicable
+from ..._config import Config
 from ..._gas.counts import count_law
 from ..._gas.sources import Source, least_room, mean_free_starts, sources_of
-from ..._config import Config
-from ..._base.errors import NotApplicable
+from ..._gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, velocity_range
+from ..._input.setup import extent
 from .streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
 
 _FARTHEST = 1e9
@@ -32,18 +32,18 @@ def _least(source: Source) -> float:
     return least_room(source.length) if source.fixed else 1e-12 * source.length
 
 
-def with_mirror_images(components: Array) -> Array:
-    mirrored = components.copy()
-    mirrored["offset"], mirrored["scale"] = -components["offset"], -components["scale"]
-    return np.concatenate([components, mirrored])
+def with_mirror_images(mixture: Array) -> Array:
+    mirrored = mixture.copy()
+    mirrored["offset"], mirrored["scale"] = -mixture["offset"], -mixture["scale"]
+    return np.concatenate([mixture, mirrored])
 
 
 @dataclass(frozen=True)
 class FreeGas:
-    """Slabs of uniform density in the free coordinate, each with one velocity component."""
+    """Slabs of uniform density in the free coordinate, each with one part of a mixture."""
 
     rod_length: float
-    components: Array  # their weights count rods
+    mixture: Array  # its weights count rods
     left: Floats
     right: Floats
     source: Integers
@@ -70,63 +70,59 @@ class FreeGas:
         ]
         starts = np.array(mean_free_starts(filled, a, poisson))
         lengths = np.array([max(s.length - a * s.rods, _least(s)) for s in filled])
-        source = np.repeat(np.arange(len(sources)), [len(s.components) for s in sources])
-        components = np.concatenate([np.zeros(0, COMPONENT), *(s.components for s in sources)])
-        components["weight"] *= counts[source]
+        source = np.repeat(np.arange(len(sources)), [len(s.mixture) for s in sources])
+        mixture = np.concatenate([np.zeros(0, MIXTURE_PART), *(s.mixture for s in sources)])
+        mixture["weight"] *= counts[source]
         base = np.concatenate([NO_EDGES, *(s.base for s in sources)])
         span = np.concatenate([NO_EDGES, *(s.span for s in sources)])
         left = starts[source] + lengths[source] * base
         right = left + lengths[source] * span
         anchor = poisson * sum(n for s, n in zip(sources, counts, strict=True) if s.start < 0)
         if config.boundary == "line":
-            return cls(a, components, left, right, source, anchor, (-math.inf, math.inf), 0.0)
+            return cls(a, mixture, left, right, source, anchor, (-math.inf, math.inf), 0.0)
 
         start, stop = ends = extent(config)
         period = max(stop - start - a * counts.sum(), 1e-12 * (stop - start))
         if config.boundary == "box":
-            components, source = with_mirror_images(components), np.tile(source, 2)
+            mixture, source = with_mirror_images(mixture), np.tile(source, 2)
             left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
             anchor, period = counts.sum(), 2 * period
-        return cls(
-            a, components, left, right, source, anchor, ends, period, config.boundary == "box"
-        )
+        return cls(a, mixture, left, right, source, anchor, ends, period, config.boundary == "box")
 
     @property
     def rods(self) -> float:
-        return float(self.components["weight"].sum())
+        return float(self.mixture["weight"].sum())
 
     def originals(self) -> list[Array]:
         """For each source that holds rods, a mask of its slabs, without their mirror images."""
         real = np.arange(len(self.left)) < len(self.left) / (1 + self.is_mirrored)
-        real &= self.components["weight"] > 0
+        real &= self.mixture["weight"] > 0
         return [real & (self.source == k) for k in np.unique(self.source[real])]
 
     def part(self, own: Array) -> Self:
         """The slabs marked `own`, for `below` and `totals`."""
-        return replace(
-            self, components=self.components[own], left=self.left[own], right=self.right[own]
-        )
+        return replace(self, mixture=self.mixture[own], left=self.left[own], right=self.right[own])
 
     def totals(self, edges: Floats = NO_EDGES) -> Floats:
         """The charge in each channel."""
-        return charges_of(self.components, edges).sum(axis=1)
+        return charges_of(self.mixture, edges).sum(axis=1)
 
     def support(self, time: float, widths: float = NO_CUTOFF) -> tuple[Floats, Floats]:
-        slowest, fastest = velocity_range(self.components, widths)
+        slowest, fastest = velocity_range(self.mixture, widths)
         return self.left + slowest * time, self.right + fastest * time
 
     def images(self, time: float) -> int:
         """How many copies of a slab must be summed at one point."""
-        unmixed = ~is_mixed(self.components, self.period, time)
+        unmixed = ~is_mixed(self.mixture, self.period, time)
         widths = (self.right - self.left)[unmixed]
-        return image_count(self.components[unmixed], widths, self.period, time)
+        return image_count(self.mixture[unmixed], widths, self.period, time)
 
     def below(
         self, y: Floats, time: float, edges: Floats = NO_EDGES, slope: bool = False
     ) -> Floats:
         """M(y, t) for each channel, shaped (channel, y); or its slope, the free density."""
         ends, period = np.stack([self.left, self.right])[:, None], np.array([self.period])
-        return slabs_below(self.components, ends, period, y, time, edges, slope)
+        return slabs_below(self.mixture, ends, period, y, time, edges, slope)
 
     def inflate(self, y: Floats, time: float) -> Floats:
         return y + self.rod_length * (self.below(y, time)[0] - self.anchor)

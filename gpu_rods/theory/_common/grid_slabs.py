@@ -9,17 +9,15 @@ from .velocity_grid import VelocityGrid
 
 
 def grid_for(gas: FreeGas, bins: int, edges: Floats) -> VelocityGrid:
-    return VelocityGrid(
-        [gas.components[gas.source == k] for k in np.unique(gas.source)], bins, edges
-    )
+    return VelocityGrid([gas.mixture[gas.source == k] for k in np.unique(gas.source)], bins, edges)
 
 
 def numbers_below(gas: FreeGas, grid: VelocityGrid, own: Array, y: Floats) -> Floats:
     """How many points of the slabs marked `own` start left of y; both are (velocity, ...)."""
-    components, left, right = gas.components[own], gas.left[own], gas.right[own]
-    spend(3e-7 * len(components) * len(grid.velocities))
+    mixture, left, right = gas.mixture[own], gas.left[own], gas.right[own]
+    spend(3e-7 * len(mixture) * len(grid.velocities))
     knots, place = np.unique(np.append(left, right), return_inverse=True)
-    heights = grid.shares(components) * (components["weight"] / (right - left))[:, None]
+    heights = grid.shares(mixture) * (mixture["weight"] / (right - left))[:, None]
     jumps = np.zeros((len(knots), len(grid.velocities)))
     np.add.at(jumps, place, np.concatenate([heights, -heights]))
     numbers = np.maximum(np.cumsum(jumps[:-1], axis=0), 0) * np.diff(knots)[:, None]

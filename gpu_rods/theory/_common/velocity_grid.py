@@ -14,15 +14,15 @@ from ..._gas.velocity_mixture import Shape, velocity_range
 from ..._gas.velocity_moments import mixed_moments, moments_below
 
 TAIL_WIDTHS = 6.0
-_PROBED_COMPONENTS, _PROBES_EACH = 24, 97
+_PROBED_PARTS, _PROBES_EACH = 24, 97
 
 
 class VelocityGrid:
     def __init__(self, mixtures: Sequence[Array], bins: int, edges: Floats) -> None:
         """Each mixture gets its share of the `bins`, and no bin lies across one of the `edges`."""
-        components = np.concatenate(mixtures)
-        is_atom = components["shape"] == Shape.POINT
-        self._atoms = np.unique(components["offset"][is_atom])
+        mixture = np.concatenate(mixtures)
+        is_atom = mixture["shape"] == Shape.POINT
+        self._atoms = np.unique(mixture["offset"][is_atom])
         smooth = [part for m in mixtures if len(part := m[m["shape"] != Shape.POINT])]
         self._cuts = velocity_cuts(smooth, bins, edges) if smooth else np.zeros(1)
         width = np.diff(self._cuts)
@@ -31,23 +31,23 @@ class VelocityGrid:
         nodes = np.concatenate([self._atoms, self._pairs.ravel()])
         measure = np.concatenate([np.ones(len(self._atoms)), width / 2, width / 2])
         # Bins in a gap of the distribution hold nothing.
-        filled = np.diff(mixed_moments(components[~is_atom], self._cuts, 1)[0]) > 0
+        filled = np.diff(mixed_moments(mixture[~is_atom], self._cuts, 1)[0]) > 0
         used = np.flatnonzero(np.concatenate([np.ones(len(self._atoms), bool), filled, filled]))
         self._order = used[np.argsort(nodes[used], kind="stable")]
         self.velocities: Floats = nodes[self._order]
         self.measure: Floats = measure[self._order]  # dv, or 1 for a discrete velocity
         self.is_discrete: Array = self._order < len(self._atoms)
 
-    def shares(self, components: Array) -> Floats:
-        """Each component's probability of each velocity, shaped (component, velocity)."""
-        is_atom = (components["shape"] == Shape.POINT)[:, None]
+    def shares(self, mixture: Array) -> Floats:
+        """Each part's probability of each velocity, shaped (part, velocity)."""
+        is_atom = (mixture["shape"] == Shape.POINT)[:, None]
         limits = self._cuts.copy()
         limits[0], limits[-1] = -np.inf, np.inf  # the end bins take the far tails
-        mass, flow = np.diff(moments_below(components, limits[:, None], 2), axis=1) * ~is_atom.T
+        mass, flow = np.diff(moments_below(mixture, limits[:, None], 2), axis=1) * ~is_atom.T
         low, high = self._pairs[..., None]
         mass = np.maximum(mass, 0)
         upper = np.clip((flow - low * mass) / (high - low), 0, mass)
-        atoms = is_atom & (components["offset"][:, None] == self._atoms)
+        atoms = is_atom & (mixture["offset"][:, None] == self._atoms)
         return np.hstack([atoms, (mass - upper).T, upper.T])[:, self._order]
 
     def channels(self, edges: Floats) -> Floats:
@@ -65,12 +65,12 @@ def mean_distances(velocities: Floats, masses: Floats) -> Floats:
 
 def velocity_cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
     """A fourth-order rule does best with bins as wide as h(v)^(−1/5)."""
-    components = np.concatenate(mixtures)
-    ends = np.stack(velocity_range(components, TAIL_WIDTHS))
+    mixture = np.concatenate(mixtures)
+    ends = np.stack(velocity_range(mixture, TAIL_WIDTHS))
     low, high = ends.min(), ends.max()
     probes = [np.linspace(low, high, _PROBES_EACH)]
     for mixture in mixtures:
-        chosen = mixture[:: math.ceil(len(mixture) / _PROBED_COMPONENTS)]
+        chosen = mixture[:: math.ceil(len(mixture) / _PROBED_PARTS)]
         probes.append(np.linspace(*velocity_range(chosen, TAIL_WIDTHS), _PROBES_EACH).ravel())
     points = np.unique(np.concatenate(probes))
     need = np.zeros(len(points) - 1)
@@ -81,7 +81,7 @@ def velocity_cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
     progress = np.concatenate([[0], np.cumsum(need)])
     cuts = np.interp(np.linspace(0, progress[-1], round(bins * progress[-1]) + 1), progress, points)
 
-    sharp = (components["shape"] != Shape.NORMAL) | (components["cutoff"] < TAIL_WIDTHS)
+    sharp = (mixture["shape"] != Shape.NORMAL) | (mixture["cutoff"] < TAIL_WIDTHS)
     jumps = np.unique(ends[:, sharp])
     cuts = np.unique(np.r_[cuts, low, high, edges, jumps if len(jumps) <= 2 * bins else []])
     cuts = cuts[(cuts >= low) & (cuts <= high)]

@@ -12,19 +12,19 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..._base.arrays import Array, Floats, Integers
-from ..._gas.velocity_mixture import Shape
-from ..._gas.kicks import Kicks, ramps_of
-from ..._config import Config
-from ..._gas.velocity_moments import mixed_moments, moments_below
 from ..._base.effort import require, seconds_left, spend
-from .._common.free_gas import FreeGas
 from ..._base.errors import NotApplicable
+from ..._config import Config
+from ..._gas.kicks import Kicks, ramps_of
+from ..._gas.velocity_mixture import Shape
+from ..._gas.velocity_moments import mixed_moments, moments_below
 from .._common.dataset import velocity_edges
+from .._common.free_gas import FreeGas
 from .._common.streaming import NO_EDGES
 from .._common.velocity_grid import velocity_cuts
 
-_LEAST_PATCHES, _MOST_PATCHES = 2**12, 2**18
-_USUAL_SECONDS, _MOST_SECONDS = 10.0, 300.0
+_MIN_PATCHES, _MAX_PATCHES = 2**12, 2**18
+_USUAL_SECONDS, _MAX_SECONDS = 10.0, 300.0
 # For each patch, and for each call: of a kick or time, and of one more channel.
 _SECONDS_PER_MOVE, _SECONDS_PER_CHANNEL, _SECONDS_PER_CALL = 7e-8, 2e-8, 4e-4
 _NODES_PER_SIDE = 24  # of the grid in y, for each patch along a side of phase space
@@ -36,7 +36,7 @@ def kicked_cumulative(
 ) -> tuple[Floats, Floats]:
     """As `euler_cumulative`, which gave `unkicked`; and the cells' errors, summed likewise."""
     later = kicks.through(np.array(config.times)) > 0
-    mass, flow, square = mixed_moments(gas.components, np.inf, 3)
+    mass, flow, square = mixed_moments(gas.mixture, np.inf, 3)
     # Weak kicks leave most of the patches' error as it is without them, and there it is known.
     is_weak = kicks.total**2 < _WEAK_KICKS**2 * (square / mass - (flow / mass) ** 2)
     moves = len(kicks) + later.sum() * (1 + is_weak)
@@ -44,11 +44,11 @@ def kicked_cumulative(
     channels += len(kicks)
     each = 1.25 * (moves * _SECONDS_PER_MOVE + channels * _SECONDS_PER_CHANNEL)
     calls = 2 * _SECONDS_PER_CALL * (moves + channels / 4)
-    if calls + each * _LEAST_PATCHES > _MOST_SECONDS:
+    if calls + each * _MIN_PATCHES > _MAX_SECONDS:
         raise NotApplicable("euler would take too long over these kicks; use fewer kicks or times")
-    require(calls + each * _LEAST_PATCHES)
+    require(calls + each * _MIN_PATCHES)
     seconds = min(_USUAL_SECONDS, 0.8 * (seconds_left() - calls))
-    count = min(max(seconds / each, _LEAST_PATCHES), _MOST_PATCHES)
+    count = min(max(seconds / each, _MIN_PATCHES), _MAX_PATCHES)
 
     def solved(count: float) -> Floats:
         patches, found, done = _Patches(config, gas, parts, count), unkicked.copy(), 0
@@ -233,7 +233,7 @@ class _Grid:
 
 
 def _sheets(gas: FreeGas, own: Array, count: float) -> Iterator[_Sheet]:
-    is_beam = gas.components["shape"] == Shape.POINT
+    is_beam = gas.mixture["shape"] == Shape.POINT
     if len(slabs := np.flatnonzero(own & is_beam)):
         yield _beams(gas, slabs, count / 8)
     if len(slabs := np.flatnonzero(own & ~is_beam)):
@@ -242,7 +242,7 @@ def _sheets(gas: FreeGas, own: Array, count: float) -> Iterator[_Sheet]:
 
 def _beams(gas: FreeGas, slabs: Integers, count: float) -> _Sheet:
     """Each is a line, so its patches have no height."""
-    rods, v = (gas.components[key][slabs] for key in ("weight", "offset"))
+    rods, v = (gas.mixture[key][slabs] for key in ("weight", "offset"))
     pieces = np.ceil(count * rods / rods.sum()).astype(np.int64)
     line = np.repeat(np.arange(len(slabs)), pieces + 1)
     nth = np.arange(len(line)) - (np.cumsum(pieces + 1) - pieces - 1)[line]
@@ -253,16 +253,16 @@ def _beams(gas: FreeGas, slabs: Integers, count: float) -> _Sheet:
 
 
 def _smooth(gas: FreeGas, slabs: Integers, side: int) -> _Sheet:
-    components, left, right = gas.components[slabs], gas.left[slabs], gas.right[slabs]
+    mixture, left, right = gas.mixture[slabs], gas.left[slabs], gas.right[slabs]
     spend(1e-7 * len(slabs) * side)
     y, v = (
         np.linspace(left.min(), right.max(), side + 1),
-        velocity_cuts([components], side, NO_EDGES),
+        velocity_cuts([mixture], side, NO_EDGES),
     )
     shares = np.diff(np.clip((y[:, None] - left) / (right - left), 0, 1), axis=0)
     limits = np.r_[-np.inf, v[1:-1], np.inf]  # the end rows take the far tails
-    moments = np.diff(moments_below(components, limits[:, None], 3), axis=1)
-    moments = moments @ (shares * components["weight"]).T
+    moments = np.diff(moments_below(mixture, limits[:, None], 3), axis=1)
+    moments = moments @ (shares * mixture["weight"]).T
     rows, columns = np.nonzero(moments[0] > 1e-13 * moments[0].max())
     first = rows * len(y) + columns
     corners = np.tile(y, len(v)), np.repeat(v, len(y))

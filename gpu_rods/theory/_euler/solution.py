@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.variables import FIELDS, Variable, Variables, coordinates
-from ..._input.setup import colours_of
-from ..._gas.kicks import Kicks
-from ..._gas.sources import sources_of
-from ..._base.memory import require_memory
-from ..._config import Config, ConfigSource, load_config
-from .._common.free_gas import FreeGas
 from ..._base.errors import NotApplicable
-from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
-from .characteristics import kicked_cumulative
+from ..._base.memory import require_memory
+from ..._base.variables import FIELDS, Variable, Variables, coordinates
+from ..._config import Config, ConfigSource, load_config
+from ..._gas.kicks import Kicks
 from ..._gas.properties import evolving_times
+from ..._gas.sources import sources_of
+from ..._input.setup import component_names
+from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
+from .._common.free_gas import FreeGas
+from .characteristics import kicked_cumulative
 
 if TYPE_CHECKING:
     import xarray
 
-_MOST_TERMS = 3e8  # a few minutes
+_MAX_TERMS = 3e8  # a few minutes
 
 
 def euler(config: ConfigSource) -> "xarray.Dataset":
@@ -38,8 +38,8 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
     133.04
     """
     config = load_config(config)
-    gas, colours = FreeGas.of(config), np.array([s.colour for s in sources_of(config)], int)
-    parts = [colours[gas.source] == k for k in range(len(colours_of(config)))]
+    gas, components = FreeGas.of(config), np.array([s.component for s in sources_of(config)], int)
+    parts = [components[gas.source] == k for k in range(len(component_names(config)))]
     unkicked = config.model_copy(update={"kick": None})
     without = kicked = euler_cumulative(unkicked, gas, [gas.part(own) for own in parts])
     errors: Variables = {}
@@ -55,7 +55,7 @@ def _variables(config: Config, cumulative: Floats, change: Floats) -> Variables:
     usual = channel_count(velocity_edges(config))
     variables = field_variables(config, cumulative[:, :usual])
     densities, changes = (np.diff(c)[..., 1:-1] / config.cells.width for c in (cumulative, change))
-    if names := colours_of(config):
+    if names := component_names(config):
         variables |= coordinates(component=names)
     for k, field in enumerate(FIELDS):
         if names:
@@ -75,8 +75,8 @@ def euler_cumulative(
     times = evolving_times(config)
     values = (config.cells.count + 3) * (channel_count(edges) + 3 * len(parts)) * len(times)
     require_memory({"use fewer times, or wider cells": 48 * values})
-    terms = sum(map(gas.images, set(times) - {0})) * len(gas.components) * config.cells.count
-    if terms * (1 + len(edges) / 200) > _MOST_TERMS:
+    terms = sum(map(gas.images, set(times) - {0})) * len(gas.mixture) * config.cells.count
+    if terms * (1 + len(edges) / 200) > _MAX_TERMS:
         raise NotApplicable(
             f"euler would sum {terms:.1e} terms; use wider cells, or fewer or shorter times"
         )

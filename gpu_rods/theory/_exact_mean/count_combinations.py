@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ..._base.arrays import Array, Floats, Integers
-from ..._input.setup import extent
-from ..._gas.velocity_mixture import velocity_range
+from ..._config import Config
 from ..._gas.counts import CountLaw
 from ..._gas.sources import Source, mean_free_starts
-from ..._config import Config
-from .fixed_centres import FixedPoints, point_width
+from ..._gas.velocity_mixture import velocity_range
+from ..._input.setup import extent
 from .._common.free_gas import with_mirror_images
 from .._common.streaming import NO_EDGES, is_gaussian, slabs_below
+from .fixed_centres import FixedPoints, point_width
 
 _TAIL_WIDTHS = 6.5
 _NEGLECTED = 1e-7  # the total probability of the counts that are left out
@@ -48,17 +48,15 @@ class Arrangements:
     ) -> Floats:
         """The mean charge that one point of source k has left of y, or its density."""
         source, start, length = self.sources[k], self.starts[which, k], self.lengths[which, k]
-        components, shares = source.components, _shares(source)
+        mixture, shares = source.mixture, _shares(source)
         if time == 0:
-            found = slabs_below(
-                components, shares, np.zeros(1), (y - start) / length, 0, edges, slope
-            )
+            found = slabs_below(mixture, shares, np.zeros(1), (y - start) / length, 0, edges, slope)
             return found / length if slope else found
         ends = start[:, None] + length[:, None] * shares
         if self.is_box:
-            components = with_mirror_images(components)
+            mixture = with_mirror_images(mixture)
             ends = np.concatenate([ends, 2 * self.wall - ends[::-1]], axis=-1)
-        found = slabs_below(components, ends, self.periods[which], y, time, edges, slope)
+        found = slabs_below(mixture, ends, self.periods[which], y, time, edges, slope)
         if self.is_box and not slope:  # as much lies left of the wall as the point has
             found[0] -= 1
         return found
@@ -72,7 +70,7 @@ class Arrangements:
                 continue
             ends = self.starts[:, k, None] + self.lengths[:, k, None] * _shares(source)
             found.append(
-                np.moveaxis(kinks(source.components, ends, time), 2, 0).reshape(len(ends[0]), -1)
+                np.moveaxis(kinks(source.mixture, ends, time), 2, 0).reshape(len(ends[0]), -1)
             )
         points = np.hstack(found)
         if self.is_box:
@@ -98,12 +96,12 @@ class Arrangements:
         return self.wall + (half - np.abs((points - self.wall) % (2 * half) - half))
 
 
-def kinks(components: Array, ends: Floats, time: float) -> Floats:
+def kinks(mixture: Array, ends: Floats, time: float) -> Floats:
     """Where the slabs' density may have a kink, or a feature that a quadrature could miss."""
-    speeds = np.stack(velocity_range(components, _TAIL_WIDTHS))
+    speeds = np.stack(velocity_range(mixture, _TAIL_WIDTHS))
     points = ends[:, None] + time * speeds.reshape(2, *[1] * (ends.ndim - 2), -1)
     # A Gaussian blurs its kinks, so those within its width of each other can share a break.
-    blur = np.where(is_gaussian(components), components["scale"] * time, 0)
+    blur = np.where(is_gaussian(mixture), mixture["scale"] * time, 0)
     step = np.maximum(blur, 1e-11 * np.abs(points).max())
     step = np.exp2(np.floor(np.log2(step)))
     return np.round(points / step) * step

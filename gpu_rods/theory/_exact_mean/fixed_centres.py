@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Array, Floats
-from ..._input.setup import extent
-from ..._gas.velocity_mixture import Shape, velocity_range
+from ..._base.effort import require, spend
+from ..._config import Config
 from ..._gas.fixed_centres import Fixed, as_slabs
 from ..._gas.sources import Source, least_room
-from ..._config import Config
-from ..._base.effort import require, spend
-from .._common.free_gas import with_mirror_images
+from ..._gas.velocity_mixture import Shape, velocity_range
+from ..._input.setup import extent
 from .._common.dataset import velocity_edges
+from .._common.free_gas import with_mirror_images
 from .._common.streaming import NO_EDGES, charges_of, is_gaussian, swept
 
 _TAIL_WIDTHS = 6.5
@@ -30,8 +30,8 @@ def as_points(config: Config, source: Source) -> Source:
         return source
     require(_SECONDS_PER_ROD * source.fixed.count)
     y, room = source.fixed.offsets, max(source.fixed.room, least_room(source.length))
-    components, left, right = as_slabs(source.fixed, y, y + point_width(config), math.inf)
-    return replace(source, components=components, base=left / room, span=(right - left) / room)
+    mixture, left, right = as_slabs(source.fixed, y, y + point_width(config), math.inf)
+    return replace(source, mixture=mixture, base=left / room, span=(right - left) / room)
 
 
 def at_the_start(config: Config, source: Source, fixed: Fixed) -> Floats:
@@ -43,7 +43,7 @@ def at_the_start(config: Config, source: Source, fixed: Fixed) -> Floats:
         start, stop = extent(config)
         x = start + (x - start) % (stop - start)
     cells, size = np.searchsorted(config.cells.edges, x, "right") + 1, config.cells.count + 3
-    charges = charges_of(fixed.components, velocity_edges(config))
+    charges = charges_of(fixed.mixture, velocity_edges(config))
     if fixed.one_each:
         return np.cumsum([np.bincount(cells, row * fixed.count, size) for row in charges], axis=1)
     return np.outer(charges.sum(axis=1), np.cumsum(np.bincount(cells, minlength=size)))
@@ -56,8 +56,8 @@ class FixedPoints:
         require(_SECONDS_PER_ROD * fixed.count)
         self.count, self._offsets, self._width = fixed.count, fixed.offsets, point_width(config)
         self._wall = extent(config)[0] if config.boundary == "box" else None
-        # Shaped (rod, component of its law).
-        laws = fixed.components.copy()
+        # Shaped (rod, part of its law).
+        laws = fixed.mixture.copy()
         laws["weight"] *= fixed.count if fixed.one_each else 1
         self._laws = laws[:, None] if fixed.one_each else np.tile(laws, (fixed.count, 1))
         slowest, fastest = velocity_range(self._laws, _TAIL_WIDTHS)

@@ -9,31 +9,31 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.variables import FIELDS, Variable
-from ..._input.setup import is_uniform_ring
-from ..._gas.counts import count_law
-from ..._gas.sources import sources_of
-from ..._base.memory import require_memory
-from ..._config import Config, ConfigSource, load_config
-from .count_combinations import likely_combinations
 from ..._base.effort import TooSlow, seconds_left, within
-from .._euler.solution import euler_cumulative
-from .fixed_centres import as_points, at_the_start
-from .._common.free_gas import FreeGas
-from .normal_approximation import Approximation, normal_mean
 from ..._base.errors import NotApplicable
+from ..._base.memory import require_memory
+from ..._base.variables import FIELDS, Variable
+from ..._config import Config, ConfigSource, load_config
+from ..._gas.counts import count_law
+from ..._gas.properties import evolving_times, has_fixed_centres, refuse_kicks
+from ..._gas.sources import sources_of
+from ..._input.setup import is_uniform_ring
 from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
+from .._common.free_gas import FreeGas
+from .._euler.solution import euler_cumulative
+from .count_combinations import likely_combinations
+from .fixed_centres import as_points, at_the_start
+from .normal_approximation import Approximation, normal_mean
 from .quadrature import estimated_seconds, integrate, tolerances_for
 from .rank_laws import BinomialRanks, FixedCountRanks, PoissonRanks, RankLaw
-from ..._gas.properties import evolving_times, has_fixed_centres, refuse_kicks
 
 if TYPE_CHECKING:
     import xarray
 
-_MOST_SECONDS = 60.0
+_MAX_SECONDS = 60.0
 # In a hurry the quadrature is coarser, and takes about this share of the time.
 _HURRIED_COARSENESS, _HURRIED_COST = 200, 0.45
-_MOST_COMBINATIONS, _MOST_FIXED = 3000, 20_000
+_MAX_COMBINATIONS, _MAX_FIXED = 3000, 20_000
 LARGEST_ERROR = 0.05  # of the peak density
 
 
@@ -50,7 +50,7 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
     largest error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
     """
     config = load_config(config)
-    with within(4 * _MOST_SECONDS):
+    with within(4 * _MAX_SECONDS):
         found = mean_with_errors(config)
     if "refusal" in found.attrs:
         raise NotApplicable(found.attrs["refusal"])
@@ -127,7 +127,7 @@ class _Means:
         if 0 in times:
             self._find_start()
         if later:
-            with suppress(TooSlow), within(min(0.8 * seconds_left(), 2 * _MOST_SECONDS)):
+            with suppress(TooSlow), within(min(0.8 * seconds_left(), 2 * _MAX_SECONDS)):
                 for time, found in _exactly(_at(config, later)):
                     self.found[time] = found
             for time in (time for time in later if time not in self.found):
@@ -152,7 +152,7 @@ class _Means:
         parts = [start] if start.ensemble == "poisson" else parts
         # Where the later times must be approximate, an exact start is not worth a wait.
         is_exact_later = _cheapest_law(self.config) is not None and self.config.times[-1] > 0
-        patience = _MOST_SECONDS if is_exact_later or self.config.times[-1] == 0 else 2.0
+        patience = _MAX_SECONDS if is_exact_later or self.config.times[-1] == 0 else 2.0
         with suppress(TooSlow), within(min(0.25 * seconds_left(), patience)):
             found = (np.array(mean) for part in parts for _, mean in _exactly(part))
             self.found[0.0] = Approximation(*np.asarray(sum(found)))
@@ -211,11 +211,11 @@ def _cheapest_law(config: Config) -> RankLaw | None:
         sources = sources_of(config)
         counts = [count_law(config, source) for source in sources]
         fixed = sum(source.fixed.count for source in sources if source.fixed)
-        if likely_combinations(counts) <= _MOST_COMBINATIONS and fixed <= _MOST_FIXED:
+        if likely_combinations(counts) <= _MAX_COMBINATIONS and fixed <= _MAX_FIXED:
             laws.append(FixedCountRanks(config))
         if config.boundary == "line" and sum(law.variance > 0 for law in counts) > 1 and not fixed:
             laws.append(BinomialRanks(config))
     costs = [estimated_seconds(config, law) for law in laws]
-    if min(costs, default=math.inf) > min(seconds_left() / _HURRIED_COST, _MOST_SECONDS):
+    if min(costs, default=math.inf) > min(seconds_left() / _HURRIED_COST, _MAX_SECONDS):
         return None
     return laws[int(np.argmin(costs))]

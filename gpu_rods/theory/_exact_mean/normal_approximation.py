@@ -12,19 +12,19 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from ..._base.arrays import Floats
-from ..._gas.counts import CountLaw, count_law
-from ..._gas.sources import Source, sources_of
-from ..._config import Config
-from .count_combinations import Arrangements
 from ..._base.effort import spend
 from ..._base.errors import NotApplicable
+from ..._config import Config
+from ..._gas.counts import CountLaw, count_law
+from ..._gas.sources import Source, sources_of
 from .._common.dataset import velocity_edges
 from .._common.streaming import is_gaussian, is_mixed
+from .count_combinations import Arrangements
 
 _GRID_TOLERANCE, _PHASE_GRID_TOLERANCE = 4e-5, 1e-3  # as shares of the fullest cell
-_MOST_HALVINGS = 24
+_MAX_HALVINGS = 24
 _REACH = 5.5  # in standard deviations
-_MOST_PHASE_SHIFT = 0.05  # of the free length, between typical counts
+_MAX_PHASE_SHIFT = 0.05  # of the free length, between typical counts
 
 
 class Approximation(NamedTuple):
@@ -61,7 +61,9 @@ def _outer_nodes(law: CountLaw) -> list[tuple[float, float]]:
     """Two steps from the mean count, with weights that give the count's variance."""
     if law.variance < 1e-12:
         return []
-    down, up = (min(math.sqrt(3 * law.variance), abs(n - law.mean)) for n in (law.least, law.most))
+    down, up = (
+        min(math.sqrt(3 * law.variance), abs(n - law.mean)) for n in (law.min_count, law.max_count)
+    )
     return [(step, law.variance / (abs(step) * (up + down))) for step in (-down, up)]
 
 
@@ -72,11 +74,11 @@ def _laps(
     period = float(Arrangements(config, sources, means[None]).periods[0])
     if not period:
         return 0.0
-    parts = np.concatenate([source.components for source in sources])
+    parts = np.concatenate([source.mixture for source in sources])
     parts = parts[~is_mixed(parts, period, time)]
     speeds = np.abs(parts["offset"]) + np.abs(parts["scale"]) * ~is_gaussian(parts)
     laps = 2 * time * speeds.max(initial=0) / period
-    if laps > 1 and laps * spread > _MOST_PHASE_SHIFT * period / 2:
+    if laps > 1 and laps * spread > _MAX_PHASE_SHIFT * period / 2:
         raise NotApplicable(
             f"by t = {time:g} the realizations are out of phase, and exact_mean cannot follow each "
             'count of so many rods; shorten times, or use the ensemble "canonical"'
@@ -151,7 +153,7 @@ def _grid(config: Config, gas: Arrangements, time: float) -> tuple[Floats, Float
     tolerances = tolerances[:, None] + 1e-300
 
     rough = np.arange(len(y) - 1)
-    for _ in range(_MOST_HALVINGS):
+    for _ in range(_MAX_HALVINGS):
         middle = (y[rough] + y[rough + 1]) / 2
         rough, middle = (v[(middle > y[rough]) & (middle < y[rough + 1])] for v in (rough, middle))
         if not len(rough):

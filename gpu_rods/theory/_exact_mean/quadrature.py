@@ -7,12 +7,12 @@ from numpy.polynomial import legendre
 from scipy.fft import irfft
 
 from ..._base.arrays import Floats, Integers
+from ..._base.effort import spend
+from ..._base.errors import NotApplicable
 from ..._base.variables import FIELDS
 from ..._config import Config
-from ..._base.effort import spend
-from .._euler.solution import euler_cumulative
-from ..._base.errors import NotApplicable
 from .._common.dataset import channel_count, velocity_edges
+from .._euler.solution import euler_cumulative
 from .rank_laws import RankLaw
 
 _NODES, _WEIGHTS = legendre.leggauss(10)
@@ -24,15 +24,15 @@ _TO_POWERS = np.array(
 ).T
 # The error of a panel, as a share of the fullest cell. Velocity cells have many more kinks.
 _TOLERANCE, _PHASE_TOLERANCE = 1e-6, 3e-4
-_MOST_HALVINGS = 40
+_MAX_HALVINGS = 40
 _TERMS_AT_ONCE = 2**17
 _SECONDS_PER_TERM = 6e-9
-_MOST_SLABS = 2e6
+_MAX_SLABS = 2e6
 
 
 def estimated_seconds(config: Config, law: RankLaw) -> float:
     """Each panel spans a few deviations of the rank, and velocity cells refine them further."""
-    if law.slabs > _MOST_SLABS or law.terms * len(_NODES) * _SECONDS_PER_TERM > 1:
+    if law.slabs > _MAX_SLABS or law.terms * len(_NODES) * _SECONDS_PER_TERM > 1:
         return math.inf
     panels = (6 * math.sqrt(law.rods) + 20) * (4 if config.velocity_cells else 1)
     panels = panels * len(law.weights) ** 0.9 + len(law.panels(config.times[-1])[0])
@@ -77,7 +77,7 @@ class _Integral:
         law = self._law
         values = max(law.terms / 6, law.size * len(tolerances)) * len(_NODES)
         step = max(1, int(_TERMS_AT_ONCE / values))
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MAX_HALVINGS):
             rough, lowest = np.zeros(len(low), bool), np.zeros(len(low), np.int64)
             if law.windowed:
                 first, last = (law.mean_rank(end, which, self._time) for end in (low, high))

@@ -12,15 +12,15 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from ..._base.arrays import Array, Floats, Integers
+from ..._config import Config
 from ..._gas.counts import CountLaw, count_law
 from ..._gas.sources import Source, sources_of
-from ..._config import Config
-from .count_combinations import Arrangements, kinks, likely_counts
-from .._common.free_gas import FreeGas
 from .._common.dataset import channel_count, velocity_edges
+from .._common.free_gas import FreeGas
 from .._common.streaming import image_count, is_mixed, swept
+from .count_combinations import Arrangements, kinks, likely_counts
 
-_LEAST_PROBABILITY = 1e-10
+_MIN_PROBABILITY = 1e-10
 # The ranks near one y span 8 standard deviations on each side, and a panel adds a fifth to that.
 _DEVIATIONS = 20
 
@@ -44,7 +44,7 @@ class RankLaw(Protocol):
 
 
 def _panels_of(slabs: FreeGas, time: float) -> Panels:
-    points = np.unique(kinks(slabs.components, np.stack([slabs.left, slabs.right]), time))
+    points = np.unique(kinks(slabs.mixture, np.stack([slabs.left, slabs.right]), time))
     return points[:-1], points[1:], np.zeros(len(points) - 1, np.int64)
 
 
@@ -104,7 +104,7 @@ class FixedCountRanks:
         window = int(_DEVIATIONS * math.sqrt(totals.max() / 4)) + 40
         self.windowed = bool(window < totals.max())
         self.size = next_fast_len(window if self.windowed else int(totals.max()) + 1, real=True)
-        self.slabs = float(len(totals) * sum(len(source.components) for source in sources))
+        self.slabs = float(len(totals) * sum(len(source.mixture) for source in sources))
         period, time, channels = (
             self._gases.periods.min(),
             config.times[-1],
@@ -116,7 +116,7 @@ class FixedCountRanks:
                 near, copies = self._gases.fixed[k].neighbours(time, period)
                 self.terms += near * (min(self.size, 130) + copies * (45 + 7 * channels))
                 continue
-            moving = source.components[~is_mixed(source.components, period, time)]
+            moving = source.mixture[~is_mixed(source.mixture, period, time)]
             copies = image_count(moving, np.zeros(1), period, time) * (2 if period else 1)
             self.terms += _terms(self.size, len(moving) * copies * (time > 0) + 1, channels)
 
@@ -181,14 +181,14 @@ class BinomialRanks:
         self._a, self._edges = config.rod_length, velocity_edges(config)
         self._sources = sources_of(config)
         self._laws = [_trimmed(count_law(config, source)) for source in self._sources]
-        least = accumulate((law.least for law in self._laws), initial=0)
-        most = list(accumulate((law.most for law in self._laws), initial=0))
+        least = accumulate((law.min_count for law in self._laws), initial=0)
+        most = list(accumulate((law.max_count for law in self._laws), initial=0))
         self._totals = [np.arange(low, high + 1) for low, high in zip(least, most, strict=True)]
         self.rods = math.fsum(law.mean for law in self._laws)
         self.size = next_fast_len(most[-1] + 1, real=True)
 
         pairs = [len(self._totals[k]) * len(law.counts) for k, law in enumerate(self._laws)]
-        slabs = [len(source.components) for source in self._sources]
+        slabs = [len(source.mixture) for source in self._sources]
         channels = channel_count(self._edges)
         self.slabs = float(sum(n * s for n, s in zip(pairs, slabs, strict=True)))
         self.terms = _transform_terms(self.size, channels) + 0.6 * sum(
@@ -202,10 +202,10 @@ class BinomialRanks:
         parts = []
         for k, source in enumerate(self._sources):
             left, right = (end.ravel() for end in self._ends(k))
-            parts.append((np.resize(source.components, len(left)), left, right))
-        components, left, right = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((np.resize(source.mixture, len(left)), left, right))
+        mixture, left, right = map(np.concatenate, zip(*parts, strict=True))
         return _panels_of(
-            FreeGas(self._a, components, left, right, np.zeros(0, int), 0, (0, 0), 0), time
+            FreeGas(self._a, mixture, left, right, np.zeros(0, int), 0, (0, 0), 0), time
         )
 
     def spectrum(self, y: Floats, which: Integers, time: float) -> Array:
@@ -246,19 +246,19 @@ class BinomialRanks:
         self, source: Source, left: Floats, right: Floats, y: Floats, time: float
     ) -> tuple[Floats, Floats]:
         """The probability that a point lies left of y, and its density in each channel."""
-        components, at = source.components, y[:, None, None, None]
-        height = components["weight"] / (right - left)
+        mixture, at = source.mixture, y[:, None, None, None]
+        height = mixture["weight"] / (right - left)
 
         def across(edges: Floats, slope: bool) -> Floats:
-            first, last = (swept(components, at - end, time, edges, slope) for end in (left, right))
+            first, last = (swept(mixture, at - end, time, edges, slope) for end in (left, right))
             return ((first - last) * height).sum(axis=-1)
 
         return np.clip(across(np.zeros(0), False)[0], 0, 1), across(self._edges, True)
 
 
 def _trimmed(law: CountLaw) -> CountLaw:
-    kept = np.flatnonzero(law.probabilities > _LEAST_PROBABILITY)
-    return CountLaw(law.least + int(kept[0]), law.probabilities[kept[0] : kept[-1] + 1])
+    kept = np.flatnonzero(law.probabilities > _MIN_PROBABILITY)
+    return CountLaw(law.min_count + int(kept[0]), law.probabilities[kept[0] : kept[-1] + 1])
 
 
 def _powers(base: Array, exponents: Array) -> Array:

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._base.arrays import Array, Floats
-from ..._gas.velocity_mixture import Shape
+from ..._base.effort import spend
+from ..._config import Config
 from ..._gas.counts import count_law
 from ..._gas.sources import Source, sources_of
-from ..._config import Config
-from ..._base.effort import spend
+from ..._gas.velocity_mixture import Shape
 from .._common.free_gas import FreeGas, mean_counts
 from .._common.grid_slabs import grid_for, numbers_below
 from .._common.streaming import NO_EDGES
@@ -109,7 +109,7 @@ class Fluctuations:
         fixed = sources[self.gas.source[own][0]].fixed
         if not (fixed and fixed.one_each):
             return [(own, fixed is not None)]
-        if (fixed.components["shape"] == Shape.POINT).all():
+        if (fixed.mixture["shape"] == Shape.POINT).all():
             return []
         strata = np.array_split(np.flatnonzero(own), min(STRATA, own.sum()))
         return [(np.isin(np.arange(len(own)), slabs), True) for slabs in strata]
@@ -128,7 +128,7 @@ class Fluctuations:
             reaches = np.interp(limits, *_shares_below(gas, own))
         steps = [(weight, reaches[:, k]) for k, (weight, _, _) in enumerate(staircases)]
         means = sum(w * (base + reaches[:, k]) for k, (w, base, _) in enumerate(staircases))
-        count = float(gas.components["weight"][own].sum())
+        count = float(gas.mixture["weight"][own].sum())
         return _Response(count, is_fixed, totals / totals.sum(), np.asarray(means), steps)
 
     def _staircases(self, probe: Probe) -> Iterator[tuple[Floats, Floats, Floats]]:

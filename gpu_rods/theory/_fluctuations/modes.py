@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.variables import Variable, Variables, coordinates
-from ..._input.setup import extent
-from ..._config import Config
-from ..._observables.correlations.observable import origin_times
-from .._equilibrium import Equilibrium
 from ..._base.errors import NotApplicable
+from ..._base.variables import Variable, Variables, coordinates
+from ..._config import Config
+from ..._input.setup import extent
+from ..._observables.correlations.observable import origin_times
 from .._common.dataset import velocity_edges
+from .._equilibrium import Equilibrium
 
-_MOST_BINS = 400
+_MAX_BINS = 400
 
 
 def modes(config: Config) -> Variables:
@@ -77,7 +77,7 @@ def _resolved(config: Config, wavenumber: float, longest: float) -> tuple[Equili
     # From then on the rods' jumps repeat instead of being independent.
     lap_time = (stop - start) / (2 * spread) if spread else math.inf
     bins = max(48, math.ceil(8 * wavenumber * min(longest, lap_time) * spread))
-    gas = Equilibrium.from_config(config, bins=min(bins, _MOST_BINS), edges=velocity_edges(config))
-    if bins > _MOST_BINS and len(gas.velocities) > _MOST_BINS:
+    gas = Equilibrium.from_config(config, bins=min(bins, _MAX_BINS), edges=velocity_edges(config))
+    if bins > _MAX_BINS and len(gas.velocities) > _MAX_BINS:
         raise NotApplicable("fluctuations cannot follow such modes so long; lower modes or times")
     return gas, lap_time

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._base.errors import NotApplicable
 from ..._base.variables import CHARGES, Variable, Variables, coordinates
 from ..._config import Config, ConfigSource, load_config
+from ..._gas.properties import refuse_kicks
 from ..._observables.correlations.observable import origin_times
+from .._common.dataset import dataset, velocity_edges
 from .._common.free_gas import FreeGas
 from .linear_response import BINS, Fluctuations, Observables, Probe
 from .modes import modes
-from ..._base.errors import NotApplicable
-from .._common.dataset import dataset, velocity_edges
-from ..._gas.properties import refuse_kicks
 from .tagged import NODES, tagged_rods
 from .tracers import tracers
 
 if TYPE_CHECKING:
     import xarray
 
-_MOST_TERMS = 2e10  # about a minute
+_MAX_TERMS = 2e10  # about a minute
 
 
 def fluctuations(config: ConfigSource) -> "xarray.Dataset":
@@ -63,10 +63,8 @@ def _require_affordable(config: Config, gas: FreeGas) -> None:
     pairs += 4 * (points**2 + moving**2 * (1 + origins))
     covariances = pairs * 2 * BINS * sources * (4 if config.boundary == "box" else 1)
     images = gas.images(config.times[-1]) * (1 + 2 * sources)
-    roots = (
-        400 * (sites + points + moving + 500 / len(gas.components)) * len(gas.components) * images
-    )
-    if (covariances + roots) * len(config.times) > _MOST_TERMS:
+    roots = 400 * (sites + points + moving + 500 / len(gas.mixture)) * len(gas.mixture) * images
+    if (covariances + roots) * len(config.times) > _MAX_TERMS:
         raise NotApplicable(
             "fluctuations would take too long; use fewer correlations.cells or times"
         )

@@ -13,7 +13,7 @@ from .._common.free_gas import FreeGas
 from .linear_response import Fluctuations, Observables, Probe
 
 NODES = 24  # the ranks that stand for all
-_LEAST_COLLISIONS = 5
+_MIN_COLLISIONS = 5
 
 
 def tagged_rods(config: Config, theory: Fluctuations) -> Variables:
@@ -95,5 +95,5 @@ def _local(gas: FreeGas, counts: Floats, time: float) -> tuple[Floats, Floats, F
     collisions = np.minimum(*rates) * time
     memory = (2 / np.maximum(collisions, 1) + 4 / math.sqrt(rods)) * bool(time)
     error = np.ptp(correlation, axis=0) + memory * np.sqrt(squares[0] * squares[1]).max(axis=0)
-    is_known = (collisions >= _LEAST_COLLISIONS) | (time == 0)
+    is_known = (collisions >= _MIN_COLLISIONS) | (time == 0)
     return np.where(is_known, correlation[0], np.nan), (steps[0] + steps[1]) * bool(time), error

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from ..._base.arrays import Floats
 from ..._base.variables import Variable, Variables
-from ..._input.setup import extent
 from ..._config import Config
+from ..._input.setup import extent
 from .._common.free_gas import FreeGas
 from .linear_response import Fluctuations, Observables, Probe
 

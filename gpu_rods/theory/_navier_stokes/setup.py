@@ -8,31 +8,30 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ..._base.arrays import Floats
-from ..._base.errors import InputError
-from ..._base.variables import Variable
-from ..._base.memory import require_memory
-from ..._config import Config, ConfigSource, load_config
-from ..._gas.velocity_moments import mixed_moments
 from ..._base.effort import require, seconds_left
-from .._euler.solution import cumulative_at, euler_cumulative
-from .._common.free_gas import FreeGas
-from ..._base.errors import NotApplicable
-from .._common.dataset import dataset, field_variables, velocity_edges
-from .._common.grid_slabs import grid_for, numbers_below
-from .solver import Solver
+from ..._base.errors import InputError, NotApplicable
+from ..._base.memory import require_memory
+from ..._base.variables import Variable
+from ..._config import Config, ConfigSource, load_config
 from ..._gas.properties import evolving_times, packing_of, refuse_kicks
+from ..._gas.velocity_moments import mixed_moments
+from .._common.dataset import dataset, field_variables, velocity_edges
+from .._common.free_gas import FreeGas
+from .._common.grid_slabs import grid_for, numbers_below
 from .._common.velocity_grid import TAIL_WIDTHS, VelocityGrid, mean_distances
+from .._euler.solution import cumulative_at, euler_cumulative
+from .solver import Solver
 
 if TYPE_CHECKING:
     import xarray
 
 ENTROPIES = ("entropy", "entropy_flow", "entropy_production")
 _RESOLUTIONS = (1, 2, 4, 8, 16)
-_LEAST_POINTS_IN_A_REGION = 4
-_LEAST_BINS, _MOST_BINS = 40, 4096
+_MIN_POINTS_IN_A_REGION = 4
+_MIN_BINS, _MAX_BINS = 40, 4096
 _MARGIN_CELLS = 8
 # In updates of one value: a few seconds, and a few minutes.
-_COMFORTABLE_WORK, _MOST_WORK = 1.2e8, 3e9
+_COMFORTABLE_WORK, _MAX_WORK = 1.2e8, 3e9
 _SECONDS_PER_UPDATE = 8e-8
 _BYTES_PER_VALUE = 120
 
@@ -79,7 +78,7 @@ class _Mesh:
         a, last = gas.rod_length, evolving_times(config)[-1]
         densest = 1 / (1 - packing_of(config))
         spacing = config.cells.width / (densest * resolution)
-        mass, flow, square = mixed_moments(gas.components, np.inf, 3)
+        mass, flow, square = mixed_moments(gas.mixture, np.inf, 3)
         spread = math.sqrt(max(square / mass - (flow / mass) ** 2, 0))
         # ½a²(1 − aρ)² n is largest at aρ = ½.
         packing = min(1 - 1 / densest, 0.5)
@@ -98,19 +97,17 @@ class _Mesh:
             cells = math.ceil((max(high.max(), final.max()) + margin - start) / spacing)
 
         # The fronts of neighbouring velocities must not drift further apart than they are wide.
-        grid = grid_for(gas, _LEAST_BINS, np.zeros(0))
-        weights = gas.components["weight"] @ grid.shares(gas.components) * ~grid.is_discrete
+        grid = grid_for(gas, _MIN_BINS, np.zeros(0))
+        weights = gas.mixture["weight"] @ grid.shares(gas.mixture) * ~grid.is_discrete
         gap = last * (weights @ grid.measure) / (weights.sum() or 1)
-        bins = _LEAST_BINS * max(1.0, gap / max(spacing, blur / 2), math.sqrt(resolution) / 2)
-        grid = grid_for(gas, min(math.ceil(bins), _MOST_BINS), velocity_edges(config))
+        bins = _MIN_BINS * max(1.0, gap / max(spacing, blur / 2), math.sqrt(resolution) / 2)
+        grid = grid_for(gas, min(math.ceil(bins), _MAX_BINS), velocity_edges(config))
 
         step = spacing / spread if spread else math.inf
-        reach = mean_distances(
-            grid.velocities, gas.components["weight"] @ grid.shares(gas.components)
-        )
+        reach = mean_distances(grid.velocities, gas.mixture["weight"] @ grid.shares(gas.mixture))
         rate = 2 * diffusion_per_speed * (reach.max() / gas.rods + spread) / spacing**2
         updates = len(config.times) + last * (1 / step + 2 * max(1 / step, rate)) * (a > 0)
-        work = len(grid.velocities) * (cells + 100) * updates if bins <= _MOST_BINS else math.inf
+        work = len(grid.velocities) * (cells + 100) * updates if bins <= _MAX_BINS else math.inf
         return cls(resolution, start, spacing, cells, min(step, last or 1), grid, work)
 
 
@@ -123,13 +120,13 @@ def _choose_mesh(config: Config, gas: FreeGas, resolution: float | None) -> _Mes
             _COMFORTABLE_WORK, 0.7 * seconds_left() / _SECONDS_PER_UPDATE
         ):
             break
-        if mesh.work > _MOST_WORK and not resolution:
+        if mesh.work > _MAX_WORK and not resolution:
             raise NotApplicable(
                 "navier_stokes would take too long to resolve these cells up to "
                 f"t = {config.times[-1]:g}; widen the cells, shorten times, or give a resolution"
             )
         require(mesh.work * _SECONDS_PER_UPDATE)
-        if narrowest >= _LEAST_POINTS_IN_A_REGION * mesh.spacing:
+        if narrowest >= _MIN_POINTS_IN_A_REGION * mesh.spacing:
             chosen = mesh
     if chosen is None:
         raise NotApplicable(
@@ -148,7 +145,7 @@ def _narrowest_cloud(gas: FreeGas) -> float:
 
 def _solve(config: Config, gas: FreeGas, mesh: _Mesh) -> tuple[Floats, Floats]:
     grid, a = mesh.grid, gas.rod_length
-    values = len(grid.velocities) * (mesh.cells + len(gas.components))
+    values = len(grid.velocities) * (mesh.cells + len(gas.mixture))
     require_memory({"lower the resolution, or widen the cells": _BYTES_PER_VALUE * values})
     faces = mesh.start + mesh.spacing * np.arange(mesh.cells + 1)
     numbers = np.diff(numbers_below(gas, grid, gas.source >= 0, faces[None]))

@@ -7,14 +7,14 @@
 
 namespace rods {
 
-class Bins {
+class CellSums {
  public:
-  static constexpr i32 TILE = PhaseBins::TILE;
+  static constexpr i32 TILE = PhaseSums::TILE;
 
-  Bins(const Plan& plan, const Gas& gas, u64* sums)
+  CellSums(const Plan& plan, const Gas& gas, u64* sums)
       : cells(plan.cells + 3),
         phase(plan, gas, sums),
-        colours(plan, gas),
+        components(plan, gas),
         plan_(plan),
         gas_(gas),
         sums_(sums) {}
@@ -23,32 +23,32 @@ class Bins {
   void begin(i32 snapshot) {
     fields_ = snapshot < 0 ? nullptr : sums_ + field_offset(plan_, snapshot, 0);
     with_phase = plan_.velocity_cells && snapshot >= 0;
-    with_rods = with_phase || colours.count;
+    with_rods = with_phase || components.count;
     if (with_phase) phase.begin(snapshot);
-    if (colours.count) colours.begin();
+    if (components.count) components.begin();
     runs_ = 0;
   }
 
   // Puts `rod_of(k)` into `cell_of(k)`, for each k below `size` ≤ TILE.
   template <class RodOf, class CellOf>
   RODS_INLINE void put(i32 size, RodOf rod_of, CellOf cell_of) {
-    put_fields(gas_.weights, size, rod_of, cell_of);
+    put_fields(gas_.packed_charges, size, rod_of, cell_of);
     if (with_rods) put_rods(size, rod_of, cell_of);
   }
 
-  // The same for the sums that ask more of a rod than its weights.
+  // The same for the sums that ask more of a rod than its charges.
   template <class RodOf, class CellOf>
   RODS_INLINE void put_rods(i32 size, RodOf rod_of, CellOf cell_of) {
     if (with_phase) phase.put(size, rod_of, cell_of);
-    if (colours.count) colours.put(size, rod_of, cell_of);
+    if (components.count) components.put(size, rod_of, cell_of);
   }
 
   template <class RodOf, class CellOf>
-  RODS_INLINE void put_fields(const u64* weights, i32 size, RodOf rod_of, CellOf cell_of) {
+  RODS_INLINE void put_fields(const u64* packed_charges, i32 size, RodOf rod_of, CellOf cell_of) {
     i64x4* const own = cells;
     scatter(
         size, [&](i64 k) { return own + cell_of(k); },
-        [&](i64 k, i64x4* cell) { *cell += with_number(weights + rod_of(k)); });
+        [&](i64 k, i64x4* cell) { *cell += with_number(packed_charges + rod_of(k)); });
   }
 
   void drain_cells() {
@@ -64,21 +64,21 @@ class Bins {
   }
 
   // With more cells than rods: takes the rods from left to right, so that each cell is one run.
-  void put_in_order(const i32* cell_of, const u64* weights, i32 count) {
+  void put_in_order(const i32* cell_of, const u64* packed_charges, i32 count) {
     for (i32 first = 0; fields_ && first < count; first += TILE) {
       if (runs_ == 0) run_cells_[1] = cell_of[0], run_sums_[1] = i64x4{}, runs_ = 1;
       i64 last = runs_;
       i32 cell = run_cells_[last];
       i64x4 sum = run_sums_[last];
-      for (i64 k = first, stop = least(first + TILE, count); k < stop; ++k) {
+      for (i64 k = first, stop = min(first + TILE, count); k < stop; ++k) {
         const i64 goes_on = -i64(cell_of[k] == cell);
         last += 1 + goes_on;
-        run_sums_[last] = sum = (sum & goes_on) + with_number(weights + k);
+        run_sums_[last] = sum = (sum & goes_on) + with_number(packed_charges + k);
         run_cells_[last] = cell = cell_of[k];
       }
       // The last run may go on, and on a ring it may come round to the first.
       for (i64 k = 2; k < last; ++k) add(run_sums_[k], fields_ + i64(run_cells_[k]) * FIELD_WORDS);
-      runs_ = i32(least<i64>(last, 2));
+      runs_ = i32(min<i64>(last, 2));
       run_sums_[runs_] = sum, run_cells_[runs_] = cell;
     }
   }
@@ -97,8 +97,8 @@ class Bins {
 
   // (number, momentum, energy, number). The entry after the last cell takes what counts nowhere.
   Buffer<i64x4> cells;
-  PhaseBins phase;
-  ColourBins colours;
+  PhaseSums phase;
+  ComponentSums components;
   bool with_phase = false, with_rods = false;
 
   // An empty cell adds nothing, so no branch needs to tell it from the others.

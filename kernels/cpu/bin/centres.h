@@ -10,24 +10,24 @@ namespace rods {
 struct Slice {
   const double* y;
   const i32* ranks;  // counted from `first_rank`
-  const u64* weights;
+  const u64* packed_charges;
   const i32* rods;  // null if the slice is the whole gas, in its own order
   i32 size, first_rank;
 };
 
 // What the probes need to know of one snapshot.
 struct Needs {
-  bool cell_sums = false;  // all at once, in Bins::cells
-  bool centres = false;    // each on the right side of every mark
-  bool digits = false;     // exact centres
+  bool cell_sums = false;                // all at once, in CellSums::cells
+  bool centres_on_correct_side = false;  // each on the right side of every mark
+  bool exact_centres = false;            // exact centres
   bool ranks = false;
   bool order = false;       // the free points by rank
   bool velocities = false;  // with the order, those by rank too
 };
 
-class Placer {
+class Centres {
  public:
-  Placer(const Plan& plan, Gas& gas, Bins& bins)
+  Centres(const Plan& plan, Gas& gas, CellSums& bins)
       : ranks(plan.capacity),
         sorted_y(plan.capacity),
         sorted_v(plan.capacity),
@@ -35,7 +35,7 @@ class Placer {
         gas_(gas),
         bins_(bins),
         cells_by_rank_(plan.capacity),
-        weights_by_rank_(plan.capacity) {}
+        charges_by_rank_(plan.capacity) {}
 
   // Scanning every cell pays unless they far outnumber the rods.
   void begin(Needs needs) {
@@ -53,13 +53,13 @@ class Placer {
   // For rods whose cells are known: the slice's rod `points[k]` is in `cells[k]`.
   void put_in_cells(const Slice slice, const i32* points, const i32* cells) {
     bins_.put_fields(
-        slice.weights, slice.size, [=](i64 k) { return u32(points[k]); },
+        slice.packed_charges, slice.size, [=](i64 k) { return u32(points[k]); },
         [=](i64 k) { return u32(cells[k]); });
-    for (i32 first = 0; bins_.with_rods && first < slice.size; first += Bins::TILE) {
+    for (i32 first = 0; bins_.with_rods && first < slice.size; first += CellSums::TILE) {
       const auto rod_of = [=](i64 k) {
         return slice.rods ? slice.rods[points[first + k]] : points[first + k];
       };
-      bins_.put_rods(least(Bins::TILE, slice.size - first), rod_of,
+      bins_.put_rods(min(CellSums::TILE, slice.size - first), rod_of,
                      [=](i64 k) { return cells[first + k]; });
     }
   }
@@ -83,31 +83,34 @@ class Placer {
     Plan plan = plan_;  // a copy that no store can alias
     plan.boundary = BOUNDARY;
     const double shift = gas_.frame.shift;
-    alignas(64) i32 cells[Bins::TILE];
-    alignas(64) double centres[Bins::TILE];
-    for (i32 first = 0; first < slice.size; first += Bins::TILE) {
-      const i32 size = least(Bins::TILE, slice.size - first);
+    alignas(64) i32 cells[CellSums::TILE];
+    alignas(64) double centres[CellSums::TILE];
+    for (i32 first = 0; first < slice.size; first += CellSums::TILE) {
+      const i32 size = min(CellSums::TILE, slice.size - first);
       const i32* const own_ranks = slice.ranks + first;
-      const u64* const weights = slice.weights + first;
+      const u64* const packed_charges = slice.packed_charges + first;
       for (i64 k = 0; k < size; k += DOUBLES) {
         const f64xN rank = to_reals(load<i32xHalf>(own_ranks + k) + slice.first_rank);
         const f64xN centre = reinflate(plan, shift, load<f64xN>(slice.y + first + k), rank);
         store(centres + k, centre);
-        store(cells + k, Bins::cells_of(plan, centre));
+        store(cells + k, CellSums::cells_of(plan, centre));
       }
       const auto cell_of = [&](i64 k) { return u32(cells[k]); };
       if (scans_cells_) {
-        bins_.put_fields(weights, size, [](i64 k) { return k; }, cell_of);
+        bins_.put_fields(packed_charges, size, [](i64 k) { return k; }, cell_of);
       } else {
         i32* const to_cell = cells_by_rank_;
-        u64* const to_weights = weights_by_rank_;
+        u64* const to_charges = charges_by_rank_;
         scatter(
             size, [&](i64 k) { return i64(own_ranks[k]); },
-            [&](i64 k, i64 rank) { to_cell[rank] = cells[k], to_weights[rank] = weights[k]; });
+            [&](i64 k, i64 rank) {
+              to_cell[rank] = cells[k], to_charges[rank] = packed_charges[k];
+            });
       }
-      if (bins_.with_rods || needs_.centres) keep(slice, first, size, cells, centres);
+      if (bins_.with_rods || needs_.centres_on_correct_side)
+        keep(slice, first, size, cells, centres);
     }
-    if (!scans_cells_) bins_.put_in_order(cells_by_rank_, weights_by_rank_, slice.size);
+    if (!scans_cells_) bins_.put_in_order(cells_by_rank_, charges_by_rank_, slice.size);
     if (!needs_.order) return;
     double* const sorted = sorted_y + slice.first_rank;
     scatter(
@@ -124,22 +127,24 @@ class Placer {
     const auto cell_of = [=](i64 k) { return cells[k]; };
     if (!slice.rods) {
       if (bins_.with_rods) bins_.put_rods(size, [=](i64 k) { return first + k; }, cell_of);
-      if (needs_.centres) std::memcpy(gas_.centres + first, centres, size * sizeof(double));
+      if (needs_.centres_on_correct_side)
+        std::memcpy(gas_.centres + first, centres, size * sizeof(double));
       if (needs_.ranks) std::memcpy(ranks + first, slice.ranks + first, size * sizeof(i32));
       return;
     }
     const i32* const rods = slice.rods + first;
     if (bins_.with_rods) bins_.put_rods(size, [=](i64 k) { return rods[k]; }, cell_of);
-    for (i32 k = 0; needs_.centres && k < size; ++k) gas_.centres[rods[k]] = centres[k];
+    for (i32 k = 0; needs_.centres_on_correct_side && k < size; ++k)
+      gas_.centres[rods[k]] = centres[k];
     for (i32 k = 0; needs_.ranks && k < size; ++k)
       ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];
   }
 
   const Plan& plan_;
   Gas& gas_;
-  Bins& bins_;
+  CellSums& bins_;
   Buffer<i32> cells_by_rank_;
-  Buffer<u64> weights_by_rank_;
+  Buffer<u64> charges_by_rank_;
   Needs needs_;
   bool scans_cells_ = true;
 };

@@ -1,5 +1,6 @@
-// Cell sums of a gas that the sorter holds whole. Two words take a cell, with the number above the
-// momentum, so several cells fit a vector. Their totals are as narrow, and are widened in time.
+// Cell sums of a gas that the network_sort holds whole. Two words take a cell, with the number
+// above the momentum, so several cells fit a vector. Their totals are as narrow, and are widened in
+// time.
 #pragma once
 
 #include <vector>
@@ -8,61 +9,61 @@
 
 namespace rods {
 
-class NarrowBins {
+class PackedCellSums {
  public:
-  static constexpr i32 MOST_RODS = 8192, CELL_BYTES = 16;
+  static constexpr i32 MAX_RODS = 8192, CELL_BYTES = 16;
 
-  NarrowBins(const Plan& plan, const ColourBins& colours, u64* sums)
+  PackedCellSums(const Plan& plan, const ComponentSums& components, u64* sums)
       : plan_(plan),
-        colours_(colours),
+        components_(components),
         sums_(sums),
-        size_(plan.cells <= 4 * MOST_RODS ? (plan.cells + 2 + 7) / 8 * 8 : 0),
+        size_(plan.cells <= 4 * MAX_RODS ? (plan.cells + 2 + 7) / 8 * 8 : 0),
         cells_(size_),
-        coloured_(size_ ? i64(colours.count) * colours.stride : 0),
-        terms_(least(plan.capacity, MOST_RODS)),
+        by_component_(size_ ? i64(components.count) * components.stride : 0),
+        terms_(min(plan.capacity, MAX_RODS)),
         totals_(i64(size_) * 2 * plan.snapshot_count),
         drained_(size_ ? plan.snapshot_count : 0) {}
 
   // Scanning every cell pays unless they far outnumber the rods.
-  bool suits(i32 rods) const { return rods <= MOST_RODS && plan_.cells <= 4 * rods; }
+  bool suits(i32 rods) const { return rods <= MAX_RODS && plan_.cells <= 4 * rods; }
 
-  // Called whenever the weights have changed.
-  void prepare(const u64* weights, i32 count) {
+  // Called whenever the charges have changed.
+  void prepare(const u64* packed_charges, i32 count) {
     const i64xN one_rod = (~lane_numbers<i64xN>() & 1) << NUMBER_BIT;
     Cell* const terms = terms_;
     for (i64 first = 0; first < count; first += 2 * DOUBLES) {
       RODS_UNROLL
       for (i64 k = first; k < first + 2 * DOUBLES; k += DOUBLES / 2)
-        store(terms + k, widened(reinterpret_cast<const i32*>(weights + k)) + one_rod);
+        store(terms + k, widened(reinterpret_cast<const i32*>(packed_charges + k)) + one_rod);
     }
   }
 
   // Both lists are in bytes: CELL_BYTES times the rod, and times its cell.
   void put(const i32* rods, const i32* cells, i32 count) {
-    if (!colours_.count) return add_all(cells_, rods, cells, count, [](u32) { return 0; });
-    // Each rod is added once, to its colour, and the colours then add up to the whole.
-    add_all(coloured_, rods, cells, count, [firsts = colours_.first_cells()](u64 rod) {
+    if (!components_.count) return add_all(cells_, rods, cells, count, [](u32) { return 0; });
+    // Each rod is added once, to its component, and the components then add up to the whole.
+    add_all(by_component_, rods, cells, count, [firsts = components_.first_cells()](u64 rod) {
       return u64(u32(firsts[rod / CELL_BYTES]));
     });
     Cell* const whole = cells_;
-    for (i64 colour = 0; colour < colours_.count; ++colour) {
-      const Cell* const own = coloured_ + colour * colours_.stride;
+    for (i64 component = 0; component < components_.count; ++component) {
+      const Cell* const own = by_component_ + component * components_.stride;
       for (i64 cell = 0, size = size_; cell < size; cell += DOUBLES / 2)
         store(whole + cell, load<i64xN>(whole + cell) + load<i64xN>(own + cell));
     }
   }
 
-  // As ColourBins::drain.
-  void drain_colours(i64* slots) {
+  // As ComponentSums::drain.
+  void drain_components(i64* slots) {
     const i32 size = plan_.cells + 2;
-    for (i64 colour = 0; colour < colours_.count; ++colour) {
-      Cell* const own = coloured_ + colour * colours_.stride;
-      write_cells(slots + 3 * colour * size, size, [=](i64 cell) { return spread(own + cell); });
+    for (i64 component = 0; component < components_.count; ++component) {
+      Cell* const own = by_component_ + component * components_.stride;
+      write_cells(slots + 3 * component * size, size, [=](i64 cell) { return spread(own + cell); });
       std::memset(own, 0, size * sizeof(Cell));
     }
   }
 
-  // Of the cells from `first` up to `stop`, as Bins holds them.
+  // Of the cells from `first` up to `stop`, as CellSums holds them.
   RODS_INLINE i64x4 sum(i32 first, i32 stop) const {
     Cell total = {};
     for (i32 cell = first; cell < stop; ++cell) total += cells_[cell];
@@ -80,7 +81,7 @@ class NarrowBins {
     if (snapshot < 0) return void(std::memset(own, 0, size_ * sizeof(Cell)));
     Cell* const totals = totals_ + i64(snapshot) * 2 * size_;
     const i64xN is_energy = -(lane_numbers<i64xN>() & 1);
-    const i64xN large = -(1ll << (SUM_BITS + 1)) & (is_energy | ~(MOST_IN_A_CELL << NUMBER_BIT));
+    const i64xN large = -(1ll << (SUM_BITS + 1)) & (is_energy | ~(MAX_IN_A_CELL << NUMBER_BIT));
     for (i64 cell = 0, size = size_; cell < size; cell += DOUBLES / 2) {
       const i64xN sums = load<i64xN>(own + cell), lifted = sums + (1ll << SUM_BITS);
       store(own + cell, in_vector_register(i64xN{}));
@@ -107,7 +108,7 @@ class NarrowBins {
 
   // Cells within these limits cannot overflow the totals between two flushes.
   static constexpr int NUMBER_BIT = 45, SQUARE_BIT = 38, SUM_BITS = 28, DRAINS_PER_FLUSH = 255;
-  static constexpr i64 MOST_IN_A_CELL = 255;
+  static constexpr i64 MAX_IN_A_CELL = 255;
 
   template <class FirstCellOf>
   RODS_INLINE void add_all(Cell* own, const i32* rods, const i32* cells, i32 count,
@@ -147,9 +148,9 @@ class NarrowBins {
   }
 
   __attribute__((noinline)) void add_wide(i64xN sums, i32 snapshot, i32 first) {
-    for (i32 k = 0; k < least(DOUBLES / 2, plan_.cells + 2 - first); ++k)
-      Bins::add(unpacked(Cell{sums[2 * k], sums[2 * k + 1]}),
-                sums_ + field_offset(plan_, snapshot, first + k));
+    for (i32 k = 0; k < min(DOUBLES / 2, plan_.cells + 2 - first); ++k)
+      CellSums::add(unpacked(Cell{sums[2 * k], sums[2 * k + 1]}),
+                    sums_ + field_offset(plan_, snapshot, first + k));
   }
 
   __attribute__((noinline)) void flush(i32 snapshot) {
@@ -169,10 +170,10 @@ class NarrowBins {
   }
 
   const Plan& plan_;
-  const ColourBins& colours_;
+  const ComponentSums& components_;
   u64* const sums_;
   const i32 size_;
-  Buffer<Cell> cells_, coloured_, terms_, totals_;
+  Buffer<Cell> cells_, by_component_, terms_, totals_;
   std::vector<i32> drained_;
 };
 

@@ -5,17 +5,17 @@
 
 namespace rods {
 
-class PhaseBins {
+class PhaseSums {
  public:
   static constexpr i32 TILE = 256;
 
-  PhaseBins(const Plan& plan, const Gas& gas, u64* sums)
+  PhaseSums(const Plan& plan, const Gas& gas, u64* sums)
       : plan_(plan),
         gas_(gas),
         all_sums_(sums),
         size_(phase_cells(plan)),
         stamped_(size_),
-        counts_(least<i64>(size_, plan.capacity) + 1) {}
+        counts_(min<i64>(size_, plan.capacity) + 1) {}
 
   void begin(i32 snapshot) {
     sums_ = all_sums_ + phase_offset(plan_, snapshot, 0);
@@ -75,7 +75,7 @@ class PhaseBins {
         size, [&](i64 k) { return places_[k]; },
         [&](i64, i64 place) {
           if (place < 0) return;
-          const u64 before = most(counts[place], epoch);
+          const u64 before = max(counts[place], epoch);
           counts[place] = before + 1;
           sums[2 * place] += 1;
           sums[2 * place + 1] += 2 * (before - epoch) + 1;

@@ -7,9 +7,9 @@
 
 namespace rods {
 
-class LoneBins {
+class SingleOccupancy {
  public:
-  LoneBins(const Plan& plan, const Gas& gas, u64* sums)
+  SingleOccupancy(const Plan& plan, const Gas& gas, u64* sums)
       : plan_(plan),
         gas_(gas),
         sums_(sums),
@@ -23,23 +23,23 @@ class LoneBins {
     if (++realizations_ == REALIZATIONS_PER_FLUSH) flush();
   }
 
-  // Called whenever the weights have changed.
+  // Called whenever the charges have changed.
   RODS_INLINE void prepare() {
-    const u64* const weights = gas_.weights;
-    const i32 count = gas_.count, lanes = FewRods::lanes_for(count);
+    const u64* const packed_charges = gas_.packed_charges;
+    const i32 count = gas_.count, lanes = AllPairs::lanes_for(count);
     for (i32 first = 0; first < lanes; first += 8)
       for (i32 i = first; i < first + 8; ++i)
-        terms_[i] = with_squares(weights + i) + i64x4{ONE_ROD, 0, 0, 0};
+        terms_[i] = with_squares(packed_charges + i) + i64x4{ONE_ROD, 0, 0, 0};
     for (i32 k = 0; k < 8; ++k) terms_[count + k] = in_vector_register(i64x4{});
   }
 
   // Returns false if a rod is outside the cells, where it may have company.
-  RODS_INLINE bool find_cells(const Plan& plan, const FewRods& rods, i32* cells) const {
-    const i32 count = gas_.count, lanes = FewRods::lanes_for(count);
+  RODS_INLINE bool find_cells(const Plan& plan, const AllPairs& rods, i32* cells) const {
+    const i32 count = gas_.count, lanes = AllPairs::lanes_for(count);
     i32xHalf outside = {};
     for (i32 first = 0; first < lanes; first += 8) {
       for (i32 i = first; i < first + 8; i += DOUBLES) {
-        const i32xHalf found = Bins::cells_of(plan, rods.centres_from(plan, i));
+        const i32xHalf found = CellSums::cells_of(plan, rods.centres_from(plan, i));
         outside += (found == 0) | (found > plan.cells);
         store(cells + i, found);
       }
@@ -50,7 +50,7 @@ class LoneBins {
 
   RODS_INLINE void put(i32 snapshot, const i32* cells) {
     i64x4* const totals = totals_ + i64(snapshot) * (plan_.cells + 2);
-    for (i32 first = 0, lanes = FewRods::lanes_for(gas_.count); first < lanes; first += 8)
+    for (i32 first = 0, lanes = AllPairs::lanes_for(gas_.count); first < lanes; first += 8)
       scatter(
           8, [&](i64 i) { return totals + u32(cells[first + i]); },
           [&](i64 i, i64x4* total) { *total += terms_[first + i]; });
@@ -74,13 +74,13 @@ class LoneBins {
   }
 
  private:
-  static constexpr int WEIGHT_BITS = 26;
-  static constexpr i32 REALIZATIONS_PER_FLUSH = 1 << (63 - 2 * WEIGHT_BITS);
+  static constexpr int CHARGE_BITS = 26;
+  static constexpr i32 REALIZATIONS_PER_FLUSH = 1 << (63 - 2 * CHARGE_BITS);
   static constexpr i64 ONE_ROD = 1ll << 40;  // the number rides above the momentum
 
   static bool suits(const Plan& plan) {
     const bool flush_is_cheap = plan.cells <= 8 * REALIZATIONS_PER_FLUSH;
-    return plan.rod_length > 1.001 && plan.rod_length < 1e6 && plan.weight_bits <= WEIGHT_BITS &&
+    return plan.rod_length > 1.001 && plan.rod_length < 1e6 && plan.charge_bits <= CHARGE_BITS &&
            plan.velocity_cells == 0 && flush_is_cheap;
   }
 
@@ -89,7 +89,7 @@ class LoneBins {
   u64* const sums_;
   const i64 entries_;
   Buffer<i64x4> totals_;
-  i64x4 terms_[MOST_FEW + 8];
+  i64x4 terms_[MAX_ALL_PAIRS + 8];
   i32 realizations_ = 0;
 };
 

@@ -1,4 +1,4 @@
-// `follow_all` in vector lanes, from the free points and velocities by rank.
+// `sum_all_tagged` in vector lanes, from the free points and velocities by rank.
 #pragma once
 
 #include "../simd/native_width.h"
@@ -6,9 +6,10 @@
 
 namespace rods {
 
-__attribute__((noinline)) inline void follow_in_lanes(const Plan plan, const Moment now,
-                                                      const double* y, const double* v, i64* record,
-                                                      i32 row_index) {
+__attribute__((noinline)) inline void sum_all_tagged_in_lanes(const Plan plan,
+                                                              const SnapshotContext now,
+                                                              const double* y, const double* v,
+                                                              i64* record, i32 row_index) {
   const RankAndTurns leader = first_of_all(plan, now, record, row_index, true);
   i64 *const centres = starts_of_all(plan, record), *const velocities = centres + plan.capacity;
   const double scale = plan.reach_scales[row_index];
@@ -24,9 +25,8 @@ __attribute__((noinline)) inline void follow_in_lanes(const Plan plan, const Mom
       const Real centre = reinflate(plan, now.frame.shift, load<Real>(y + first), rank);
       const Real own_v = load<Real>(v + first);
       if (row_index == 0) store(centres + start, centre), store(velocities + start, own_v);
-      const auto terms =
-          followed_terms(plan, scale, plan.summand_unit, centre, own_v, turns,
-                         load<Real>(centres + start), load<Real>(velocities + start));
+      const auto terms = tagged_terms(plan, scale, plan.summand_unit, centre, own_v, turns,
+                                      load<Real>(centres + start), load<Real>(velocities + start));
       sums[MOVED] += terms.moved, sums[MOVED_SQUARED] += terms.squared;
       sums[VELOCITIES] += terms.velocities;
     }
@@ -41,7 +41,7 @@ __attribute__((noinline)) inline void follow_in_lanes(const Plan plan, const Mom
   add_all(leader.rank, now.rods, 0, leader.turns);
   add_all(0, leader.rank, now.rods - leader.rank, leader.turns + 1);
   for (int k = 0; k < 3; ++k)
-    record[i64(row_index) * plan.row_size + plan.all_followed_slot + k] = i64(totals[k]);
+    record[i64(row_index) * plan.row_size + plan.all_tagged_slot + k] = i64(totals[k]);
 }
 
 }  // namespace rods

@@ -5,14 +5,14 @@
 
 namespace rods {
 
-constexpr i32 MOST_FEW = SINGLES == 16 ? 64 : 96;
+constexpr i32 MAX_ALL_PAIRS = SINGLES == 16 ? 64 : 96;
 
 // One snapshot, in separate steps. Each is a short chain of dependent instructions, so taking a
 // step for several snapshots before the next lets the processor overlap them.
-class FewRods {
+class AllPairs {
  public:
   // Spare lanes hold points far to the right, so that no loop has a tail.
-  static RODS_INLINE i32 lanes_for(i32 count) { return most((count + 7) / 8 * 8, 8); }
+  static RODS_INLINE i32 lanes_for(i32 count) { return max((count + 7) / 8 * 8, 8); }
 
   RODS_INLINE void stream(Positions positions, i32 count, double shift) {
     shift_ = shift;
@@ -25,8 +25,8 @@ class FewRods {
   }
 
   template <int VECTORS = 1>
-  static RODS_INLINE void rank(FewRods* snapshots, i32 size, i32 count) {
-    if constexpr (8 * VECTORS < MOST_FEW)
+  static RODS_INLINE void rank(AllPairs* snapshots, i32 size, i32 count) {
+    if constexpr (8 * VECTORS < MAX_ALL_PAIRS)
       if (count > 8 * VECTORS) return rank<VECTORS + 1>(snapshots, size, count);
     // Float32 keys order the rods exactly unless two are equal; then the ranks do not add up.
     i32x8 total = {};
@@ -43,7 +43,7 @@ class FewRods {
   double shift() const { return shift_; }
 
   RODS_INLINE Slice slice(const Gas& gas) const {
-    return {y_, ranks_, gas.weights, nullptr, gas.count, 0};
+    return {y_, ranks_, gas.packed_charges, nullptr, gas.count, 0};
   }
 
  private:
@@ -76,9 +76,9 @@ class FewRods {
     }
   }
 
-  alignas(64) double y_[MOST_FEW];
-  alignas(32) float keys_[MOST_FEW];
-  alignas(32) i32 ranks_[MOST_FEW];
+  alignas(64) double y_[MAX_ALL_PAIRS];
+  alignas(32) float keys_[MAX_ALL_PAIRS];
+  alignas(32) i32 ranks_[MAX_ALL_PAIRS];
   double shift_;
 };
 

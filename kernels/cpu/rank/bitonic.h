@@ -7,9 +7,9 @@
 
 namespace rods {
 
-class Network {
+class Bitonic {
  public:
-  static constexpr i32 LEAST_ROWS = 8;
+  static constexpr i32 MIN_ROWS = 8;
 
   // `rows` is a power of two, and those from `used` on hold only the largest key.
   static void sort(f32xN* keys, i32 rows, i32 used) {
@@ -23,8 +23,8 @@ class Network {
   static constexpr int HELD = SINGLES;  // the rows that half of the registers hold
 
   static RODS_INLINE void order(f32xN& low, f32xN& high) {
-    const f32xN smaller = least(low, high);
-    high = most(low, high), low = smaller;
+    const f32xN smaller = min(low, high);
+    high = max(low, high), low = smaller;
   }
 
   template <int N, int FIRST = N / 2>
@@ -60,7 +60,7 @@ class Network {
       return x;
     } else {
       const f32xN other = permuted(x, lane_numbers<i32xN>() ^ GAP);
-      return halve_lanes<GAP / 2>(blended<lanes_with(GAP)>(least(x, other), most(x, other)));
+      return halve_lanes<GAP / 2>(blended<lanes_with(GAP)>(min(x, other), max(x, other)));
     }
   }
 

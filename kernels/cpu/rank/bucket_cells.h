@@ -22,14 +22,14 @@ struct LookUp {
   }
 };
 
-class Labels {
+class BucketCells {
  public:
-  Labels(const Plan& plan, const Gas& gas, Buckets& buckets)
+  BucketCells(const Plan& plan, const Gas& gas, Buckets& buckets)
       : listed(plan.capacity),
         plan_(plan),
         gas_(gas),
         buckets_(buckets),
-        labels_(Buckets::MOST_BUCKETS) {}
+        cells_(Buckets::MAX_BUCKETS) {}
 
   // Gives each bucket its cell, or `undecided`. Float32 is enough, with a margin for its rounding.
   template <bool ON_RING>
@@ -45,7 +45,7 @@ class Labels {
     const float seam = float(plan_.start + plan_.length + 1.0);
     const i32 undecided = plan_.cells + 2, buckets = buckets_.size();
     const u16x16 beyond = u16x16{} + u16(plan_.cells + 1);
-    u16* const labels = labels_;
+    u16* const labels = cells_;
     const i32* const firsts = buckets_.firsts();
     if (!(size < 0x1p30)) {  // too far out to convert to integers
       std::fill_n(labels, buckets, u16(undecided));
@@ -80,7 +80,7 @@ class Labels {
   }
 
   // Takes the label from each bucket that may hold a centre within a rod length of the mark.
-  void unlabel_around(double mark, const Snapshot& snapshot) {
+  void undecide_around(double mark, const Snapshot& snapshot) {
     const double a = plan_.rod_length, step = (snapshot.high - snapshot.low) / buckets_.size();
     const double size = std::abs(snapshot.low) + std::abs(snapshot.high) + a * gas_.count +
                         std::abs(mark) + 2 * plan_.length;
@@ -96,20 +96,21 @@ class Labels {
       return found;
     };
     for (i32 b = bucket_at(mark - reach), last = bucket_at(mark + reach); b <= last; ++b)
-      unlabel(b);
+      undecide(b);
   }
 
-  void unlabel(i32 bucket) { labels_[bucket] = u16(plan_.cells + 2); }
-  bool is_labelled(i32 bucket) const { return labels_[bucket] != plan_.cells + 2; }
+  void undecide(i32 bucket) { cells_[bucket] = u16(plan_.cells + 2); }
+  bool is_decided(i32 bucket) const { return cells_[bucket] != plan_.cells + 2; }
 
   // Returns the number of rods listed as undecided.
-  i32 bin_decided(Bins& bins) {
-    alignas(32) u16 cells[Bins::TILE + 8];
+  i32 bin_decided(CellSums& bins) {
+    alignas(32) u16 cells[CellSums::TILE + 8];
     i32* end = listed;
-    for (i64 first = 0, rods = gas_.count; first < rods; first += Bins::TILE) {
-      const i32 size = i32(least<i64>(Bins::TILE, rods - first));
+    for (i64 first = 0, rods = gas_.count; first < rods; first += CellSums::TILE) {
+      const i32 size = i32(min<i64>(CellSums::TILE, rods - first));
       const auto rod_of = [=](i64 k) { return first + k; };
-      bins.put_fields(gas_.weights, size, rod_of, LookUp{labels_, buckets_.keys() + first, cells});
+      bins.put_fields(gas_.packed_charges, size, rod_of,
+                      LookUp{cells_, buckets_.keys() + first, cells});
       if (bins.with_rods) bins.put_rods(size, rod_of, [&](i64 k) { return cells[k]; });
       store(cells + size, u16x8{});
       end = append_matches(end, i32(first), cells, size, u16(plan_.cells + 2));
@@ -124,7 +125,7 @@ class Labels {
   const Plan& plan_;
   const Gas& gas_;
   Buckets& buckets_;
-  Buffer<u16> labels_;
+  Buffer<u16> cells_;
 };
 
 }  // namespace rods

@@ -1,4 +1,4 @@
-// Many rods in each cell: rank only those near an edge, a mark or a ghost.
+// Many rods in each cell: rank only those near an edge, a mark or a tracer.
 #pragma once
 
 #include <vector>
@@ -8,43 +8,47 @@
 
 namespace rods {
 
-class ManyRods {
+class BucketPath {
  public:
-  ManyRods(const Plan& plan, Gas& gas, Buckets& buckets, Bins& bins)
-      : plan_(plan), gas_(gas), bins_(bins), buckets_(buckets), labels_(plan, gas, buckets) {
+  BucketPath(const Plan& plan, Gas& gas, Buckets& buckets, CellSums& bins)
+      : plan_(plan), gas_(gas), bins_(bins), buckets_(buckets), cells_(plan, gas, buckets) {
     // The points at which a probe tells rods apart: by their side, or by covering them.
     for (i32 k = 0; k < plan.bin_count; ++k)
       for (i32 j = 0; j < plan.bins[k].edges; ++j)
-        marks_.push_back(plan.edges[plan.bins[k].first_edge + j]);
-    for (i32 k = 0; k < plan.anchor_count; ++k) marks_.push_back(plan.anchors[k].position);
+        probe_edges_.push_back(plan.edges[plan.bins[k].first_edge + j]);
+    for (i32 k = 0; k < plan.tracer_start_count; ++k)
+      probe_edges_.push_back(plan.tracer_starts[k].position);
     // On a ring, each mark also stands a turn away, where unwrapped centres meet it.
-    for (size_t k = 0, size = marks_.size(); plan.boundary == RING && k < size; ++k)
-      for (const double turns : {-1.0, 1.0, 2.0}) marks_.push_back(marks_[k] + turns * plan.length);
+    for (size_t k = 0, size = probe_edges_.size(); plan.boundary == RING && k < size; ++k)
+      for (const double turns : {-1.0, 1.0, 2.0})
+        probe_edges_.push_back(probe_edges_[k] + turns * plan.length);
   }
 
-  // Labels cost about 8.5 + 75 / (rods for each edge), in the units of the `rival`'s cost.
+  // BucketCells cost about 8.5 + 75 / (rods for each edge), in the units of the `rival`'s cost.
   bool suits(Needs needs, double rival) const {
-    const i64 edges = plan_.cells + (needs.centres ? 4 * marks_.size() : 0) + plan_.ghost_count +
-                      plan_.followed_rod_count;
-    const bool is_dense = gas_.count * (rival - 8.5) >= 75.0 * edges * (needs.centres ? 3 : 1);
-    return is_dense && !needs.digits && !needs.velocities &&
-           plan_.cells <= Buckets::MOST_BUCKETS / 8;
+    const i64 edges = plan_.cells + (needs.centres_on_correct_side ? 4 * probe_edges_.size() : 0) +
+                      plan_.tracer_count + plan_.tagged_rod_count;
+    const bool is_dense =
+        gas_.count * (rival - 8.5) >= 75.0 * edges * (needs.centres_on_correct_side ? 3 : 1);
+    return is_dense && !needs.exact_centres && !needs.velocities &&
+           plan_.cells <= Buckets::MAX_BUCKETS / 8;
   }
 
-  // Leaves every rod in its cell. `ghosts` are the free points that `count_below` will be asked
+  // Leaves every rod in its cell. `tracers` are the free points that `count_below` will be asked
   // for, and `ranks` those for `placed`.
   void place(Positions positions, const Snapshot& snapshot, Needs needs,
-             const std::vector<double>& ghosts, const std::vector<i32>& ranks) {
-    count_and_label(positions, snapshot, plan_.cells + double(needs.centres * marks_.size()));
-    for (const double ghost : ghosts) labels_.unlabel(buckets_.bucket_of(ghost));
-    for (const i32 rank : ranks) labels_.unlabel(buckets_.bucket_with_rank(rank));
-    for (size_t k = 0; needs.centres && k < marks_.size(); ++k)
-      labels_.unlabel_around(marks_[k], snapshot);
-    const i32 undecided = labels_.bin_decided(bins_);
-    i32* const list = labels_.listed;
+             const std::vector<double>& tracers, const std::vector<i32>& ranks) {
+    count_and_decide(positions, snapshot,
+                     plan_.cells + double(needs.centres_on_correct_side * probe_edges_.size()));
+    for (const double tracer : tracers) cells_.undecide(buckets_.bucket_of(tracer));
+    for (const i32 rank : ranks) cells_.undecide(buckets_.bucket_with_rank(rank));
+    for (size_t k = 0; needs.centres_on_correct_side && k < probe_edges_.size(); ++k)
+      cells_.undecide_around(probe_edges_[k], snapshot);
+    const i32 undecided = cells_.bin_decided(bins_);
+    i32* const list = cells_.listed;
     const auto listed = [=](i64 k) { return list[k]; };
     buckets_.file(positions, undecided, listed, [=](i64 k, i32 slot) { list[k] = slot; });
-    if (!needs.centres) {
+    if (!needs.centres_on_correct_side) {
       Sink<false> sink = {{}, plan_, gas_, bins_};
       return buckets_.rank(undecided, listed, sink);
     }
@@ -56,7 +60,7 @@ class ManyRods {
   i32 count_below(Positions positions, double y) const {
     const i32 bucket = buckets_.bucket_of(y), first = buckets_.firsts()[bucket];
     i32 below = 0;
-    if (labels_.is_labelled(bucket)) {
+    if (cells_.is_decided(bucket)) {
       for (i32 rod = 0; rod < gas_.count; ++rod) below += positions.at(rod) < y;
       return below;
     }
@@ -82,14 +86,14 @@ class ManyRods {
     static constexpr bool EXACT = KEEPS_CENTRES;
     const Plan& plan;
     Gas& gas;
-    Bins& bins;
+    CellSums& bins;
 
     void empty() {
       i32 cells[TILE];
       for (i32 k = 0; k < size; k += 4) {
         const f64x4 centres =
             reinflate(plan, gas.frame.shift, load<f64x4>(y + k), to_reals(load<i32x4>(rank + k)));
-        store(cells + k, Bins::cells_of(plan, centres));
+        store(cells + k, CellSums::cells_of(plan, centres));
         if (KEEPS_CENTRES) store(y + k, centres);
       }
       bins.put(size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
@@ -98,13 +102,13 @@ class ManyRods {
     }
   };
 
-  void count_and_label(Positions positions, const Snapshot& snapshot, double edges) {
+  void count_and_decide(Positions positions, const Snapshot& snapshot, double edges) {
     // This balances the cost of a bucket against that of an undecided rod.
     buckets_.count(positions, snapshot, std::sqrt(20.0 * gas_.count * edges));
     if (plan_.boundary == RING)
-      labels_.assign<true>(snapshot);
+      cells_.assign<true>(snapshot);
     else
-      labels_.assign<false>(snapshot);
+      cells_.assign<false>(snapshot);
   }
 
   // As if each rod were the first of its bucket, which is on the right side of every mark.
@@ -123,10 +127,10 @@ class ManyRods {
 
   const Plan& plan_;
   Gas& gas_;
-  Bins& bins_;
+  CellSums& bins_;
   Buckets& buckets_;
-  Labels labels_;
-  std::vector<double> marks_;
+  BucketCells cells_;
+  std::vector<double> probe_edges_;
   std::vector<std::pair<double, i32>> members_;
 };
 

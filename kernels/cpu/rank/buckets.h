@@ -7,14 +7,14 @@ namespace rods {
 
 class Buckets {
  public:
-  static constexpr i32 MOST_BUCKETS = 65536;
+  static constexpr i32 MAX_BUCKETS = 65536;
 
   Buckets(const Plan& plan, const Gas& gas)
       : gas_(gas),
-        groups_(plan, gas),
+        within_(plan, gas),
         keys_(plan.capacity),
-        counts_(MOST_BUCKETS),
-        storage_of_firsts_(8 + MOST_BUCKETS),
+        counts_(MAX_BUCKETS),
+        storage_of_firsts_(8 + MAX_BUCKETS),
         firsts_(storage_of_firsts_ + 7) {}
 
   i32 size() const { return buckets_; }
@@ -24,16 +24,16 @@ class Buckets {
   i32 bucket_of(double y) const { return i32(clamp((y - low_) * scale_, 0.0, buckets_ - 1.0)); }
 
   // The free points of a bucket whose rods were all filed.
-  const double* filed(i32 bucket) const { return groups_.y + firsts_[bucket]; }
+  const double* filed(i32 bucket) const { return within_.y + firsts_[bucket]; }
 
-  const i32* filed_rods(i32 bucket) const { return groups_.rod + firsts_[bucket]; }
+  const i32* filed_rods(i32 bucket) const { return within_.rod + firsts_[bucket]; }
 
   i32 bucket_with_rank(i32 rank) const {
     return i32(std::upper_bound(firsts_, firsts_ + buckets_, rank) - firsts_) - 1;
   }
 
   void count(Positions positions, const Snapshot& snapshot, double wanted) {
-    buckets_ = (i32(clamp(wanted, 16.0, double(MOST_BUCKETS))) + 15) / 16 * 16;
+    buckets_ = (i32(clamp(wanted, 16.0, double(MAX_BUCKETS))) + 15) / 16 * 16;
     i32* const counts = counts_;
     u16* const keys = keys_;
     std::memset(counts, 0, buckets_ * sizeof(i32));
@@ -49,7 +49,7 @@ class Buckets {
           size, [&](i64 k) { return u64(keys[first + k]); }, [&](i64, u64 key) { ++counts[key]; });
     };
     // The vector and the scalar work overlap, with the keys computed well ahead of their use.
-    const i64 rods = gas_.count, lead = least<i64>(64, rods / 8 * 8);
+    const i64 rods = gas_.count, lead = min<i64>(64, rods / 8 * 8);
     i64 rod = 0;
     for (; rod < lead; rod += 8) write_keys(rod);
     for (; rod < rods; rod += 8) {
@@ -65,12 +65,12 @@ class Buckets {
   RODS_INLINE void file(Positions positions, i32 count, RodOf rod_of, Report report) {
     const u16* const keys = keys_;
     const i32* const firsts = firsts_;
-    i32 *const counts = counts_, *const sorted_rods = groups_.rod;
-    double* const sorted_y = groups_.y;
+    i32 *const counts = counts_, *const sorted_rods = within_.rod;
+    double* const sorted_y = within_.y;
     i32 buckets[TILE], slots[TILE];
     double y[TILE];
     for (i32 first = 0; first < count; first += TILE) {
-      const i32 size = least(TILE, count - first);
+      const i32 size = min(TILE, count - first);
       for (i64 k = 0; k < size; ++k) {
         const i64 rod = rod_of(first + k);
         buckets[k] = keys[rod];
@@ -92,8 +92,8 @@ class Buckets {
   template <class SlotOf, class Sink>
   RODS_INLINE void rank(i32 count, SlotOf slot_of, Sink& sink) {
     const u16* const keys = keys_;
-    const i32 *const firsts = firsts_, *const rods = groups_.rod;
-    groups_.rank(count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
+    const i32 *const firsts = firsts_, *const rods = within_.rod;
+    within_.rank(count, slot_of, [=](i32 slot) { return firsts + keys[rods[slot]]; }, sink);
     sink.empty();
   }
 
@@ -101,7 +101,7 @@ class Buckets {
   static constexpr i32 TILE = 256;
 
   const Gas& gas_;
-  Groups groups_;
+  WithinBucket within_;
   Buffer<u16> keys_;
   Buffer<i32> counts_, storage_of_firsts_;
   i32* const firsts_;  // placed so that the stores from the second on are aligned

@@ -12,9 +12,9 @@
 
 namespace rods {
 
-class Ranker {
+class CountingSort {
  public:
-  explicit Ranker(i32 capacity, i32 depth = 0)
+  explicit CountingSort(i32 capacity, i32 depth = 0)
       : y(capacity),
         ranks(capacity),
         capacity_(capacity),
@@ -42,7 +42,7 @@ class Ranker {
 
   // Equal points are ranked in the order in which they came.
   void rank() {
-    if (high - low < 1e-290 || depth_ == MOST_DEPTH) return rank_by_sorting();
+    if (high - low < 1e-290 || depth_ == MAX_DEPTH) return rank_by_sorting();
     count_into_buckets();
     file();
     compare_neighbours();
@@ -61,9 +61,9 @@ class Ranker {
   double low = 0.0, high = 0.0;
 
  private:
-  static constexpr i32 NEAR = 4, CROWD = 32, KEY_BITS = 30, MOST_DEPTH = 4;
+  static constexpr i32 NEAR = 4, CROWD = 32, KEY_BITS = 30, MAX_DEPTH = 4;
 
-  static i32 buckets_for(i32 count) { return (least(count, 1 << 24) * 5 / 4 + 15) / 16 * 16; }
+  static i32 buckets_for(i32 count) { return (min(count, 1 << 24) * 5 / 4 + 15) / 16 * 16; }
 
   // A key never decreases with y, and its leading bits are the bucket.
   void count_into_buckets() {
@@ -137,7 +137,7 @@ class Ranker {
     for (i32 i = 0; i < count_; ++i) point_at[slots_[i]] = i;
     i32 slot = 0;
     for (const i32 doubt : doubts_) {
-      for (slot = most(slot, doubt); slot < least(doubt + 8, count_);) {
+      for (slot = max(slot, doubt); slot < min(doubt + 8, count_);) {
         const i32 bucket = sorted_[slot] >> shift_, first = ends_[bucket - 1];
         slot = ends_[bucket];
         settle(point_at + first, slot - first, first);
@@ -156,7 +156,7 @@ class Ranker {
       return;
     }
     if (!closer_ || closer_->capacity_ < size)
-      closer_ = std::make_unique<Ranker>(i32(least<i64>(2 * i64(size), capacity_)), depth_ + 1);
+      closer_ = std::make_unique<CountingSort>(i32(min<i64>(2 * i64(size), capacity_)), depth_ + 1);
     double* const own = closer_->y;
     for (i32 i = 0; i < size; ++i) own[i] = y[points[i]];
     closer_->take({own, own, 0.0}, size);
@@ -175,7 +175,7 @@ class Ranker {
   const i32 capacity_, depth_;
   Buffer<i32> keys_, buckets_, slots_, sorted_, by_slot_, counts_, ends_;
   std::vector<i32> doubts_;  // the first slots of their vectors
-  std::unique_ptr<Ranker> closer_;
+  std::unique_ptr<CountingSort> closer_;
   i32 count_ = 0, shift_ = 0;
 };
 

@@ -11,24 +11,24 @@
 
 namespace rods {
 
-class Sorter {
+class NetworkSort {
  public:
 #ifdef __AVX2__
   static constexpr bool EXISTS = true;
 #else
   static constexpr bool EXISTS = false;  // without wide vectors, counting is quicker
 #endif
-  static constexpr i32 MOST = NarrowBins::MOST_RODS;
+  static constexpr i32 MAX_RODS = PackedCellSums::MAX_RODS;
 
   // No point is below `low` or above `high`. Returns false if too many points are too close to tell
   // apart.
   bool sort(Positions y, i32 count, double low, double high) {
-    if (!EXISTS || count > MOST || !(high - low > 1e-290)) return false;
+    if (!EXISTS || count > MAX_RODS || !(high - low > 1e-290)) return false;
     y_ = y, count_ = count, low_ = low;
-    bits_ = 32 - __builtin_clz(most(count, Network::LEAST_ROWS * SINGLES) - 1);
+    bits_ = 32 - __builtin_clz(max(count, Bitonic::MIN_ROWS * SINGLES) - 1);
     rows_ = (1 << bits_) / SINGLES, row_bits_ = __builtin_ctz(rows_);
     scale_ = ((PLACES >> bits_) - 1) / (high - low);
-    Network::sort(keys_, rows_, write_keys());
+    Bitonic::sort(keys_, rows_, write_keys());
     return order_ties();
   }
 
@@ -42,7 +42,7 @@ class Sorter {
   RODS_INLINE void for_each_rank(Visit visit) const {
     const i32 *column = reinterpret_cast<const i32*>(keys_), mask = (1 << bits_) - 1;
     for (i64 first = 0, count = count_, rows = rows_; first < count; first += rows, ++column)
-      for (i64 row = 0, size = least(rows, count - first); row < size; ++row)
+      for (i64 row = 0, size = min(rows, count - first); row < size; ++row)
         visit(first + row, i64(column[row * SINGLES] & mask));
   }
 
@@ -87,7 +87,7 @@ class Sorter {
       filled += lanes;
     }
     for_each_noted([&](i32 row, i32 lane) {
-      const i32 entry = row * full_lanes + least(row, longer_rows) + lane;
+      const i32 entry = row * full_lanes + min(row, longer_rows) + lane;
       const double y = y_.at(points[entry] >> SHIFT), rank = first_rank + (lane << row_bits_) + row;
       cells[entry] = cell_of(plan, reinflate(plan, shift, y, rank)) << SHIFT;
     });
@@ -97,7 +97,7 @@ class Sorter {
   i32 count_below(double y) const {
     const double place = clamp((y - low_) * scale_, 0.0, double(PLACES >> bits_));
     const i32 key = LOWEST + (i32(place) << bits_);
-    const i32 lane = most(__builtin_popcount(below(i32xN(keys_[0]), i32xN{} + key)) - 1, 0);
+    const i32 lane = max(__builtin_popcount(below(i32xN(keys_[0]), i32xN{} + key)) - 1, 0);
     const i32* const column = reinterpret_cast<const i32*>(keys_) + lane;
     i32 rank = (lane << row_bits_) +
                first_not_below(0, rows_, [=](i32 row) { return column[row * SINGLES] < key; });
@@ -108,7 +108,7 @@ class Sorter {
 
   i32 point_of(i32 rank) const { return key_of(rank) & ((1 << bits_) - 1); }
 
-  i32 points[MOST + SINGLES], cells[MOST + SINGLES];
+  i32 points[MAX_RODS + SINGLES], cells[MAX_RODS + SINGLES];
 
  private:
   // Keys are ordered as the bits of normal float32 numbers are, whose minimum is quicker.
@@ -180,8 +180,8 @@ class Sorter {
     for (i32 k = 0; k < size; ++k) key_of(first + k) = cells[k];
   }
 
-  f32xN keys_[MOST / SINGLES + 1];
-  u16 noted_[MOST / SINGLES];
+  f32xN keys_[MAX_RODS / SINGLES + 1];
+  u16 noted_[MAX_RODS / SINGLES];
   Positions y_{};
   double low_ = 0.0, scale_ = 0.0;
   i32 count_ = 0, bits_ = 0, rows_ = 0, row_bits_ = 0;

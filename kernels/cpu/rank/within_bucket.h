@@ -19,9 +19,9 @@ struct Ranked {
 
 // A Sink is a Ranked that `empty()` passes on. Unless `Sink::EXACT`, any rank does that gives the
 // right cell.
-class Groups {
+class WithinBucket {
  public:
-  Groups(const Plan& plan, const Gas& gas)
+  WithinBucket(const Plan& plan, const Gas& gas)
       : y(plan.capacity),
         rod(plan.capacity),
         plan_(plan),
@@ -67,7 +67,7 @@ class Groups {
 
  private:
   static constexpr i32 CROWD = 192;
-  static constexpr i32 MOST_PARTS = 4096;
+  static constexpr i32 MAX_PARTS = 4096;
 
   RODS_INLINE double centre(double free_point, i32 rank) const {
     return reinflate(plan_, gas_.frame.shift, free_point, double(rank));
@@ -95,11 +95,11 @@ class Groups {
   __attribute__((noinline)) void split(i32 first, i32 stop, Sink& sink, size_t depth) {
     f64x4 lows = load<f64x4>(y + stop - 4), highs = lows;
     for (i32 k = first; k + 4 < stop; k += 4) {
-      lows = least(lows, load<f64x4>(y + k));
-      highs = most(highs, load<f64x4>(y + k));
+      lows = min(lows, load<f64x4>(y + k));
+      highs = max(highs, load<f64x4>(y + k));
     }
-    const double low = least(least(lows[0], lows[1]), least(lows[2], lows[3]));
-    const double high = most(most(highs[0], highs[1]), most(highs[2], highs[3]));
+    const double low = min(min(lows[0], lows[1]), min(lows[2], lows[3]));
+    const double high = max(max(highs[0], highs[1]), max(highs[2], highs[3]));
     const bool settled =
         !Sink::EXACT && share_a_cell(plan_, centre(low, first), centre(high, stop - 1));
     if (settled || high - low < 1e-290) {
@@ -113,10 +113,10 @@ class Groups {
       return;
     }
 
-    const i32 parts = least((stop - first) / 2, MOST_PARTS);
+    const i32 parts = min((stop - first) / 2, MAX_PARTS);
     const double scale = parts / (high - low);
-    const auto part_of = [=](double x) { return least(i32((x - low) * scale), parts - 1); };
-    if (levels_.size() <= depth) levels_.emplace_back(MOST_PARTS + 1);
+    const auto part_of = [=](double x) { return min(i32((x - low) * scale), parts - 1); };
+    if (levels_.size() <= depth) levels_.emplace_back(MAX_PARTS + 1);
     i32* const bounds = levels_[depth].data();
     std::fill(bounds, bounds + parts, 0);
     const i32 size = stop - first;

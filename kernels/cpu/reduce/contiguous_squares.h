@@ -9,12 +9,12 @@
 
 namespace rods {
 
-class NeighbourSquares {
+class ContiguousSquares {
  public:
-  NeighbourSquares(const Plan& plan, u64* sums) : sums_(sums), totals_(plan.power_sum_count / 4) {
-    for (i32 k = 0, size; k < plan.power_sum_count; k += most(size, 1)) {
+  ContiguousSquares(const Plan& plan, u64* sums) : sums_(sums), totals_(plan.power_sum_count / 4) {
+    for (i32 k = 0, size; k < plan.power_sum_count; k += max(size, 1)) {
       size = run_length(plan.power_sums + k, plan.power_sum_count - k) / 4 * 4;
-      if (size < LEAST_RUN) size = 0, others.push_back(k);
+      if (size < MIN_RUN) size = 0, others.push_back(k);
       if (size) runs_.push_back({plan.power_sums + k, size});
     }
   }
@@ -47,7 +47,7 @@ class NeighbourSquares {
   std::vector<i32> others;  // the power sums that are left out
 
  private:
-  static constexpr i32 LEAST_RUN = 8, RECORDS_PER_FLUSH = 1 << 30;
+  static constexpr i32 MIN_RUN = 8, RECORDS_PER_FLUSH = 1 << 30;
 
   struct Run {
     const PowerSum* first;

@@ -15,14 +15,14 @@ struct HostSums {
   }
 };
 
-class NarrowPowers {
+class SmallPowers {
  public:
-  static constexpr i32 MOST_RECORDS = 256;
+  static constexpr i32 MAX_RECORDS = 256;
 
   static void add(const PowerSum entry, RecordBatch records, HostSums sums) {
     if (entry.order == 0 || entry.value == entry.start) return add_powers(entry, records, sums);
     // Sorted by sign, so that the sums need none.
-    u64 sizes[2][MOST_RECORDS], bits = 0;
+    u64 sizes[2][MAX_RECORDS], bits = 0;
     i32 counts[2] = {0, 0};
     for (i32 k = 0; k < records.count; ++k) {
       const i64 value = value_of(entry, records, k);
@@ -50,7 +50,7 @@ class NarrowPowers {
     template <int K, int N>
     RODS_INLINE void store(const Wide<N>& total) const {
       Wide<K> padded{};
-      for (int k = 0; k < least(K, N); ++k) padded.words[k] = total.words[k];
+      for (int k = 0; k < min(K, N); ++k) padded.words[k] = total.words[k];
       add_to(sums + K * (K - 1) / 2, padded, negative && K % 2);
     }
 
@@ -112,7 +112,7 @@ class NarrowPowers {
     }
   };
 
-  // MOST_RECORDS products of two limbs fit two words.
+  // MAX_RECORDS products of two limbs fit two words.
   static constexpr int LIMB_BITS = 60;
 
   struct Limbs {

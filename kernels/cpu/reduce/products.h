@@ -18,7 +18,7 @@ class Products {
   explicit Products(const Plan& plan)
       : plan_(plan),
         panels_(plan.feature_count / PANEL),
-        limbs_(size_t(MOST_LIMBS) * panels_ * BATCH * PANEL),
+        limbs_(size_t(MAX_LIMBS) * panels_ * BATCH * PANEL),
         reals_(size_t(panels_) * BATCH * PANEL),
         limb_counts_(panels_),
         norms_(panels_) {}
@@ -32,7 +32,7 @@ class Products {
       for (i32 band = 0; band < matrix.size; band += BAND) {
         const bool is_triangle = matrix.left == matrix.right;
         for (i32 row = is_triangle ? band : 0; row < matrix.size; row += PANEL) {
-          const i32 stop = least(band + BAND, is_triangle ? row + 1 : matrix.size);
+          const i32 stop = min(band + BAND, is_triangle ? row + 1 : matrix.size);
           for (i32 column = band; column < stop; column += PANEL)
             add_tile(matrix, row, column, sums);
         }
@@ -41,7 +41,7 @@ class Products {
   }
 
  private:
-  static constexpr i32 PANEL = 8, BAND = 128, LIMB_BITS = 27, MOST_LIMBS = 3;
+  static constexpr i32 PANEL = 8, BAND = 128, LIMB_BITS = 27, MAX_LIMBS = 3;
 
   // Shaped (record, feature of the panel).
   i32* limb(i32 panel, i32 k) const {
@@ -80,7 +80,7 @@ class Products {
     // By Cauchy and Schwarz, no partial sum exceeds this.
     const double bound = norms_[left] * norms_[right];
     if (bound == 0.0) return;
-    const i32 rows = least(PANEL, matrix.size - row);
+    const i32 rows = min(PANEL, matrix.size - row);
     u64* outs[PANEL];
     for (i32 i = 0; i < rows; ++i) {
       outs[i] = sums + offset_of(matrix, row + i, column);
@@ -90,7 +90,7 @@ class Products {
     const auto add = [&](int shift) {
       for (i32 i = 0; i < rows; ++i) {
         const i32 stop = (matrix.left == matrix.right ? row + i + 1 : matrix.size) - column;
-        for (i32 j = 0; j < least(PANEL, stop); ++j) {
+        for (i32 j = 0; j < min(PANEL, stop); ++j) {
           u64* const out = outs[i] + 2 * j;
           store(out, load<u128>(out) + (u128(__int128(tile[i][j])) << shift));
         }

@@ -6,9 +6,9 @@
 
 namespace rods {
 
-class Recorder {
+class RecordBuffer {
  public:
-  Recorder(const Plan& plan, u64* sums)
+  RecordBuffer(const Plan& plan, u64* sums)
       : plan_(plan),
         sums_(sums),
         squares_(plan, sums),
@@ -53,16 +53,16 @@ class Recorder {
   }
 
   void reduce(RecordBatch batch) {
-    static_assert(Products::BATCH <= NarrowPowers::MOST_RECORDS);
+    static_assert(Products::BATCH <= SmallPowers::MAX_RECORDS);
     if (batch.count == 0) return;
     for (const i32 k : squares_.others)
-      NarrowPowers::add(plan_.power_sums[k], batch, HostSums{sums_});
+      SmallPowers::add(plan_.power_sums[k], batch, HostSums{sums_});
     products_.add(batch, sums_);
   }
 
   const Plan& plan_;
   u64* const sums_;
-  NeighbourSquares squares_;
+  ContiguousSquares squares_;
   const i64 size_;
   const i32 room_;
   Buffer<i64> records_;

@@ -69,9 +69,9 @@ RODS_INLINE Product<u64x4> multiply(u64x4 words, u32 factor) {
   return {product >> 32, product};
 }
 
-RODS_INLINE f64x4 least(f64x4 a, f64x4 b) { return _mm256_min_pd(a, b); }
-RODS_INLINE f64x4 most(f64x4 a, f64x4 b) { return _mm256_max_pd(a, b); }
-RODS_INLINE f64x4 clamp(f64x4 x, f64x4 low, f64x4 high) { return least(most(x, low), high); }
+RODS_INLINE f64x4 min(f64x4 a, f64x4 b) { return _mm256_min_pd(a, b); }
+RODS_INLINE f64x4 max(f64x4 a, f64x4 b) { return _mm256_max_pd(a, b); }
+RODS_INLINE f64x4 clamp(f64x4 x, f64x4 low, f64x4 high) { return min(max(x, low), high); }
 RODS_INLINE f64x4 round_down(f64x4 x) { return _mm256_floor_pd(x); }
 RODS_INLINE f64x4 to_reals(i32x4 x) { return _mm256_cvtepi32_pd(__m128i(x)); }
 RODS_INLINE i32x4 truncated(f64x4 x) { return i32x4(_mm256_cvttpd_epi32(x)); }
@@ -79,7 +79,7 @@ RODS_INLINE i32x4 truncated(f64x4 x) { return i32x4(_mm256_cvttpd_epi32(x)); }
 // Truncates eight values into [0, top]. The packing takes care of the negative ones.
 RODS_INLINE u16x8 saturated(f64x4 low, f64x4 high, f64x4 top) {
   return u16x8(
-      _mm_packus_epi32(__m128i(truncated(least(low, top))), __m128i(truncated(least(high, top)))));
+      _mm_packus_epi32(__m128i(truncated(min(low, top))), __m128i(truncated(min(high, top)))));
 }
 
 // Truncates sixteen values below 2³¹ into [0, top], in an order that `unshuffled` restores.
@@ -102,9 +102,9 @@ RODS_INLINE i64x4 in_vector_register(i64x4 value) {
   return value;
 }
 
-// (1, momentum, energy, 1). It reads the neighbours' weights too.
-RODS_INLINE i64x4 with_number(const u64* weights) {
-  const __m256i wide = _mm256_cvtepi32_epi64(load<__m128i>((const u32*)weights - 1));
+// (1, momentum, energy, 1). It reads the neighbours' charges too.
+RODS_INLINE i64x4 with_number(const u64* packed_charges) {
+  const __m256i wide = _mm256_cvtepi32_epi64(load<__m128i>((const u32*)packed_charges - 1));
   return i64x4(_mm256_blend_epi32(wide, __m256i(i64x4{1, 0, 0, 1}), 0xC3));
 }
 
@@ -141,8 +141,8 @@ RODS_INLINE u32 matches(const u16* values, u16 wanted) {
 }
 
 // (momentum, energy, momentum², energy²)
-RODS_INLINE i64x4 with_squares(const u64* weights) {
-  const __m128i both = _mm_cvtepi32_epi64(_mm_loadl_epi64((const __m128i*)weights));
+RODS_INLINE i64x4 with_squares(const u64* packed_charges) {
+  const __m128i both = _mm_cvtepi32_epi64(_mm_loadl_epi64((const __m128i*)packed_charges));
   return i64x4(_mm256_set_m128i(_mm_mul_epi32(both, both), both));
 }
 
@@ -243,8 +243,8 @@ RODS_INLINE i32x8 from_bytes(const u8* b) {
 
 RODS_INLINE i64x4 in_vector_register(i64x4 value) { return value; }
 
-RODS_INLINE i64x4 with_number(const u64* weights) {
-  return i64x4{1, i32(u32(*weights)), i32(*weights >> 32), 1};
+RODS_INLINE i64x4 with_number(const u64* packed_charges) {
+  return i64x4{1, i32(u32(*packed_charges)), i32(*packed_charges >> 32), 1};
 }
 
 RODS_INLINE u32 matches(const u16* values, u16 wanted) {
@@ -253,8 +253,8 @@ RODS_INLINE u32 matches(const u16* values, u16 wanted) {
   return bits;
 }
 
-RODS_INLINE i64x4 with_squares(const u64* weights) {
-  const i64x4 both = with_number(weights);
+RODS_INLINE i64x4 with_squares(const u64* packed_charges) {
+  const i64x4 both = with_number(packed_charges);
   return i64x4{both[1], both[2], both[1] * both[1], both[2] * both[2]};
 }
 
@@ -283,7 +283,7 @@ RODS_INLINE i64x4 doubled(const void* words) {
 
 RODS_INLINE Standing standing_among_eight(const double* values, i32 count, double y) {
   Standing standing = {0, 0};
-  for (i32 k = 0; k < least(count, 8); ++k) {
+  for (i32 k = 0; k < min(count, 8); ++k) {
     standing.below += values[k] < y;
     standing.equal += values[k] == y;
   }

@@ -32,13 +32,13 @@ RODS_INLINE Vector lane_numbers() {
 RODS_INLINE f64xN as_real(u64xN bits) { return f64xN(bits); }
 RODS_INLINE u64xN as_bits(f64xN x) { return u64xN(x); }
 RODS_INLINE u64xN widen(u64xN words) { return words & 0xFFFFFFFFull; }
-RODS_INLINE f64xN least(f64xN a, f64xN b) { return _mm512_min_pd(a, b); }
-RODS_INLINE f64xN most(f64xN a, f64xN b) { return _mm512_max_pd(a, b); }
-RODS_INLINE f64xN clamp(f64xN x, f64xN low, f64xN high) { return least(most(x, low), high); }
+RODS_INLINE f64xN min(f64xN a, f64xN b) { return _mm512_min_pd(a, b); }
+RODS_INLINE f64xN max(f64xN a, f64xN b) { return _mm512_max_pd(a, b); }
+RODS_INLINE f64xN clamp(f64xN x, f64xN low, f64xN high) { return min(max(x, low), high); }
 RODS_INLINE f64xN round_down(f64xN x) { return _mm512_floor_pd(x); }
 RODS_INLINE f32xN round_down(f32xN x) { return _mm512_floor_ps(x); }
-RODS_INLINE f32xN least(f32xN a, f32xN b) { return _mm512_min_ps(a, b); }
-RODS_INLINE f32xN most(f32xN a, f32xN b) { return _mm512_max_ps(a, b); }
+RODS_INLINE f32xN min(f32xN a, f32xN b) { return _mm512_min_ps(a, b); }
+RODS_INLINE f32xN max(f32xN a, f32xN b) { return _mm512_max_ps(a, b); }
 
 RODS_INLINE Product<u64xN> multiply(u64xN words, u32 factor) {
   const u64xN product = u64xN(_mm512_mul_epu32(__m512i(words), _mm512_set1_epi64(factor)));
@@ -88,8 +88,8 @@ RODS_INLINE f64xN side_by_side(f64x4 low, f64x4 high) {
 #elif defined(__AVX2__)
 
 RODS_INLINE f32xN round_down(f32xN x) { return _mm256_floor_ps(x); }
-RODS_INLINE f32xN least(f32xN a, f32xN b) { return _mm256_min_ps(a, b); }
-RODS_INLINE f32xN most(f32xN a, f32xN b) { return _mm256_max_ps(a, b); }
+RODS_INLINE f32xN min(f32xN a, f32xN b) { return _mm256_min_ps(a, b); }
+RODS_INLINE f32xN max(f32xN a, f32xN b) { return _mm256_max_ps(a, b); }
 RODS_INLINE f64xN exact_multiply_add(f64xN a, f64xN b, f64xN c) { return _mm256_fmadd_pd(a, b, c); }
 RODS_INLINE i32xN truncated(f64xN low, f64xN high) {
   return joined(truncated(low), truncated(high));

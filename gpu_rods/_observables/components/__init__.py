@@ -1,0 +1,1 @@
+"""The fields of each named part of the gas."""

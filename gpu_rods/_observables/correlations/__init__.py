@@ -1,0 +1,1 @@
+"""Connected two-point functions."""

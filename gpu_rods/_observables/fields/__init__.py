@@ -1,0 +1,1 @@
+"""Number, momentum and energy in the cells."""

@@ -1,0 +1,1 @@
+"""The density in position and velocity."""

@@ -1,0 +1,1 @@
+"""What the kicks have changed."""

@@ -1,0 +1,1 @@
+"""Single rods, followed by their rank."""

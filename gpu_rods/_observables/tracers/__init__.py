@@ -1,0 +1,1 @@
+"""Test points that move through the gas."""

@@ -1,0 +1,1 @@
+"""What has been carried through given points."""

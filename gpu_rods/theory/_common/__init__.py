@@ -1,0 +1,1 @@
+"""What several theories share: the mean free gas, its streaming, and the output."""

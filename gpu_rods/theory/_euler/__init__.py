@@ -1,0 +1,1 @@
+"""The Euler solution for any initial state, also through kicks."""

@@ -1,0 +1,1 @@
+"""Variances and correlations, from the Euler solution linearised round the initial state."""

@@ -1,0 +1,1 @@
+"""The paper's Navier–Stokes equation, solved on a grid."""
