@@ -18,11 +18,13 @@ if _typing.TYPE_CHECKING:
     from ._api.running import merge, open_result, run
     from ._api.sampling import sample
     from ._config import Config
+    from ._initial import State
 
 __all__ = [
     "Config",
     "InputError",
     "RunError",
+    "State",
     "compare",
     "evolve",
     "export",
@@ -37,6 +39,7 @@ __all__ = [
 
 _HOMES = {
     "Config": "._config",
+    "State": "._initial",
     "evolve": "._api.evolve",
     "jackknife": "._api.jackknife",
     "sample": "._api.sampling",

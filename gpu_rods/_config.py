@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import create_model, model_validator
 
 from ._input import Setup
-from ._input.loading import ConfigSource, load
+from ._input.loading import ConfigSource, load, validate
 from ._observables.base import Observable
 from ._observables.registry import OBSERVABLES, observables_of
 
-__all__ = ["Config", "ConfigSource", "gas_alone", "load_config", "stored_config"]
+__all__ = ["Config", "ConfigSource", "config_from", "gas_alone", "load_config", "stored_config"]
 
 
 def _with_sections(base: type[Setup], observables: Iterable[Observable]) -> Any:
@@ -51,6 +52,10 @@ class Config(_Sections):
 def load_config(source: ConfigSource, **changes: Any) -> Config:
     """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
     return load(_schema(_late_observables()), source, changes)
+
+
+def config_from(data: Mapping[str, Any], folder: Path) -> Config:
+    return validate(_schema(_late_observables()), data, folder)
 
 
 def stored_config(data: Mapping[str, Any]) -> Config:

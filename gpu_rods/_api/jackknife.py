@@ -15,8 +15,9 @@ import numpy as np
 from .._base.errors import InputError, RunError
 from .._base.masks import mask_of
 from .._base.memory import require_memory
-from .._config import ConfigSource, load_config
+from .._config import ConfigSource
 from .._functions import Functions, examine
+from .._initial import Initial, load_run
 from .._running.display import Display
 from .._running.options import Options
 from .._running.preparing import Stopped, prepare, started
@@ -37,6 +38,7 @@ def jackknife(
     source: ConfigSource | Sequence[Output],
     blocks: int = 20,
     *,
+    initial: Initial | None = None,
     observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
@@ -59,20 +61,22 @@ def jackknife(
     """
     options = Options.of(locals())
     if isinstance(source, Sequence) and not isinstance(source, str):
-        if observables or realizations or seed is not None:
-            raise InputError("the stores fix observables, realizations and seed; leave them out")
+        if observables or realizations or seed is not None or initial is not None:
+            raise InputError(
+                "the stores fix initial, observables, realizations and seed; leave them out"
+            )
         sources = locations_of(source)
         whole = add_up(sources, trust_functions)
         parts = (read_result(location).in_current_format().tally for location in sources)
         return _estimate(function, whole, parts)
     if isinstance(source, str | os.PathLike) and os.fspath(source).rstrip("/").endswith(".zarr"):
         raise InputError(f"{source} is one store; give a config, or a list of shards or seeds")
-    config = load_config(source, realizations=realizations, seed=seed)
+    config, supply = load_run(source, initial, realizations=realizations, seed=seed)
     if not isinstance(blocks, numbers.Integral) or not 2 <= blocks <= config.realizations:
         raise InputError(
             f"blocks: is {blocks!r}; give from 2 to the {config.realizations:,} realizations"
         )
-    whole = Result.empty(config, functions=examine(config, observables, 0))
+    whole = Result.empty(config, None, examine(config, observables, 0, supply), supply)
     return _estimate(function, whole, _run_in_blocks(whole, int(blocks), options, observables))
 
 

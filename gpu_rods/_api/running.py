@@ -4,8 +4,9 @@ import signal
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._config import ConfigSource, load_config
+from .._config import ConfigSource
 from .._functions import Functions
+from .._initial import Initial, load_run
 from .._running.display import progress_bar
 from .._running.options import Options
 from .._running.runner import run_config
@@ -23,6 +24,7 @@ def run(
     backend: str = "auto",
     threads: int | None = None,
     *,
+    initial: Initial | None = None,
     observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
@@ -57,9 +59,9 @@ def run(
     ('time', 'x')
     """
     options = Options.of(locals())
-    resolved = load_config(config, realizations=realizations, seed=seed)
+    resolved, supply = load_run(config, initial, realizations=realizations, seed=seed)
     with Stopper() as stopper, progress_bar(progress) as display:
-        outcome = run_config(resolved, output, options, stopper, display, observables)
+        outcome = run_config(resolved, output, options, stopper, display, observables, supply)
     if stopper.signal:
         signal.raise_signal(stopper.signal)
     return outcome.result.to_dataset()

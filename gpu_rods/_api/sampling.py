@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
-from .._config import ConfigSource, load_config
+from .._config import ConfigSource
+from .._initial import Initial, load_run
 from .._input.types import MAX_REALIZATIONS
 from .._running.local import on_own_thread
 from .._running.options import Hardware
@@ -19,6 +20,7 @@ def sample(
     config: ConfigSource,
     realizations: int | Sequence[int] = 1,
     *,
+    initial: Initial | None = None,
     seed: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
@@ -35,11 +37,15 @@ def sample(
     >>> sample("doyon-spohn-3", realizations=3).x.dims
     ('realization', 'time', 'rod')
     """
-    hardware, resolved = Hardware(backend, threads, device), load_config(config, seed=seed)
-    chosen = _numbers(realizations)
-    plan = sampling_plan(resolved, len(chosen))
+    hardware, chosen = Hardware(backend, threads, device), _numbers(realizations)
+    # The config's own count does not limit a sample.
+    count = None if initial is None else 1
+    resolved, supply = load_run(config, initial, seed=seed, realizations=count)
+    plan = sampling_plan(resolved, len(chosen), supply)
     if not all(_is_whole(number) and 0 <= number < MAX_REALIZATIONS for number in chosen):
         raise InputError("realizations: list whole numbers from 0")
+    if resolved.initial and max(chosen) >= (rows := resolved.initial.rows):
+        raise InputError(f"realizations: initial has {rows:,} rows; ask for no more than those")
     listed = [int(number) for number in chosen]
     return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))
 

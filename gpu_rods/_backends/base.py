@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Integers, Words
 from .._base.errors import RunError
-from .._plan import Plan
+from .._plan import GivenPoints, Plan
 from .._probes.states import StateRecords
 from .._sums.spans import Span
 from .._sums.tally import Tally
@@ -45,9 +45,10 @@ class Backend(ABC):
     name: str
     description: str
     width: int = 1  # realizations that run side by side
+    given_at_once: int = 2**15  # rods that come through the door together; these fit the cache
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan, self.supply = plan, plan.supply
         self.cancelled = False
         self._records = np.zeros((0, 0), np.int64)
 
@@ -64,8 +65,20 @@ class Backend(ABC):
 
     def sums(self, start: int, stop: int) -> Words:
         """Return the sums of at most `plan.batch_limit` realizations, in `plan.layout`."""
-        self.simulate(start, stop)
-        return self.collect()
+        try:
+            self.advance(start, stop)
+        finally:  # a failure must leave nothing behind for the next batch
+            sums = self.collect()
+        return sums
+
+    def advance(self, start: int, stop: int, records: Integers | None = None) -> None:
+        """`simulate`, with the states that the run starts from."""
+        if self.supply is None:
+            return self.simulate(start, stop, records)
+        for given in self.supply.points(self.plan, start, stop, self.given_at_once):
+            self.check_cancelled()
+            own = None if records is None else records[given.first - start : given.stop - start]
+            self.simulate(given.first, given.stop, own, given)
 
     def states(self, start: int, stop: int, min_width: int = 0) -> StateRecords:
         """The rods themselves, if the plan asks for them. They are valid until the next call."""
@@ -82,8 +95,17 @@ class Backend(ABC):
             raise Cancelled
 
     @abstractmethod
-    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
-        """Add to the backend's own sums, and fill `records` (realization, entry) if given."""
+    def simulate(
+        self,
+        start: int,
+        stop: int,
+        records: Integers | None = None,
+        initial: GivenPoints | None = None,
+    ) -> None:
+        """Add to the backend's own sums, and fill `records` (realization, entry) if given.
+
+        The realizations are drawn, unless `initial` holds them.
+        """
 
     @abstractmethod
     def collect(self) -> Words:
@@ -94,7 +116,7 @@ class Backend(ABC):
         if len(self._records) < stop - start:
             self._records = np.zeros((stop - start, plan.probes.record_size), np.int64)
         records = self._records[: stop - start]
-        self.simulate(start, stop, records)
+        self.advance(start, stop, records)
 
         def states_from(slot: int) -> StateRecords:
             own = plan.rows_of(records, slot)[..., plan.probes.state_slot :]

@@ -5,15 +5,18 @@ import importlib.util
 import weakref
 from functools import cache
 
+import numpy as np
+
 from .._base.arrays import Integers, Words
-from .._base.c_structs import c_struct
+from .._base.c_structs import c_struct, constants, enum_members
 from .._base.errors import RunError
 from .._base.memory import memory_limit, require_memory
 from .._base.resource_limits import core_limits
-from .._plan import Plan
+from .._plan import GivenPoints, Plan
 from .base import Backend, Cancelled, Unavailable
 
 _BYTES_PER_ROD, _BYTES_PER_KICKED_ROD, _BYTES_PER_FEATURE = 80, 100, 5120
+_BYTES_PER_GIVEN_ROD = 48
 _DONE, _CANCELLED = 0, 1
 _REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
 
@@ -27,11 +30,12 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
         library = ctypes.CDLL(spec.origin)
     except OSError as error:
         raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
-    if library.rods_plan_size() != c_struct("Plan").itemsize:
+    if library.rods_plan_size() != c_struct("Plan").itemsize + c_struct("Given").itemsize:
         raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
     pointer, count = ctypes.c_void_p, ctypes.c_uint64
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
-    library.rods_run.argtypes = [pointer, count, count, pointer]
+    library.rods_run.argtypes = [pointer, count, count, pointer, pointer]
+    library.rods_count_paths.argtypes = [pointer, pointer]
     library.rods_collect.argtypes = [pointer, pointer, pointer]
     library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
     return library
@@ -59,7 +63,9 @@ class CpuBackend(Backend):
         instruction_set = instruction_set or best_instruction_set()
         self._library = load_library(instruction_set)
         self.width = _threads_that_fit(plan, threads)
-        plural = "s" * (self.width > 1)
+        if self.width > 1:  # enough to repay starting the threads, and to keep each one busy
+            self.given_at_once = self.width * max(4 * self.given_at_once, plan.capacity)
+        plural = "s" if self.width > 1 else ""
         self.description = f"cpu ({instruction_set}, {self.width} thread{plural})"
         self._opens_sum = plan.layout.opens_sum()
         packed = plan.struct(lambda array: array.ctypes.data)
@@ -70,9 +76,17 @@ class CpuBackend(Backend):
         super().cancel()
         self._library.rods_cancel(self._engine)
 
-    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+    def simulate(
+        self,
+        start: int,
+        stop: int,
+        records: Integers | None = None,
+        initial: GivenPoints | None = None,
+    ) -> None:
         address = None if records is None else records.ctypes.data
-        status = self._library.rods_run(self._engine, start, stop, address)
+        packed = initial.packed(lambda array: array.ctypes.data) if initial else None
+        given = None if packed is None else packed.ctypes.data
+        status = self._library.rods_run(self._engine, start, stop, given, address)
         if status == _CANCELLED:
             raise Cancelled
         if status != _DONE:
@@ -83,12 +97,19 @@ class CpuBackend(Backend):
         self._library.rods_collect(self._engine, sums.ctypes.data, self._opens_sum.ctypes.data)
         return sums
 
+    def paths_taken(self) -> dict[str, int]:
+        """How many snapshots or kicks have gone each way. kernels/cpu/rank/choose.h names them."""
+        counts = np.zeros(constants()["CPU_PATHS"], np.int64)
+        self._library.rods_count_paths(self._engine, counts.ctypes.data)
+        return {name: int(counts[k]) for k, name in enumerate(enum_members("CpuPath")[:-1])}
+
 
 def _threads_that_fit(plan: Plan, threads: int | None) -> int:
     """Use every core unless memory runs out first. An explicit count is met or refused."""
     shared = plan.layout.footprint()
     each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
     each += 8 * plan.probes.record_size + _BYTES_PER_FEATURE * plan.reductions.feature_count
+    each += _BYTES_PER_GIVEN_ROD * plan.capacity * bool(plan.supply)
     each += _BYTES_PER_KICKED_ROD * plan.capacity * bool(plan.kicking.kick_count)
     if threads is None:
         threads = max(1, min(usable_cores(), int((memory_limit() - sum(shared.values())) // each)))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._plan import Plan
+from .._plan import FIRST_TRIAL, Plan
 from .._sums.tally import Tally
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set
@@ -13,7 +13,6 @@ from .reference import ReferenceBackend
 _LONG_WORK = 1e9  # some seconds of one core
 # These are part of the store's format: every shard and seed of a config must find the same pilot.
 _ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 4096
-FIRST_PILOT = 2**62  # no run reaches it
 
 
 def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
@@ -35,7 +34,7 @@ def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend
     work = plan.capacity * plan.ranking_passes + plan.reductions.power_sum_count + 1
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
-    return open_backend(plan).tally(FIRST_PILOT, FIRST_PILOT + count)
+    return open_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + count)
 
 
 def is_a_long_pilot(plan: Plan) -> bool:

@@ -24,6 +24,7 @@ def kernel_folder() -> Path:
 def _declarations() -> str:
     folder = kernel_folder()
     paths = sorted([*folder.glob("physics/*.h"), *folder.glob("cuda/*.cuh")])
+    paths.append(folder / "cpu" / "rank" / "choose.h")
     return re.sub(r"//.*", "", "".join(path.read_text(encoding="utf-8") for path in paths))
 
 
@@ -36,6 +37,11 @@ def constants() -> dict[str, int]:
         for name, base, step in re.findall(r"(\w+)(?: = (\w+) \+ (\d+))?", body):
             found[name] = value = found[base] + int(step) if base else value + 1
     return found
+
+
+def enum_members(name: str) -> list[str]:
+    (body,) = re.findall(rf"enum {name} : \w+ \{{(.*?)\}}", _declarations(), re.DOTALL)
+    return re.findall(r"\w+", body)
 
 
 @cache

@@ -38,6 +38,9 @@ def run(
     ] = None,
     realizations: Annotated[Text, Option(metavar="N", help="Instead of the config's.")] = None,
     seed: Annotated[Text, Option(metavar="S", help="Instead of the config's.")] = None,
+    initial: Annotated[
+        Text, Option(metavar="FILE.npz", help="Start from these x and v, and not from the regions.")
+    ] = None,
     observe: Annotated[
         list[str] | None,
         Option(
@@ -74,20 +77,21 @@ def run(
     if quiet:
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
-        from .._config import load_config
         from .._functions.loading import load_functions
+        from .._initial.starting import load_run, read_npz
         from .._running.display import progress_bar
         from .._running.options import Options
         from .._running.runner import run_config
 
         options = Options.of(given, as_flags=True)
-        resolved = load_config(config, realizations=realizations, seed=seed)
+        states = None if initial is None else read_npz(initial)
+        resolved, supply = load_run(config, states, realizations=realizations, seed=seed)
         if output is None:
             part = f"-shard-{options.shard.index}" if options.shard else ""
             output = f"{Path(config).stem}{part}.zarr"
         functions = load_functions(observe or [])
         with progress_bar(not quiet) as display:
-            outcome = run_config(resolved, output, options, stopper, display, functions)
+            outcome = run_config(resolved, output, options, stopper, display, functions, supply)
     if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
         signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:

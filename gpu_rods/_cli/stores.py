@@ -49,6 +49,8 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
         ("gas", f"{result.plan.mean_rods:,.1f} rods of length {config.rod_length:g}"),
         ("ensemble", f"{config.ensemble}, boundary {config.boundary}"),
     ]
+    if given := config.initial:
+        facts.append(("initial", f"given states, from {given.start:g} to {given.stop:g}"))
     for region in config.region:
         held = "a profile"
         if not region.profile:

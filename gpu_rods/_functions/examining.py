@@ -7,7 +7,7 @@ from .._backends.pilot import host_backend
 from .._base.errors import InputError, log
 from .._config import Config, gas_alone
 from .._observables.states import StatesAlone
-from .._plan import make_plan
+from .._plan import Supply, make_plan
 from .calling import Function, Functions, call
 from .fingerprint import fingerprint
 from .misuse import is_repeatable, misuse_of
@@ -17,7 +17,7 @@ from .trial import TrialGas
 
 
 def examine(
-    config: Config, functions: Functions | None, realization: int
+    config: Config, functions: Functions | None, realization: int, supply: Supply | None = None
 ) -> tuple[UserFunction, ...]:
     """`realization` is the run's first, on which each function has to work."""
     if not functions:
@@ -32,15 +32,17 @@ def examine(
             raise InputError(f"observables: {name} is a {type(function).__name__}; give a function")
     # A call may fill a cache that the fingerprint would see.
     prints = {name: fingerprint(function) for name, function in functions.items()}
-    shapes, gas = _shapes(config, functions, realization), TrialGas(config)
+    shapes, gas = _shapes(config, functions, realization, supply), TrialGas(config, supply)
     return tuple(
         _tried(gas, name, functions[name], shapes[name], prints[name]) for name in sorted(functions)
     )
 
 
-def _shapes(config: Config, functions: Functions, realization: int) -> dict[str, tuple[int, ...]]:
+def _shapes(
+    config: Config, functions: Functions, realization: int, supply: Supply | None
+) -> dict[str, tuple[int, ...]]:
     time = config.times[0]
-    plan = make_plan(gas_alone(config, [time]), [StatesAlone()])
+    plan = make_plan(gas_alone(config, [time]), [StatesAlone()], supply=supply)
     read = Reader(host_backend(plan).states(realization, realization + 1, min_width=1))
     where: dict[str, Any] = {"row": read.states.first_row, "time": time, "members": slice(0, 1)}
     where |= {"width": read.states.width, "first": realization, "shape": None}

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from .._base.errors import InputError, reason
 from .._config import Config
+from .._plan import Supply
 from .calling import Functions
 from .fingerprint import LIBRARIES, fingerprint
 from .observable import UserFunction
@@ -42,7 +43,7 @@ class Parcel:
                 "keep open files and locks out of it"
             ) from error
 
-    def open(self, config: Config) -> Functions:
+    def open(self, config: Config, supply: Supply | None) -> Functions:
         try:
             functions: Functions = pickle.loads(self.pickled)
         except Exception as error:
@@ -50,7 +51,7 @@ class Parcel:
                 f"observables: a Dask worker cannot load the functions ({reason(error)}); give it "
                 "the same Python, packages and files as the client"
             ) from error
-        gas = TrialGas(config) if self.expected else None
+        gas = TrialGas(config, supply) if self.expected else None
         for known in self.expected:
             if not (gas and known.trial):
                 continue

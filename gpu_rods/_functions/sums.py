@@ -29,7 +29,7 @@ _BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Iterator[Tally]:
     """The span's tally. If a function fails: that of the realizations before, then the error."""
-    host = FunctionSums(backend.plan, functions) if functions else None
+    host = FunctionSums(backend, functions) if functions else None
     try:
         yield backend.tally(span.start, span.stop, host)
     except FunctionError as error:
@@ -45,15 +45,19 @@ def block_size(plan: Plan) -> int:
 
 
 class FunctionSums:
-    def __init__(self, plan: Plan, functions: Functions) -> None:
-        self._plan, self._functions = plan, functions
+    def __init__(self, backend: Backend, functions: Functions) -> None:
+        self._plan = plan = backend.plan
+        self._supply, self._functions = backend.supply, functions
         self._shapes = {name: plan.layout[section_name(name)].shape for name in functions}
         self._sums = self._fresh_sums()
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         size = block_size(self._plan)
         opening = start - start % size
-        earlier = counts_of(self._plan, np.arange(opening, start, dtype=np.uint64)).sum(axis=1)
+        if self._supply:
+            earlier = self._supply.counts(self._plan, opening, start)
+        else:
+            earlier = counts_of(self._plan, np.arange(opening, start, dtype=np.uint64)).sum(axis=1)
         for first, end in pairwise([start, *range(opening + size, stop, size), stop]):
             yield first, end, int(earlier.max(initial=1)) if first == start else 1
 

@@ -12,15 +12,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._backends.pilot import FIRST_PILOT, host_backend
+from .._backends.pilot import host_backend
 from .._base.arrays import Array, Floats, Integers
 from .._base.masks import mask_of
 from .._config import Config, gas_alone
-from .._gas.counts import count_law
+from .._gas.counts import rod_counts
 from .._gas.kicks import Kicks
-from .._gas.sources import sources_of
 from .._observables.states import StatesAlone
-from .._plan import make_plan
+from .._plan import FIRST_TRIAL, Supply, make_plan
 from .calling import Function
 from .rods import Reader, Rods
 
@@ -52,10 +51,9 @@ class Trial:
 
 
 class TrialGas:
-    def __init__(self, config: Config) -> None:
-        laws = [count_law(config, source) for source in sources_of(config)]
-        rods, kicks = 1 + sum(law.max_count for law in laws), Kicks.of(config)
-        self.is_ever_padded = any(law.min_count < law.max_count for law in laws)
+    def __init__(self, config: Config, supply: Supply | None) -> None:
+        counts, kicks = rod_counts(config), Kicks.of(config)
+        rods, self.is_ever_padded = 1 + counts.max_count, counts.min_count < counts.max_count
         cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
         count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
         chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
@@ -67,8 +65,8 @@ class TrialGas:
         )
         self._at_once = max(_ROD_SNAPSHOTS // (2 * rods), 1)
         alone = gas_alone(config, self.times).model_copy(update={"seed": 0})
-        backend = host_backend(make_plan(alone, [StatesAlone()]))
-        self._states = backend.states(FIRST_PILOT, FIRST_PILOT + self.size, min_width=1)
+        backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
+        self._states = backend.states(FIRST_TRIAL, FIRST_TRIAL + self.size, min_width=1)
         self.width = self._states.width
         self._read = Reader(self._states)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .._input import Setup
 from .._input.setup import is_uniform_ring
 from . import exact_math
 from .fixed_centres import rounded_count
-from .sources import Source
+from .sources import Source, sources_of
 
 # Rarer counts cannot be drawn with a 52-bit uniform number.
 _MIN_PROBABILITY = 2.0**-56
@@ -41,6 +42,25 @@ class CountLaw:
     @property
     def variance(self) -> float:
         return math.fsum(np.square(self.counts - self.mean) * self.probabilities)
+
+
+class RodCounts(NamedTuple):
+    """Of a whole realization."""
+
+    min_count: int
+    max_count: int
+    mean: float
+
+
+def rod_counts(config: Setup) -> RodCounts:
+    if given := config.initial:
+        return RodCounts(given.min_rods, given.max_rods, given.mean_rods)
+    laws = [count_law(config, source) for source in sources_of(config)]
+    return RodCounts(
+        sum(law.min_count for law in laws),
+        sum(law.max_count for law in laws),
+        math.fsum(law.mean for law in laws),
+    )
 
 
 def count_law(config: Setup, source: Source) -> CountLaw:

@@ -24,10 +24,11 @@ def has_fixed_centres(config: Setup) -> bool:
 
 def packing_of(config: Setup) -> float:
     """The largest aρ."""
-    return max(
+    packings = [
         min(config.rod_length * region.peak_density, _MAX_GIVEN_PACKING if region.positions else 1)
         for region in config.region
-    )
+    ]
+    return max(packings, default=0.0)
 
 
 def evolving_times(config: Setup) -> tuple[float, ...]:
@@ -37,7 +38,7 @@ def evolving_times(config: Setup) -> tuple[float, ...]:
 
 def is_stationary(config: Setup) -> bool:
     """One uniform region on a ring, or in a box if the walls leave its velocities' law alone."""
-    if has_fixed_centres(config) or Kicks.of(config):
+    if config.initial or has_fixed_centres(config) or Kicks.of(config):
         return False
     velocity = config.region[0].velocity
     if config.boundary != "box" or len(config.region) > 1 or velocity is None:

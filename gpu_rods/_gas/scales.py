@@ -7,12 +7,13 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._input import Setup
+from .._input.initial import InitialSummary
 from .._input.setup import extent
 from .counts import count_law
 from .kicks import Kicks
 from .properties import is_stationary, packing_of
 from .sources import sources_of
-from .velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, velocity_range
+from .velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, maxwell_mixture, velocity_range
 from .velocity_moments import mixed_moments
 
 # A Gaussian's share of any sum lies within about this many widths.
@@ -40,11 +41,21 @@ class Scales:
         )
         self._mixture["weight"] *= np.repeat(counts, [len(s.drawn) for s in sources])
         self.packing = packing_of(config)
+        if config.initial:
+            self._take_sizes_from(config.initial)
         self.has_fixed_centres = any(source.fixed for source in sources)
         self.is_discrete = bool(config.rod_length) or self.has_fixed_centres
         self.kicks = Kicks.of(config)
         # What the kicks may add to a speed, short of a resonance.
         self._gain = self.kicks.after_one_pass(0.0, config.rod_length * self.rods)
+
+    def _take_sizes_from(self, given: InitialSummary) -> None:
+        """The totals of given states are not known, but their order of magnitude is."""
+        self.rods = given.mean_rods
+        self.totals = self.rods * np.array([1, 0, given.typical_speed**2 / 2])
+        self._mixture = maxwell_mixture(
+            np.array([self.rods]), np.zeros(1), np.array([given.top_speed])
+        )
 
     @cached_property
     def typical(self) -> Floats:

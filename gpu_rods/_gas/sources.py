@@ -44,7 +44,10 @@ class Source:
 
 
 def sources_of(config: Setup) -> list[Source]:
-    """Return the sources that hold rods, from left to right."""
+    """Return the sources that hold rods, from left to right. Given states have none."""
+    if config.initial:
+        return []
+    require_regions(config)
     sources, components = [], {name: k for k, name in enumerate(component_names(config))}
     for region in config.region:
         # Poisson rods inflate outwards from 0, so the two sides are counted apart.
@@ -58,6 +61,20 @@ def sources_of(config: Setup) -> list[Source]:
             "lower density or shorten the regions"
         )
     return sources
+
+
+def require_regions(config: Setup) -> None:
+    if not config.region:
+        raise InputError(
+            "region: this key is missing; add it (`gpu-rods init` prints an example), or give "
+            "the states as `initial`"
+        )
+    ends = config.region[0].start, config.region[-1].stop
+    if config.extent and config.extent != ends:
+        raise InputError(
+            f"extent: the regions run from {ends[0]:g} to {ends[1]:g}, and without `initial` they "
+            "give the ends; remove extent, and widen them with regions of density 0"
+        )
 
 
 def mean_free_starts(sources: list[Source], rod_length: float, poisson: bool) -> list[float]:

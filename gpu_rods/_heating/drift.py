@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backends.pilot import FIRST_PILOT, has_fast_host_backend, host_backend
+from .._backends.pilot import has_fast_host_backend, host_backend
 from .._base.arrays import Floats
 from .._config import Config, gas_alone
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
 from .._observables.states import StatesAlone
-from .._plan import make_plan
+from .._plan import FIRST_TRIAL, Supply, make_plan
 from .._probes.states import StateRecords
 from .traps import Stretch, stretches_of
 
@@ -53,9 +53,12 @@ class Heating:
         )
 
 
-def heating_of(config: Config) -> Heating | None:
-    """None if the config has no trap, or too many rods for a quick trial."""
+def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
+    """None if the config has no trap, too many rods for a quick trial, or states that are gone."""
+    if config.initial and not supply:
+        return None
     rods = math.fsum(source.rods for source in sources_of(config)) if config.kick else 0
+    rods = config.initial.mean_rods if config.initial else rods
     if not 0 < rods <= _MAX_RODS or not (stretches := stretches_of(config)):
         return None
     if not has_fast_host_backend():
@@ -69,8 +72,8 @@ def heating_of(config: Config) -> Heating | None:
     times = sorted({time for one in measured for time in (one.start, one.stop)})
     count = int(min(max(_USUAL_WORK / (rods * (len(kicks) + len(times))), 1), _MAX_REALIZATIONS))
     alone = gas_alone(config, times).model_copy(update={"seed": 0})
-    backend = host_backend(make_plan(alone, [StatesAlone()]))
-    states = backend.states(FIRST_PILOT, FIRST_PILOT + count, min_width=1)
+    backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
+    states = backend.states(FIRST_TRIAL, FIRST_TRIAL + count, min_width=1)
 
     kinetic, total = np.array([_energies(config, one, states, times) for one in measured]).swapaxes(
         0, 1

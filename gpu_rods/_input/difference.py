@@ -13,10 +13,15 @@ _MAX_SHOWN = 4
 def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
     """Return "key is A, not B" for each key that differs; empty if none does."""
     one, other = (
-        {k: v for k, v in c.to_dict().items() if k not in ignoring} for c in (first, second)
+        {k: v for k, v in c.to_dict().items() if k not in (*ignoring, "initial")}
+        for c in (first, second)
     )
     one["times"], other["times"] = (list(distinct_times(c.times)) for c in (first, second))
+    if bool(first.initial) != bool(second.initial):
+        return "one starts from `initial`, and the other from its regions"
     found = list(_walk("", one, other))
+    if first.initial and second.initial and not first.initial.is_same(second.initial):
+        found.append("the states of `initial` are not the same")
     more = f"; and {len(found) - _MAX_SHOWN} more" if len(found) > _MAX_SHOWN else ""
     return "; ".join(found[:_MAX_SHOWN]) + more
 

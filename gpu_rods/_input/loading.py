@@ -27,20 +27,28 @@ def load(
     schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any], is_stored: bool = False
 ) -> Schema:
     """Validate `source`, after replacing the top-level keys in `changes` that are not None."""
-    folder = Path()
     changes = {key: value for key, value in changes.items() if value is not None}
     if isinstance(source, schema) and not changes:
         return source
+    data, folder = read_data(source)
+    return validate(schema, data | changes, folder, is_stored)
+
+
+def read_data(source: ConfigSource) -> tuple[dict[str, Any], Path]:
+    """The keys as the user wrote them, and the folder that their files are in."""
     if isinstance(source, Setup):
-        data = source.to_dict()
-    elif isinstance(source, Mapping):
-        data = dict(source)
-    elif not isinstance(source, str | os.PathLike):
+        return source.to_dict(), Path()
+    if isinstance(source, Mapping):
+        return dict(source), Path()
+    if not isinstance(source, str | os.PathLike):
         raise InputError(f"config is a {type(source).__name__}; give a path, preset name or dict")
-    else:
-        path = user_path(source, "config")
-        data, folder = _parse_toml(_config_text(path), path), path.parent
-    data |= changes
+    path = user_path(source, "config")
+    return _parse_toml(_config_text(path), path), path.parent
+
+
+def validate(
+    schema: type[Schema], data: Mapping[str, Any], folder: Path, is_stored: bool = False
+) -> Schema:
     check_data(data)
     try:
         return schema.model_validate(data, context={"folder": folder, "is_stored": is_stored})

@@ -25,6 +25,15 @@ from .velocity import Velocity
 _LONGEST_NAME = 100
 
 
+def check_name(name: object) -> str:
+    is_visible = isinstance(name, str) and name.strip().strip("\u200c\u200d")
+    if not (isinstance(name, str) and is_visible and all(map(is_harmless, name))):
+        raise ValueError(f"is {name!r:.60}; give a name of printable characters")
+    if len(name) > _LONGEST_NAME:
+        raise ValueError(f"has over {_LONGEST_NAME} characters, the limit; shorten it")
+    return name
+
+
 class Profile(ConfigTable):
     """A density with Maxwell velocities; each column is linear between the rows."""
 
@@ -56,13 +65,7 @@ class Region(Interval):
     @field_validator("component")
     @classmethod
     def _check_name(cls, name: str | None) -> str | None:
-        if name is not None and not (
-            name.strip().strip("\u200c\u200d") and all(map(is_harmless, name))
-        ):
-            raise ValueError(f"is {name!r:.60}; give a name of printable characters")
-        if name and len(name) > _LONGEST_NAME:
-            raise ValueError(f"has over {_LONGEST_NAME} characters, the limit; shorten it")
-        return name
+        return None if name is None else check_name(name)
 
     @field_validator("profile", mode="before")
     @classmethod

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from .initial import InitialSummary
 from .kicks import Kick, check_kicks
 from .positions import check_room
 from .regions import Region
@@ -18,6 +19,7 @@ from .types import (
     Keyword,
     NonNegative,
     NonNegatives,
+    Numbers,
     TimeRange,
     Whole,
 )
@@ -35,9 +37,11 @@ class Setup(ConfigTable):
     )
     boundary: Annotated[Literal["line", "box", "ring"], Keyword] = "line"
     cells: Cells
-    region: Annotated[tuple[Region, ...], Field(min_length=1)]
+    region: tuple[Region, ...] = ()
+    extent: Annotated[Numbers, Field(min_length=2, max_length=2)] | None = None
     velocity_cells: Cells | None = None
     kick: tuple[Kick, ...] | None = None
+    initial: InitialSummary | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the config as plain data, with defaults filled in and tables inline."""
@@ -83,7 +87,11 @@ class Setup(ConfigTable):
 
 
 def extent(config: Setup) -> tuple[float, float]:
-    """The ends of a box or ring."""
+    """The ends of a box or ring. On a line, those of the gas at t = 0."""
+    if config.extent:
+        return config.extent[0], config.extent[1]
+    if not config.region:
+        return (config.initial.start, config.initial.stop) if config.initial else (0.0, 0.0)
     return config.region[0].start, config.region[-1].stop
 
 
@@ -95,6 +103,8 @@ def is_uniform_ring(config: Setup) -> bool:
 
 def component_names(config: Setup) -> list[str]:
     """The names that the key `component` gives, from left to right."""
+    if config.initial:
+        return list(config.initial.components)
     return list(dict.fromkeys(r.component for r in config.region if r.component is not None))
 
 
@@ -119,6 +129,15 @@ def _check_packing(config: Setup, info: ValidationInfo) -> None:
 
 
 def _check_boundary(config: Setup) -> None:
+    if config.extent and config.boundary == "line":
+        raise ValueError('extent: a line has no ends; remove it, or set boundary = "box" or "ring"')
+    if config.extent and config.extent[1] <= config.extent[0]:
+        raise ValueError("extent: its stop is not right of its start; give [start, stop]")
+    if config.boundary != "line" and not (config.extent or config.region):
+        raise ValueError(
+            f"region: this key is missing, so the {config.boundary} has no ends; add it, or with "
+            "`initial` give extent = [start, stop]"
+        )
     if config.boundary != "line" and config.ensemble == "poisson":
         raise ValueError(
             f"ensemble: the poisson gas has no fixed length, so it cannot fill a {config.boundary};"

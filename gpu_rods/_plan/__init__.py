@@ -1,6 +1,7 @@
-"""The config lowered to plain numbers and flat arrays. Backends know nothing else."""
+"""The config lowered to plain numbers and flat arrays. The kernels know nothing else."""
 
+from .door import FIRST_TRIAL, GivenPoints, Supply
 from .lowering import make_plan
 from .plan import Boundary, Plan
 
-__all__ = ["Boundary", "Plan", "make_plan"]
+__all__ = ["FIRST_TRIAL", "Boundary", "GivenPoints", "Plan", "Supply", "make_plan"]

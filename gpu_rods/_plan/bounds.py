@@ -25,14 +25,17 @@ def bounds_of(
 ) -> tuple[Bounds, list[str]]:
     """Also what the user should know of the fields' precision."""
     speed, typical = _speeds(sources)
+    spreads = np.min([_spreads(source.drawn) for source in sources] or [[np.inf] * 2], axis=0)
+    if given := config.initial:
+        speed, typical = given.top_speed, given.typical_speed or math.inf
+        spreads = (given.velocity_spread or typical) * np.array([1, typical / 2])
     cautions = []
     if speed > 3000 * typical:
         cautions.append(
-            f"velocities differ by a factor of {speed / typical:.0g} between regions, so rounding "
-            "widens the error bars of the slowest region's energy"
+            f"velocities differ by a factor of {speed / typical:.0g}, so rounding widens the error "
+            "bars of the energy where the rods are slowest"
         )
     bits, top, likely = _USUAL_BITS if speed < 100 * typical else _FINE_BITS, speed, speed
-    spreads = np.min([_spreads(source.drawn) for source in sources] or [[np.inf] * 2], axis=0)
     if kicks:
         packed = config.rod_length * capacity
         top = kicks.top_speed(speed, packed, config.boundary == "line")

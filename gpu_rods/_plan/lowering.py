@@ -11,7 +11,7 @@ from .._base.c_structs import c_struct
 from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._config import Config
-from .._gas.counts import CountLaw, count_law
+from .._gas.counts import CountLaw, count_law, rod_counts
 from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
 from .._gas.velocity_mixture import velocity_range
@@ -21,12 +21,13 @@ from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
 from .._sums.tally import Layout, Section, Tally
 from .bounds import bounds_of, most_laps
+from .door import Supply
 from .edges import EdgeTables
 from .faults import Fault
 from .kicks import kick_tables
 from .plan import Boundary, Part, Plan
 from .records import RecordLayout, probe_tables, record_sections, reduction_tables
-from .tables import sampling_tables
+from .tables import for_given_states, sampling_tables
 from .touching import has_fixed_beams, separation_of
 
 # Every sum over a batch stays below this, so a product of k of them fits k words.
@@ -40,20 +41,23 @@ def make_plan(
     further: Sequence[Observable] = (),
     pilots: Mapping[str, Pilot] | Callable[[Plan], Tally] | None = None,
     faults: Collection[Fault] = (),
+    supply: Supply | None = None,
 ) -> Plan:
     """`further` observables are not in the config, such as users' functions.
 
     Products need `pilots`: stored ones, or a function that runs a plan for a few realizations.
     Without any, the plan sums the right covariances, but their errors are crude. `faults` are
-    those of an old store whose sums the plan has to fit.
+    those of an old store whose sums the plan has to fit. A config with `initial` needs its `supply`
+    in order to run, but not for its sums to be read.
     """
     sources = sources_of(config)
     laws = [count_law(config, source) for source in sources]
     kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
-    bounds, cautions = bounds_of(config, sources, sum(law.max_count for law in laws), kicks)
+    _, capacity, mean_rods = rod_counts(config)
+    bounds, cautions = bounds_of(config, sources, capacity, kicks)
     requests = Requests(config, bounds, may_refine=Fault.COARSE not in faults, cautions=cautions)
     separation = separation_of(config, sources, kicks, bounds.likely_speed)
-    if has_fixed_beams(sources) and Fault.LATE_KICKS not in faults:
+    if (config.initial or has_fixed_beams(sources)) and Fault.LATE_KICKS not in faults:
         kicks = kicks.joined(config.times)
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
@@ -78,16 +82,17 @@ def make_plan(
     )
     schedule = Part("Schedule", snapshots=snapshots[1:], initial=snapshots[0])
     sampling = sampling_tables(config, sources, laws, separation)
+    if config.initial:
+        sampling = for_given_states(sampling, config.initial)
     parts = (space, sampling, schedule, _binning(requests, layout))
-    mean_rods, edges = math.fsum(law.mean for law in laws), EdgeTables()
+    edges = EdgeTables()
     kicking = kick_tables(kicks, cells, edges)
     probes = probe_tables(requests, edges)
 
     def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
         reductions = reduction_tables(requests, layout, pilots)
-        return Plan(
-            *parts, kicking, probes, reductions, layout, mean_rods, batch_limit, requests, pilots
-        )
+        tables = (*parts, kicking, probes, reductions)
+        return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply)
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
     if not products or pilots is None:

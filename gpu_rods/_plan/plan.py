@@ -15,6 +15,7 @@ from .._base.c_structs import c_struct, constants, pack
 from .._probes import Requests
 from .._probes.products import Pilot
 from .._sums.tally import Layout
+from .door import Supply
 
 
 class Boundary(IntEnum):
@@ -62,9 +63,10 @@ class Plan:
     layout: Layout
     mean_rods: float
     batch_limit: int  # the kernels' sums hold this many realizations without overflow
-    # What the sums mean. No backend looks at these.
+    # What the sums mean. No kernel looks at these.
     requests: Requests
     pilots: Mapping[str, Pilot]
+    supply: Supply | None = None
 
     @property
     def capacity(self) -> int:

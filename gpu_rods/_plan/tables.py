@@ -11,11 +11,12 @@ from .._gas.fixed_centres import Fixed
 from .._gas.sources import Source, mean_free_starts
 from .._gas.velocity_mixture import Shape
 from .._input import Setup
+from .._input.initial import InitialSummary
 from .._input.setup import extent, is_uniform_ring
 from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
 
-_NUDGE = 2.0**-47  # some tens of roundings
+NUDGE = 2.0**-47  # some tens of roundings
 
 
 def sampling_tables(
@@ -64,6 +65,13 @@ def sampling_tables(
     )
 
 
+def for_given_states(sampling: Part, given: InitialSummary) -> Part:
+    """Nothing is drawn, and each component is one source."""
+    sources = np.zeros(max(len(given.components), 1), c_struct("Source"))
+    sources["component"] = np.arange(len(sources))
+    return sampling.replace(sources=sources, capacity=given.max_rods)
+
+
 def _margins(
     config: Setup, sources: list[Source], laws: list[CountLaw], separation: float
 ) -> dict[int, tuple[float, float]]:
@@ -73,7 +81,7 @@ def _margins(
     source is nudged there, further than the one before, but never through a wall or its seam.
     """
     (start, stop), found = extent(config), {}
-    step = _NUDGE * max(abs(start), abs(stop), abs(config.cells.start))
+    step = NUDGE * max(abs(start), abs(stop), abs(config.cells.start))
     onwards = np.cumsum([law.max_count for law in laws][::-1])[::-1]
     fixed = {k: source.fixed for k, source in enumerate(sources) if source.fixed}
     before, after = 0, sum(own.count for own in fixed.values())

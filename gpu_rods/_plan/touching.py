@@ -23,13 +23,19 @@ def has_fixed_beams(sources: list[Source]) -> bool:
     return any(source.fixed and (source.drawn["shape"] == Shape.POINT).any() for source in sources)
 
 
+def safe_gap(config: Setup, kicks: Kicks, speed: float) -> float:
+    """No rounding in the kicks can close it."""
+    start, stop = extent(config)
+    size = max(abs(start), abs(stop), abs(config.cells.start)) + speed * kicks.times.max(initial=0)
+    return _ROUNDINGS * size * min(math.sqrt(1 + len(kicks) / 256), 8)
+
+
 def separation_of(config: Setup, sources: list[Source], kicks: Kicks, speed: float) -> float:
     """The gap to put between rods with fixed centres; 0 if none touches another, or a wall."""
     if not (kicks and kicks.times[-1] > 0 and has_fixed_beams(sources)):
         return 0.0
     (start, stop), a = extent(config), config.rod_length
-    size = max(abs(start), abs(stop), abs(config.cells.start)) + speed * kicks.times[-1]
-    gap = _ROUNDINGS * size * min(math.sqrt(1 + len(kicks) / 256), 8)
+    gap = safe_gap(config, kicks, speed)
     ends = [start] if config.boundary == "box" else []
     for source in sources:
         if fixed := source.fixed:

@@ -25,7 +25,13 @@ def plot(
     panels = [
         panel for observable in observables_in(run, config) for panel in observable.panels(config)
     ]
-    panels += [Panel("spacetime", 4.5, spacetime, by_default=False)] * (config.times[-1] > 0)
+    if config.times[-1] > 0 and not config.initial:
+        panels.append(Panel("spacetime", 4.5, spacetime, by_default=False))
+    elif config.initial and "spacetime" in kinds:
+        raise InputError(
+            "--kind: a result does not hold the states of `initial`, so it has no spacetime; "
+            "draw the rods that gpu_rods.sample gives"
+        )
     possible = [panel.kind for panel in panels]
     for kind in kinds:
         if kind not in possible:

@@ -13,6 +13,7 @@ from .._base.errors import log
 from .._config import Config
 from .._gas.scales import Scales
 from .._observables import observables_of
+from ..theory._common.dataset import config_for_theory
 from ..theory._exact_mean.mean import LARGEST_ERROR, is_accurate, mean_with_errors
 
 # The nominal seconds that each may take, and all of them together, unless `slow` is asked for.
@@ -62,6 +63,11 @@ class Predictions:
         return next(self.ranked(variable), None)
 
     def _compute(self, name: str) -> Dataset | None:
+        try:
+            config_for_theory(self.config)
+        except theory.NotApplicable as error:
+            self.refusals[name] = str(error)
+            return None
         # Velocity cells can make a theory too costly that is cheap for the fields alone.
         configs = [self.config]
         if self.config.velocity_cells and name != "fluctuations":

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import pickle
 import threading
 import time
 import uuid
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 
 from .._base.errors import InputError, RunError, log, reason
 from .._config import Config
-from .._functions import FunctionError, Functions, UserFunction
+from .._functions import FunctionError, Functions, UserFunction, block_size
 from .._functions.shipping import Parcel
 from .._plan import Plan
 from .._sums.spans import Span
@@ -30,6 +31,7 @@ _MAX_LOSSES = 8  # of workers, with no batch finished in between
 _CONNECT_SECONDS = 10
 _RELEASE_SECONDS = 2
 _OVERDUE_SECONDS = 5.0
+_TASK_BYTES = 2**23  # of given states; Dask warns of larger tasks
 
 
 class _Task(NamedTuple):
@@ -56,7 +58,8 @@ class ClusterExecutor(Executor):
         """Each worker verifies that its functions do what is `expected`."""
         super().__init__()
         self._token = uuid.uuid4().hex
-        self._job = Job(self._token, config, plan, hardware, None)
+        self._job = Job(self._token, config, replace(plan, supply=None), hardware, None)
+        self._supply, self._block = plan.supply, block_size(plan) if functions else 1
         self._functions, self._expected, self._pickled_job = functions, expected, b""
         self._scheduler = scheduler
         self._client: Any = None
@@ -129,7 +132,10 @@ class ClusterExecutor(Executor):
             if busy[worker] >= _TASKS_PER_THREAD * self._threads[worker]:
                 return
             # Smaller batches at the end let all workers finish together.
-            self._start(batches.take(at_most=batches.remaining // (2 * threads) + 1), worker)
+            at_most = batches.remaining // (2 * threads) + 1
+            if self._supply:
+                at_most = min(at_most, _TASK_BYTES // (self._supply.bytes_each + 1) + 1)
+            self._start(batches.take(at_most=at_most), worker)
             busy[worker] += 1
         for worker in self._threads.keys() - busy.keys():
             self._help_out(worker)
@@ -146,7 +152,11 @@ class ClusterExecutor(Executor):
 
     def _submit(self, span: Span, worker: str) -> Any:
         key = f"gpu-rods-{uuid.uuid4().hex}"
-        future = self._client.submit(sealed(self._pickled_job, span), key=key, workers=[worker])
+        # A function's padding depends on the earlier realizations of its block.
+        opening = span.start - span.start % self._block
+        supply = pickle.dumps(self._supply and self._supply.part(opening, span.stop))
+        task = sealed(self._pickled_job, supply, span)
+        future = self._client.submit(task, key=key, workers=[worker])
         future.add_done_callback(lambda _: self._finished.set())
         return future
 

@@ -32,7 +32,7 @@ def prepare(result: Result, options: Options, stopper: Stopper, display: Display
     for k, kick in enumerate(config.kick or ()):
         if acting_times(kick, config.times)[0] > config.times[-1]:
             log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
-    if heating := heating_of(config):
+    if heating := heating_of(config, result.plan.supply):
         (log.warning if heating.matters else log.info)("%s", heating)
     if result.needs_pilot:
         result.take_pilot(lambda plan: _pilot(plan, options, stopper, display))

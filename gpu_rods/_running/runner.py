@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from .._base.errors import InputError, log
 from .._config import Config
 from .._functions import Functions, examine
+from .._plan import Supply
 from .._store import Location, Output, Writer
 from .._store.result import Result, Shard
 from .batches import Batches
@@ -39,10 +40,11 @@ def run_config(
     stopper: Stopper,
     display: Display,
     functions: Functions | None,
+    supply: Supply | None,
 ) -> Outcome:
     """No result is written until the config, the output and the backend have been accepted."""
     first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
-    result = Result.empty(config, options.shard, examine(config, functions, first))
+    result = Result.empty(config, options.shard, examine(config, functions, first, supply), supply)
     location = None if output is None else Location(output, lambda: stopper.reason)
     if location is None and options.resume:
         raise InputError("resume: there is no output to resume; give one")

@@ -11,7 +11,7 @@ from .._base.memory import require_memory
 from .._base.variables import Variable, coordinates
 from .._config import Config, gas_alone
 from .._observables.states import StatesAlone
-from .._plan import Plan, make_plan
+from .._plan import Plan, Supply, make_plan
 from .._probes.states import StateRecords
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ _LONG_NAMES = {
 }
 
 
-def sampling_plan(config: Config, realizations: int) -> Plan:
-    plan = make_plan(gas_alone(config, config.times), [StatesAlone()])
+def sampling_plan(config: Config, realizations: int, supply: Supply | None = None) -> Plan:
+    plan = make_plan(gas_alone(config, config.times), [StatesAlone()], supply=supply)
     # The result is counted twice: it is built with room for the most rods, and then cut to size.
     size = 2 * _BYTES_PER_ROD * realizations * plan.times * max(plan.capacity, 1)
     require_memory({"sample fewer realizations or times": size})

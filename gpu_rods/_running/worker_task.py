@@ -4,6 +4,7 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from .._backends.base import Backend
@@ -11,7 +12,7 @@ from .._base.version import __version__
 from .._config import Config
 from .._functions import FunctionError, Functions, tallies_of
 from .._functions.shipping import Parcel
-from .._plan import Plan
+from .._plan import Plan, Supply
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
@@ -33,8 +34,10 @@ class Job:
     hardware: Hardware
     parcel: Parcel | None
 
-    def run(self, span: Span) -> Done:
-        with worker_backends.borrowed(self.token, self._open) as (backend, functions):
+    def run(self, span: Span, supply: Supply | None) -> Done:
+        opener = partial(self._open, supply)
+        with worker_backends.borrowed(self.token, opener) as (backend, functions):
+            backend.supply = supply
             started, tally, failure = time.perf_counter(), None, None
             try:
                 for found in tallies_of(backend, span, functions):
@@ -43,14 +46,14 @@ class Job:
                 failure = error
             return Done(tally, time.perf_counter() - started, backend.name, failure)
 
-    def _open(self) -> tuple[Backend, Functions | None]:
-        functions = self.parcel.open(self.config) if self.parcel else None
+    def _open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:
+        functions = self.parcel.open(self.config, supply) if self.parcel else None
         # Dask already runs a task on each core.
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)
-        return hardware.open(self.plan), functions
+        return hardware.open(replace(self.plan, supply=supply)), functions
 
 
-def sealed(pickled_job: bytes, span: Span) -> Callable[[], Any]:
+def sealed(pickled_job: bytes, pickled_supply: bytes, span: Span) -> Callable[[], Any]:
     """A task that unpacks without gpu-rods.
 
     Dask shuts down a worker that cannot unpack a task, and its scheduler unpacks them too.
@@ -64,6 +67,6 @@ def sealed(pickled_job: bytes, span: Span) -> Callable[[], Any]:
             raise ImportError(f"it has version {gpu_rods.__version__}, and the client {wanted}")
         from gpu_rods._sums.spans import Span
 
-        return pickle.loads(pickled_job).run(Span(*numbers))
+        return pickle.loads(pickled_job).run(Span(*numbers), pickle.loads(pickled_supply))
 
     return task

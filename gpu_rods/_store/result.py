@@ -13,7 +13,7 @@ from .._functions import UserFunction, described, differences
 from .._input.difference import difference
 from .._observables import Observable, observables_of
 from .._observables.labels import grid_coordinates, long_name, to_dataset
-from .._plan import Plan, make_plan
+from .._plan import Plan, Supply, make_plan
 from .._plan.faults import EXPLANATIONS, Fault
 from .._probes import Sums
 from .._sums import wide
@@ -55,10 +55,14 @@ class Result:
 
     @classmethod
     def empty(
-        cls, config: Config, shard: Shard | None = None, functions: tuple[UserFunction, ...] = ()
+        cls,
+        config: Config,
+        shard: Shard | None = None,
+        functions: tuple[UserFunction, ...] = (),
+        supply: Supply | None = None,
     ) -> "Result":
         """It has no pilot yet."""
-        plan = make_plan(config, functions)
+        plan = make_plan(config, functions, supply=supply)
         wanted = (shard or Shard(0, 1)).span(config)
         return cls(config, plan, Tally.empty(plan.layout), [wanted], shard, functions=functions)
 
@@ -68,7 +72,7 @@ class Result:
         return is_blind and not self.tally.realizations
 
     def take_pilot(self, run: Callable[[Plan], Tally]) -> None:
-        self.plan = make_plan(self.config, self.functions, run, self.faults)
+        self.plan = make_plan(self.config, self.functions, run, self.faults, self.plan.supply)
 
     def warn(self) -> None:
         """Of all that makes its numbers less than they seem."""

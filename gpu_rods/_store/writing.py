@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -167,7 +168,8 @@ class Writer:
         result.config = stored.config.model_copy(
             update={"realizations": result.config.realizations}
         )
-        result.plan, result.format_version = stored.plan, stored.format_version
+        result.plan = replace(stored.plan, supply=result.plan.supply)
+        result.format_version = stored.format_version
         result.faults = stored.faults
         result.tally, result.backend = stored.tally, stored.backend
         self._saved = stored.tally.realizations

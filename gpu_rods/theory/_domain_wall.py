@@ -8,8 +8,9 @@ from scipy.optimize.elementwise import find_root
 
 from .._base.arrays import Floats
 from .._base.errors import NotApplicable
-from .._config import ConfigSource, load_config
+from .._config import ConfigSource
 from .._gas.velocity_moments import mixed_density, mixed_moments
+from ._common.dataset import config_for_theory
 from ._equilibrium import Equilibrium, state_of
 
 
@@ -32,7 +33,7 @@ class DomainWall:
     @classmethod
     def from_config(cls, config: ConfigSource) -> Self:
         """The wall between a config's two regions, as if they had no outer ends."""
-        config = load_config(config)
+        config = config_for_theory(config)
         regions = config.region
         if len(regions) != 2 or regions[0].stop != regions[1].start:
             raise NotApplicable("DomainWall needs exactly two regions that touch; use euler")

@@ -15,6 +15,7 @@ from .._gas.properties import refuse_kicks
 from .._gas.velocity_mixture import mixture_of
 from .._gas.velocity_moments import mixed_moments
 from .._input.regions import Region
+from ._common.dataset import config_for_theory
 from ._common.velocity_grid import VelocityGrid
 
 
@@ -58,7 +59,7 @@ class Equilibrium:
     @classmethod
     def from_config(cls, config: ConfigSource, *, bins: int = 64, edges: ArrayLike = ()) -> Self:
         """The state of a config that has one uniform region."""
-        config = load_config(config)
+        config = config_for_theory(config)
         if len(config.region) > 1:
             raise NotApplicable("Equilibrium needs one uniform region; use DomainWall or euler")
         return cls(*state_of(config, config.region[0]), bins=bins, edges=edges)

@@ -7,7 +7,7 @@
 #include "simd/buffer.h"
 #include "simd/scatter.h"
 #include "../physics/motion.h"
-#include "../physics/sampling.h"
+#include "../physics/door.h"
 
 namespace rods {
 
@@ -45,6 +45,7 @@ class Gas {
 
   void sample(u64 realization) {
     this->realization = realization;
+    if (given.counts) return load_given();
     draw_counts(realization);
     for (i32 source = 0; source < plan_.source_count; ++source) {
       const bool is_mixed = plan_.sources[source].parts > 1;
@@ -58,7 +59,7 @@ class Gas {
     rotation = draw_rotation(plan_, realization);
     room = free_length_for(plan_, count);
     keeps_places_ = never_moves_;
-    has_extremes_ = is_kicked = false;
+    has_extremes_ = is_anywhere = false;
     ++version;
   }
 
@@ -72,7 +73,7 @@ class Gas {
   // No free point is outside. Rounding keeps the order, so the bounds hold to the last bit.
   RODS_INLINE Range range_at(double time) {
     if (plan_.boundary != LINE) return {plan_.start, plan_.start + room.length};
-    if (is_kicked) return range_of({y, v, time}, count);  // its lines start far apart
+    if (is_anywhere) return range_of({y, v, time}, count);
     if (!has_extremes_) y_range_ = range_of(y, count), v_range_ = range_of(v, count);
     has_extremes_ = true;
     return {stream(y_range_.low, v_range_.low, time), stream(y_range_.high, v_range_.high, time)};
@@ -121,7 +122,8 @@ class Gas {
   const u64* packed_charges;
   const double* velocities;
   u64 realization = 0, version = 0;  // the version changes with the charges
-  bool is_kicked = false;
+  Given given{};
+  bool is_anywhere = false;  // it was given or kicked, so the plan cannot say where it is
   i32 count = 0;
   double rotation = 0.0;
   FreeLength room{};
@@ -134,18 +136,45 @@ class Gas {
     f64xN base, span, offset, scale;
   };
 
+  __attribute__((noinline)) void load_given() {
+    const Plan plan = plan_;  // a copy that no store can alias
+    for (i32 k = 0; k < plan.source_count; ++k)
+      all_firsts_[k + 1] = all_firsts_[k] + given_count(plan, given, realization, k);
+    firsts_ = all_firsts_.data(), first_counted_ = ~0ull;
+    count = firsts_[plan.source_count];
+    std::copy_n(given.y + given_offset(given, realization), count, y + 0);
+    std::copy_n(given.v + given_offset(given, realization), count, v + 0);
+    const double* const from = v;
+    u64* const to = initial_charges;
+    const u64 number = realization;
+    u64xN rods = lane_numbers<u64xN>();
+    for (i64 k = 0, size = count; k < size; k += 2 * DOUBLES, rods += 2 * DOUBLES) {
+      const WordPair words = draw(plan, number, ROD, WordPair{rods, rods + DOUBLES}).w1;
+      const auto pack = [&](i64 first, u64xN word) __attribute__((always_inline)) {
+        const f64xN own_dither = dither(Random<u64xN>{{}, word, {}, {}});
+        store(to + first, pack_charges(plan, load<f64xN>(from + first), own_dither));
+      };
+      pack(k, words.first), pack(k + DOUBLES, words.second);
+    }
+    rotation = draw_rotation(plan, number), room = free_length_for(plan, count);
+    keeps_places_ = false, is_anywhere = true;
+    ++version;
+  }
+
   // Each search is a chain of loads, so those of neighbouring realizations are made together.
   void draw_counts(u64 realization) {
     const u64 first = realization / COUNTED_AT_ONCE * COUNTED_AT_ONCE;
     const i32 row = plan_.source_count + 1;
     firsts_ = all_firsts_.data() + (realization - first) * row;
-    for (i32 k = 0; first != first_counted_ && k < plan_.source_count; ++k) {
+    const i32 uncounted = first == first_counted_ ? 0 : plan_.source_count;
+    for (i32 k = 0; k < uncounted; ++k) {
       const Source source = plan_.sources[k];
       double uniform[COUNTED_AT_ONCE] = {};
-      for (i32 j = 0; source.thresholds && j < COUNTED_AT_ONCE; j += 4) {
-        const u64x4 lanes = u64x4{0, 1, 2, 3} + (first + j);
-        store(uniform + j, unit_interval(draw(plan_, lanes, lanes >> 32, COUNT, u64x4{} + k)));
-      }
+      if (source.thresholds)
+        for (i32 j = 0; j < COUNTED_AT_ONCE; j += 4) {
+          const u64x4 lanes = u64x4{0, 1, 2, 3} + (first + j);
+          store(uniform + j, unit_interval(draw(plan_, lanes, lanes >> 32, COUNT, u64x4{} + k)));
+        }
       i32 counts[COUNTED_AT_ONCE];
       counts_from(plan_, source, uniform, counts);
       for (i32 j = 0; j < COUNTED_AT_ONCE; ++j)
@@ -217,10 +246,12 @@ class Gas {
     const double start = free_interval(plan_, firsts_, index).start;
     const i32 size = firsts_[index + 1] - firsts_[index];
     double* const out = y + firsts_[index];
-    f64xN nth = lane_numbers<f64xN>();
-    for (i32 k = 0; source.placing == SPACED && k < size; k += DOUBLES, nth += double(DOUBLES))
-      store(out + k, start + spaced_offset(source, nth));
-    if (source.placing == SPACED) return;
+    if (source.placing == SPACED) {
+      f64xN nth = lane_numbers<f64xN>();
+      for (i32 k = 0; k < size; k += DOUBLES, nth += double(DOUBLES))
+        store(out + k, start + spaced_offset(source, nth));
+      return;
+    }
     const double* const offsets = plan_.offsets + source.first_offset;
     for (i32 k = 0; k < size; ++k) out[k] = start + offsets[k];
   }

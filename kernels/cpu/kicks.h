@@ -1,4 +1,9 @@
-// Apply kicks. The rods are kept in their order, which the next kick mostly has only to mend.
+// Apply kicks, each of which needs every rod's centre, and so its rank.
+//
+// The free points are kept in the order of the last kick. Between close kicks few of them cross, so
+// an insertion sort mends that order for far less than a new sort. It gives up after MOVES_PER_ROD
+// moves for each rod, about the cost of sorting afresh. After five such failures in a row, gaps
+// between kicks that long are no longer tried.
 #pragma once
 
 #include <atomic>
@@ -45,8 +50,10 @@ class Kicker {
     for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
       store(gas_.initial_charges + rod,
             pack_charges(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
-    gas_.is_kicked = true, ++gas_.version;
+    gas_.is_anywhere = true, ++gas_.version;
   }
+
+  i64 mended_orders = 0, counting_sorts = 0;
 
  private:
   // Up to this many edges, trying every piece in vector lanes beats looking one up.
@@ -67,7 +74,7 @@ class Kicker {
         sort_afresh();
         frame = stream_all(plan);
       } else {
-        failures_ = 0;
+        failures_ = 0, ++mended_orders;
       }
       if (injected_)
         kick_one_by_one(plan.profiles[kick.profile], frame);
@@ -154,7 +161,7 @@ class Kicker {
       return network_sort_.write_ranks(ranks_), ranks_;
     if (!counting_sort_) counting_sort_ = std::make_unique<CountingSort>(plan_.capacity);
     counting_sort_->take(positions, count);
-    counting_sort_->rank();
+    counting_sort_->rank(), ++counting_sorts;
     return counting_sort_->ranks;
   }
 

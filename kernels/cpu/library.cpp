@@ -16,7 +16,7 @@ class Engine {
  public:
   Engine(const Plan& plan, i32 threads) : plan_(plan), workers_(threads) {}
 
-  Status run(u64 start, u64 stop, i64* records) {
+  Status run(u64 start, u64 stop, const Given& given, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
     const u64 work = u64(plan_.capacity + 16) * (plan_.snapshot_count + plan_.kick_count);
     const u64 share =
@@ -26,7 +26,7 @@ class Engine {
       try {
         if (!worker) worker = std::make_unique<Worker>(plan_);
         for (u64 first; !cancelled && (first = next.fetch_add(share)) < stop;)
-          worker->simulate(first, min(first + share, stop),
+          worker->simulate(first, min(first + share, stop), given,
                            records ? records + (first - start) * record_size(plan_) : nullptr,
                            cancelled);
         if (!cancelled) worker->flush_records();
@@ -54,6 +54,11 @@ class Engine {
       if (worker) worker->move_sums_to(sums, opens_sum);
   }
 
+  void count_paths(i64* counts) const {
+    for (const std::unique_ptr<Worker>& worker : workers_)
+      if (worker) worker->add_paths_to(counts);
+  }
+
   std::atomic<bool> cancelled{false};
 
  private:
@@ -66,7 +71,7 @@ class Engine {
 
 using namespace rods;
 
-RODS_EXPORT int rods_plan_size() { return sizeof(Plan); }
+RODS_EXPORT int rods_plan_size() { return sizeof(Plan) + sizeof(Given); }
 
 // 0 for the portable library alone, 1 with avx2, and 2 with avx512 too.
 RODS_EXPORT int rods_cpu_level() {
@@ -81,13 +86,15 @@ RODS_EXPORT int rods_cpu_level() {
 
 RODS_EXPORT Engine* rods_open(const Plan* plan, i32 threads) { return new Engine(*plan, threads); }
 
-RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, i64* records) {
-  return engine->run(start, stop, records);
+RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given, i64* records) {
+  return engine->run(start, stop, given ? *given : Given{}, records);
 }
 
 RODS_EXPORT void rods_collect(Engine* engine, u64* sums, const u8* opens_sum) {
   engine->collect(sums, opens_sum);
 }
+
+RODS_EXPORT void rods_count_paths(Engine* engine, i64* counts) { engine->count_paths(counts); }
 
 RODS_EXPORT void rods_cancel(Engine* engine) { engine->cancelled = true; }
 

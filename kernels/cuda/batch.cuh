@@ -1,6 +1,7 @@
 // Realizations that live in global memory.
 #pragma once
 
+#include "../physics/door.h"
 #include "ranking.cuh"
 #include "sums.cuh"
 
@@ -9,7 +10,7 @@ namespace rods {
 struct Status {
   double rotation;
   Frame frame;
-  Snapshot surveyed;  // if the rods are kicked
+  Snapshot surveyed;  // if the rods are kicked or given
   i64 windings;       // left zeroed
   i32 rods, listed, largest_bucket;
 };
@@ -28,15 +29,16 @@ struct Batch {
   i32* list_rods;
   u32 *cell_scratch, *phase_scratch;  // left zeroed
   i64* records;
+  Given given;
   i64 first_realization;
   i32 realizations, blocks_each, stride, buckets;
-  i32 is_kicked, ranks_all, sums_are_shared, row_is_shared;
+  i32 is_surveyed, ranks_all, sums_are_shared, row_is_shared;
 };
 
 // The kernels take a kick for a snapshot of -1, at the time that `grid_survey` has noted.
 RODS_INLINE Snapshot snapshot_of(const Plan& plan, const Batch& batch, i64 realization,
                                  i32 snapshot) {
-  return batch.is_kicked ? batch.statuses[realization].surveyed : snapshot_at(plan, snapshot);
+  return batch.is_surveyed ? batch.statuses[realization].surveyed : snapshot_at(plan, snapshot);
 }
 
 constexpr i32 MIRRORED_TAG = 1 << 15;

@@ -22,9 +22,9 @@ class BlockGas {
         order_(pool.take<u16>(plan.capacity)),
         bounds_(pool.take<i32>(blockDim.x * each_ + 1)) {}
 
-  RODS_INLINE void count(u64 realization) {
+  RODS_INLINE void count(const Given& given, u64 realization) {
     if (warp_index() == 0) {
-      const i32 rods = count_rods(plan_, realization, firsts_);
+      const i32 rods = count_rods(plan_, given, realization, firsts_);
       if (lane_index() == 0) *enclosure_ = enclosure_for(plan_, realization, rods);
     }
     __syncthreads();  // the counts are written
@@ -38,8 +38,8 @@ class BlockGas {
   }
 
   // The probes and kicks need the registers, and look the points up by rod.
-  RODS_INLINE void draw_into(FreePoint* points, u64 realization) const {
-    draw_points(plan_, realization, firsts_, points, threadIdx.x, blockDim.x);
+  RODS_INLINE void draw_into(FreePoint* points, const Given& given, u64 realization) const {
+    draw_points(plan_, given, realization, firsts_, points, threadIdx.x, blockDim.x);
     __syncthreads();  // the points are drawn
   }
 
@@ -216,12 +216,14 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
     FreePoint* const points =
         launch.points + i64(launch.has_points ? r : blockIdx.x) * plan.capacity;
-    gas.count(launch.first_realization + r);
+    gas.count(PROBES ? launch.given : Given{}, launch.first_realization + r);
     if (!PROBES) gas.draw(launch.first_realization + r);
-    if (PROBES && !launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    if (PROBES && !launch.has_points)
+      gas.draw_into(points, launch.given, launch.first_realization + r);
     for (i32 k = launch.first_snapshot; k < launch.first_snapshot + launch.snapshots; ++k) {
       Snapshot snapshot = PROBES ? snapshot_at(plan, k) : plan.snapshots[k];
-      if (PROBES && launch.has_points) snapshot = gas.survey(points, snapshot.time);
+      if (PROBES && (launch.has_points || launch.given.counts))
+        snapshot = gas.survey(points, snapshot.time);
       if (PROBES) gas.fetch(points);
       gas.move_to<PROBES>(snapshot);
       if (!PROBES || k >= 0) bin_block(plan, launch, gas, near, k);
@@ -243,8 +245,8 @@ extern "C" __global__ void __launch_bounds__(512, 1)
   BlockGas gas(plan, launch, pool);
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
     FreePoint* const points = launch.points + i64(r) * plan.capacity;
-    gas.count(launch.first_realization + r);
-    if (!launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    gas.count(launch.given, launch.first_realization + r);
+    if (!launch.has_points) gas.draw_into(points, launch.given, launch.first_realization + r);
     for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
       const Snapshot snapshot = gas.survey(points, plan.kicks[k].time);
       gas.fetch(points);

@@ -38,8 +38,9 @@ class Binner {
 
   RODS_INLINE void flush() const {
     __syncthreads();  // the block's rods are in its cells
-    for (i32 cell = threadIdx.x; is_shared_ && cell < near_.cells; cell += blockDim.x)
-      if (near_.holds_rods(cell)) share_.cell_sums(plan_, batch_).add(cell, near_.take(cell));
+    if (is_shared_)
+      for (i32 cell = threadIdx.x; cell < near_.cells; cell += blockDim.x)
+        if (near_.holds_rods(cell)) share_.cell_sums(plan_, batch_).add(cell, near_.take(cell));
   }
 
  private:
@@ -54,7 +55,7 @@ class Binner {
 extern "C" __global__ void __launch_bounds__(WARP) grid_count(const Plan plan, const Batch batch) {
   const u64 realization = batch.first_realization + blockIdx.x;
   i32* const firsts = batch.firsts + i64(blockIdx.x) * (plan.source_count + 1);
-  const i32 rods = count_rods(plan, realization, firsts);
+  const i32 rods = count_rods(plan, batch.given, realization, firsts);
   if (threadIdx.x == 0)
     batch.statuses[blockIdx.x] = {draw_rotation(plan, realization), {}, {}, 0, rods, 0, 0};
 }
@@ -65,7 +66,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   const i32* const firsts = batch.firsts + share.realization * (plan.source_count + 1);
   for (i32 rod = share.first, rods = firsts[plan.source_count]; rod < rods; rod += share.stride) {
     const FreePoint point =
-        draw_point(plan, batch.first_realization + share.realization, firsts, rod);
+        initial_point(plan, batch.given, batch.first_realization + share.realization, firsts, rod);
     batch.y[share.rod_offset + rod] = point.y;
     batch.v[share.rod_offset + rod] = point.v;
     batch.packed_charges[share.rod_offset + rod] = point.packed_charges;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../physics/motion.h"
-#include "../physics/sampling.h"
+#include "../physics/door.h"
 #include "collective.cuh"
 
 namespace rods {
@@ -13,6 +13,7 @@ struct Launch {
   u32* phase_scratch;  // for each block; left zeroed
   i64* records;        // for each realization; zeroed beforehand
   FreePoint* points;   // for each realization under way; if they are kept, for each realization
+  Given given;
   i64 first_realization;
   i32 realizations, first_snapshot, snapshots;
   i32 first_kick, kicks;
@@ -32,25 +33,34 @@ RODS_INLINE Enclosure enclosure_for(const Plan& plan, u64 realization, i32 rods)
 
 // One warp writes the index of each source's first rod, and then the number of rods,
 // which it also returns.
-RODS_INLINE i32 count_rods(const Plan& plan, u64 realization, i32* firsts) {
+RODS_INLINE i32 count_rods(const Plan& plan, const Given& given, u64 realization, i32* firsts) {
   if (lane_index() == 0) firsts[0] = 0;
   i32 before = 0;
   for (i32 first = 0; first < plan.source_count; first += WARP) {
     const i32 source = first + lane_index();
     const bool exists = source < plan.source_count;
-    const i32 through =
-        before + warp_running_sum(exists ? draw_count(plan, realization, source) : 0);
+    i32 own = 0;
+    if (exists)
+      own = given.counts ? given_count(plan, given, realization, source)
+                         : draw_count(plan, realization, source);
+    const i32 through = before + warp_running_sum(own);
     if (exists) firsts[source + 1] = through;
     before = __shfl_sync(ALL_LANES, through, WARP - 1);
   }
   return before;
 }
 
-RODS_INLINE void draw_points(const Plan& plan, u64 realization, const i32* firsts,
-                             FreePoint* points, i32 member, i32 members) {
+RODS_INLINE FreePoint initial_point(const Plan& plan, const Given& given, u64 realization,
+                                    const i32* firsts, i32 rod) {
+  return given.counts ? given_point(plan, given, realization, rod)
+                      : draw_point(plan, realization, firsts, rod);
+}
+
+RODS_INLINE void draw_points(const Plan& plan, const Given& given, u64 realization,
+                             const i32* firsts, FreePoint* points, i32 member, i32 members) {
   RODS_NO_UNROLL
   for (i32 rod = member, rods = firsts[plan.source_count]; rod < rods; rod += members)
-    points[rod] = draw_point(plan, realization, firsts, rod);
+    points[rod] = initial_point(plan, given, realization, firsts, rod);
 }
 
 }  // namespace rods

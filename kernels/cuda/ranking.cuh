@@ -44,8 +44,8 @@ template <class PointOf>
 RODS_INLINE Snapshot surveyed(const Plan& plan, FreeLength room, double time, i32 rods,
                               PointOf point_of) {
   float low = 3e38f, high = -3e38f;
-  RODS_NO_UNROLL
-  for (i32 k = lane_index(); rods > 0 && k < 2 * WARP; k += WARP) {
+  if (rods > 0) RODS_NO_UNROLL
+  for (i32 k = lane_index(); k < 2 * WARP; k += WARP) {
     const FreePoint point = point_of(i32(i64(rods) * k / (2 * WARP)));
     const float y = float(move(plan, room, point.y, point.v, time).y);
     low = fminf(low, y), high = fmaxf(high, y);

@@ -21,8 +21,8 @@ class WarpGas {
     columns_ = pool.take<i32>(plan.velocity_cells ? warps * slots : 0) + warp_index() * slots;
   }
 
-  RODS_INLINE void count(u64 realization) {
-    count_ = count_rods(plan_, realization, firsts_);
+  RODS_INLINE void count(const Given& given, u64 realization) {
+    count_ = count_rods(plan_, given, realization, firsts_);
     if (lane_index() == 0 && plan_.boundary != LINE)
       *enclosure_ = enclosure_for(plan_, realization, count_);
     __syncwarp();  // the counts are written
@@ -35,8 +35,8 @@ class WarpGas {
   }
 
   // The probes and kicks need the registers, and look the points up by rod. A lane draws its own.
-  RODS_INLINE void draw_into(FreePoint* points, u64 realization) const {
-    draw_points(plan_, realization, firsts_, points, lane_index(), WARP);
+  RODS_INLINE void draw_into(FreePoint* points, const Given& given, u64 realization) const {
+    draw_points(plan_, given, realization, firsts_, points, lane_index(), WARP);
   }
 
   RODS_INLINE void fetch(const FreePoint* points) {
@@ -216,9 +216,10 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
     const i64 place = launch.has_points ? r : blockIdx.x * warps + warp_index();
     FreePoint* const points = launch.points + place * plan.capacity;
-    gas.count(launch.first_realization + r);
+    gas.count(PROBES ? launch.given : Given{}, launch.first_realization + r);
     if (!PROBES) gas.draw(launch.first_realization + r);
-    if (PROBES && !launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    if (PROBES && !launch.has_points)
+      gas.draw_into(points, launch.given, launch.first_realization + r);
     for (i32 snapshot = launch.first_snapshot; snapshot < stop; ++snapshot) {
       if (PROBES) gas.fetch(points);
       gas.move_to((PROBES ? snapshot_at(plan, snapshot) : plan.snapshots[snapshot]).time);
@@ -266,8 +267,8 @@ extern "C" __global__ void __launch_bounds__(512, 1)
   const i32 warps = blockDim.x / WARP;
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
     FreePoint* const points = launch.points + i64(r) * plan.capacity;
-    gas.count(launch.first_realization + r);
-    if (!launch.has_points) gas.draw_into(points, launch.first_realization + r);
+    gas.count(launch.given, launch.first_realization + r);
+    if (!launch.has_points) gas.draw_into(points, launch.given, launch.first_realization + r);
     for (i32 k = launch.first_kick; k < launch.first_kick + launch.kicks; ++k) {
       gas.fetch(points);
       gas.move_to(plan.kicks[k].time);

@@ -21,12 +21,6 @@ RODS_INLINE void change_velocity(Real& y, Real& v, Real change, double time) {
   y = y + (v - after) * time, v = after;
 }
 
-// The same at every time, so that a kick of zero leaves the charges as they were.
-template <class Word>
-RODS_INLINE auto dither_of(const Plan& plan, u64 realization, Word rod) {
-  return dither(draw(plan, realization, ROD, rod));
-}
-
 // As Rods and as a Team, for the probes of one rod. `add_to_row(slot, value)` does the adding.
 template <class Add>
 struct OneRod {
@@ -41,7 +35,8 @@ struct OneRod {
   RODS_INLINE void sum(i32 slot, i64 value) { add(slot, value); }
 };
 
-// What a kick gives to a rod has passed no point, so `take_back(slot, value)` cancels it.
+// Transfer is the change in the charge right of a point. A kick changes that charge with nothing
+// crossing, so `take_back(slot, value)` subtracts its share.
 template <class Add>
 RODS_INLINE FreePoint kicked(const Plan& plan, const KickProfile& profile,
                              const SnapshotContext& now, Placed placed, FreePoint before,
@@ -50,8 +45,8 @@ RODS_INLINE FreePoint kicked(const Plan& plan, const KickProfile& profile,
   const double change = change_at(plan, profile, wrap(plan, placed.centre));
   change_velocity(after.y, after.v, is_mirrored(plan, now, before) ? -change : change, now.time);
   after.packed_charges = pack_charges(plan, after.v, dither);
-  RODS_NO_UNROLL
-  for (i32 sign = -1; plan.injected_slot && after.v != before.v && sign < 2; sign += 2) {
+  if (plan.injected_slot && after.v != before.v) RODS_NO_UNROLL
+  for (i32 sign = -1; sign < 2; sign += 2) {
     OneRod<Add> rod = {placed, sign < 0 ? after : before, sign, take_back};
     sum_bins(plan, now, rod, rod, true);
   }

@@ -258,8 +258,9 @@ RODS_INLINE void visit_rods(const Plan& plan, const SnapshotContext& now, const 
   sum_bins(plan, now, rods, team, false);
   for (i32 k = 0; k < plan.cell_probe_count; ++k)
     sum_in_cells(plan, plan.cell_probes[k], now, rods, team);
-  for (i32 k = 0; is_initial && k < plan.tracer_start_count; ++k)
-    sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
+  if (is_initial)
+    for (i32 k = 0; k < plan.tracer_start_count; ++k)
+      sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
   for (i32 k = 0; k < plan.wave_count; ++k) sum_wave(plan, plan.waves[k], rods, team);
   if (plan.state_slot) write_states(plan, now, rods, team, row);
 }

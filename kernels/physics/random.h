@@ -50,4 +50,10 @@ RODS_INLINE auto dither(const Random<Word>& random) {
   return as_real(((widen(random.w1) & 0xFFF) << 40) | (BITS_OF_ONE | 1ull << 39)) - 1.5;
 }
 
+// A rod's dither is the same at every time, so that a kick of zero leaves its charges as they were.
+template <class Word>
+RODS_INLINE auto dither_of(const Plan& plan, u64 realization, Word rod) {
+  return dither(draw(plan, realization, ROD, rod));
+}
+
 }  // namespace rods

@@ -61,8 +61,9 @@ RODS_INLINE i64 bin_for(const PowerSum& entry, i64 value) {
 
 template <class Sums>
 RODS_INLINE void add_powers(const PowerSum entry, RecordBatch records, Sums& sums) {
-  for (i32 k = 0; entry.bins && k < records.count; ++k)
-    sums.add(entry.offset + bin_for(entry, value_of(entry, records, k)), Wide<1>{{1}});
+  if (entry.bins)
+    for (i32 k = 0; k < records.count; ++k)
+      sums.add(entry.offset + bin_for(entry, value_of(entry, records, k)), Wide<1>{{1}});
   if (entry.value == entry.start) return;
   if (entry.order == 2) add_powers_up_to<2>(entry, records, sums);
   if (entry.order == 4) add_powers_up_to<4>(entry, records, sums);

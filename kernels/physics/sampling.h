@@ -112,7 +112,8 @@ RODS_INLINE auto free_points(const Plan& plan, const Random<Word>& random, FreeI
                                                     packed_charges};
 }
 
-// Rods that follow each other are sites apart, or they would wait for each other's cell sums.
+// Visit lattice sites with a stride. Consecutive rods would otherwise hit the same cell, and each
+// addition would stall on the last.
 template <class Real>
 RODS_INLINE Real spaced_offset(const Source& source, Real nth) {
   const Real steps = nth * source.stride;

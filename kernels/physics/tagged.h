@@ -117,11 +117,12 @@ RODS_INLINE void sum_all_tagged(const Plan& plan, const SnapshotContext& now, co
 // Once the sums are whole, they become means.
 RODS_INLINE void finish_tagged_means(const Plan& plan, const SnapshotContext& now, i64* row,
                                      i32 first, i32 stride) {
-  for (i32 k = first; plan.all_tagged_slot && now.rods && k < TAGGED_SLOTS; k += stride) {
-    i64& slot = row[plan.all_tagged_slot + k];
-    const double sum = double(slot) * (plan.tagged_unit / plan.summand_unit);
-    slot = k == IS_PRESENT ? 1 : i64(nearest(sum / now.rods));
-  }
+  if (plan.all_tagged_slot && now.rods)
+    for (i32 k = first; k < TAGGED_SLOTS; k += stride) {
+      i64& slot = row[plan.all_tagged_slot + k];
+      const double sum = double(slot) * (plan.tagged_unit / plan.summand_unit);
+      slot = k == IS_PRESENT ? 1 : i64(nearest(sum / now.rods));
+    }
 }
 
 }  // namespace rods

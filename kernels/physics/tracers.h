@@ -1,5 +1,8 @@
-// The rank of a tracer: a free point that moves as the others do, but is no rod.
-// Its slot is a potential, so that its displacement is a row minus the row of t = 0.
+// Tracers. A tracer is a free point that moves as the others do, but is no rod.
+//
+// It jumps by a for each rod that it crosses. We store -a × (rods ahead of the tracer) at each
+// time, and the change of that since t = 0 is the sum of its jumps. In a box the stored value also
+// holds its folded free position, since walls reflect it.
 #pragma once
 
 #include "probes.h"

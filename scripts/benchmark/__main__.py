@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, engine, gpu_model, states, sweeps, verdicts
+from . import commands, engine, gpu_model, inputs, states, sweeps, verdicts
 
 SECTIONS = {
     "check": commands.check,
@@ -20,6 +20,7 @@ SECTIONS = {
     "hard-cases": engine.hard_cases,
     "options": engine.options,
     "states": states.states,
+    "given": inputs.given,
     "kicks": states.kicks,
     "trap-error": states.trap_error,
     "scale": commands.scale,

@@ -209,7 +209,7 @@ def test_an_idle_gpu_is_reported_even_when_quiet(emulated_gpu, cli, monkeypatch)
 def test_the_self_check_uses_each_warp_and_block_again(emulated_gpu, monkeypatch, rods):
     seen, simulate = [], CudaBackend.simulate
 
-    def noting(backend, start, stop, records=None):
+    def noting(backend, start, stop, records):
         seen.append((backend.width, stop - start))
         return simulate(backend, start, stop, records)
 

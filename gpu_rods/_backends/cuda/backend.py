@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._base.arrays import Array, Integers, Words
+from ..._base.c_structs import c_struct
 from ..._base.memory import require_memory
-from ..._plan import Plan
+from ..._plan import GivenPoints, Plan
 from ..base import Backend
 from ..launch_cost import WORK_PER_LAUNCH, work_of_reductions
 from .device import Device, DeviceArray
@@ -19,6 +20,7 @@ _QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
 
 class CudaBackend(Backend):
     name = "cuda"
+    given_at_once = 2**22
 
     def __init__(self, plan: Plan, device: Device, is_narrow: bool = False) -> None:
         """A narrow backend uses so little of the device that a few realizations reuse it."""
@@ -48,9 +50,16 @@ class CudaBackend(Backend):
         self.width = self._launcher.width
         self._queued = 0.0
 
-    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+    def simulate(
+        self,
+        start: int,
+        stop: int,
+        records: Integers | None = None,
+        initial: GivenPoints | None = None,
+    ) -> None:
         launcher, plan = self._launcher, self.plan
         with self._device.current():
+            self._load(initial)
             for first in range(start, stop, launcher.step):
                 count = min(launcher.step, stop - first)
                 if plan.probes.row_size:
@@ -73,8 +82,20 @@ class CudaBackend(Backend):
             self._sums.fill(0)
             return sums
 
+    def _load(self, initial: GivenPoints | None) -> None:
+        """The device works in order, so the last points' memory is not reused before its time."""
+        self._given_arrays: list[DeviceArray] = []
+
+        def upload(array: Array) -> int:
+            self._given_arrays.append(self._device.upload(array))
+            return self._given_arrays[-1].data.ptr
+
+        self._given = initial.packed(upload) if initial else np.zeros(1, c_struct("Given"))
+
     def _run(self, outputs: Outputs, first: int, count: int, is_kicked: bool) -> None:
-        for work in self._launcher.run(self._packed_plan, outputs, first, count, is_kicked):
+        for work in self._launcher.run(
+            self._packed_plan, self._given, outputs, first, count, is_kicked
+        ):
             self._note_queued(work)
 
     def _note_queued(self, work: float) -> None:

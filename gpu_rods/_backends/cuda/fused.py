@@ -7,7 +7,7 @@ from ..._base.arrays import Array
 from ..._plan import Plan
 from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
 from .device import Device, DeviceArray
-from .geometry import CELL_SUM_BYTES, NARROW_BLOCKS, FusedShape, ceil_div, looks_up_rods
+from .geometry import CELL_SUM_BYTES, NARROW_BLOCKS, FusedShape, ceil_div, keeps_points
 from .memory import Outputs, allocate_for_each, arguments
 from .reducer import most_records, record_bytes
 
@@ -25,7 +25,7 @@ class FusedLauncher:
             "phase_scratch": 4 * cells * plan.binning.velocity_cells,
         }
         scratch = scratch if shape.regime == "block" else {}
-        points = _POINT_BYTES * (plan.capacity + 1) * looks_up_rods(plan)
+        points = _POINT_BYTES * (plan.capacity + 1) * keeps_points(plan)
         self._blocks, self.arrays = allocate_for_each(
             device,
             scratch | {"points": points * each},
@@ -43,7 +43,7 @@ class FusedLauncher:
         rounds = int(WORK_PER_LAUNCH / (self._work * self._snapshots * self.width))
         self.step = self.width * max(1, min(rounds, _MAX_PER_BLOCK // each))
         self._kept: dict[str, DeviceArray] = {}
-        if looks_up_rods(plan):
+        if keeps_points(plan):
             # Kicked points outlast a launch, so each realization needs room for its own.
             sizes = record_bytes(plan) | {"points": points * bool(plan.kicking.kick_count)}
             wanted = min(self.step, most_records(plan), _KEPT_BYTES // (sizes["points"] + 1) + 1)
@@ -54,7 +54,13 @@ class FusedLauncher:
             self.width = min(self.width, self.step)
 
     def run(
-        self, packed_plan: Array, outputs: Outputs, first: int, count: int, is_kicked: bool
+        self,
+        packed_plan: Array,
+        given: Array,
+        outputs: Outputs,
+        first: int,
+        count: int,
+        is_kicked: bool,
     ) -> Iterator[float]:
         """Simulate up to `step` realizations, and yield the work of each launch."""
         shape, plan = self._shape, self._plan
@@ -64,6 +70,7 @@ class FusedLauncher:
             packed = arguments(
                 "Launch",
                 self.arrays | outputs | (self._kept if is_kicked else {}),
+                given=given,
                 first_realization=first,
                 realizations=count,
                 sums_are_shared=shape.sums_are_shared,

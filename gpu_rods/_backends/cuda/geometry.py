@@ -56,7 +56,7 @@ class GridShape:
 
 
 def choose_shape(plan: Plan, limits: Limits) -> FusedShape | GridShape:
-    kernels = PROBING_KERNELS if looks_up_rods(plan) else FUSED_KERNELS
+    kernels = PROBING_KERNELS if keeps_points(plan) else FUSED_KERNELS
     for kernel, (most_rods, most_threads) in kernels.items():
         if plan.capacity <= most_rods:
             fit = _block_shape if kernel.startswith("block") else _warp_shape
@@ -68,6 +68,11 @@ def choose_shape(plan: Plan, limits: Limits) -> FusedShape | GridShape:
 def looks_up_rods(plan: Plan) -> bool:
     """Probes and kicks take the rods by rank, from global memory."""
     return bool(plan.probes.row_size or plan.kicking.kick_count)
+
+
+def keeps_points(plan: Plan) -> bool:
+    """The kernels that draw straight into registers have no door for states."""
+    return looks_up_rods(plan) or plan.supply is not None
 
 
 def ceil_div(size: int, step: int) -> int:

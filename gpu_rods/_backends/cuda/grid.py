@@ -56,28 +56,35 @@ class GridLauncher:
         self.step = self.width
 
     def run(
-        self, packed_plan: Array, outputs: Outputs, first: int, count: int, is_kicked: bool
+        self,
+        packed_plan: Array,
+        given: Array,
+        outputs: Outputs,
+        first: int,
+        count: int,
+        is_kicked: bool,
     ) -> Iterator[float]:
         """Simulate up to `step` realizations, and yield the work of each snapshot and kick."""
         shape = self._shape
         batch = arguments(
             "Batch",
             self.arrays | outputs,
+            given=given,
             first_realization=first,
             realizations=count,
             blocks_each=shape.blocks_each,
             stride=self._stride,
             buckets=shape.buckets,
-            is_kicked=is_kicked,
+            is_surveyed=is_kicked or bool(given["counts"][0]),
             ranks_all=shape.ranks_all,
             sums_are_shared=shape.sums_are_shared,
             row_is_shared=shape.row_is_shared,
         )
-        return self._run_batch(packed_plan, batch)
+        return self._run_batch(packed_plan, batch, is_kicked)
 
-    def _run_batch(self, packed_plan: Array, batch: Array) -> Iterator[float]:
+    def _run_batch(self, packed_plan: Array, batch: Array, is_kicked: bool) -> Iterator[float]:
         plan, shape, probes = self._plan, self._shape, self._plan.probes
-        count, is_kicked = int(batch["realizations"][0]), bool(batch["is_kicked"][0])
+        count, is_surveyed = int(batch["realizations"][0]), bool(batch["is_surveyed"][0])
         blocks, threads = count * shape.blocks_each, shape.threads
         record_threads = min(threads, RECORD_THREADS)
         cell_bytes = CELL_SUM_BYTES * (plan.binning.cells + 2) * shape.sums_are_shared
@@ -90,7 +97,7 @@ class GridLauncher:
             self._device.launch(name, blocks, threads, shared, packed_plan, batch, *typed)
 
         def rank(snapshot: int, kick: int) -> None:
-            if is_kicked:
+            if is_surveyed:
                 launch("grid_survey", count, WARP, 0, snapshot, kick)
             launch("grid_histogram", blocks, threads, 4 * shape.buckets, snapshot)
             launch("grid_label", count, threads, label_bytes, snapshot)

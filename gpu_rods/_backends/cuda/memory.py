@@ -40,7 +40,7 @@ def too_large(device: Device, needed: int, free: int) -> InputError:
     )
 
 
-def arguments(struct: str, arrays: Mapping[str, DeviceArray], **numbers: int) -> Array:
+def arguments(struct: str, arrays: Mapping[str, DeviceArray], **numbers: int | Array) -> Array:
     """A struct to pass by value. Members that are not named are null or 0."""
     members = c_struct(struct)
     absent = {name: None if members[name] == np.uint64 else 0 for name in members.names or ()}

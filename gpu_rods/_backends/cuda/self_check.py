@@ -10,7 +10,7 @@ from ..._base.c_structs import constants
 from ..._base.version import __version__
 from ..._config import Config
 from ..._observables.states import StatesAlone
-from ..._plan import Plan, make_plan
+from ..._plan import FIRST_TRIAL, Plan, make_plan
 from ..._probes.products import Products
 from ..base import Backend, WrongBits
 from ..launch_cost import work_of_realization
@@ -41,11 +41,12 @@ def self_check(plan: Plan, device: Device) -> None:
 def outputs_of(backend: Backend, realizations: int) -> list[Array]:
     """The sums, and every centre, velocity and label if the plan asks for them."""
     plan = backend.plan
+    start = FIRST_TRIAL if plan.supply else 0
     if not plan.probes.state_slot:
-        return [backend.tally(0, realizations).words]
+        return [backend.tally(start, start + realizations).words]
     count, first = min(realizations, plan.batch_limit), constants()["STATE_SLOTS"]
     records = np.zeros((count, plan.probes.record_size), np.int64)
-    backend.simulate(0, count, records)
+    backend.advance(start, start + count, records)
     copies = sorted({0, plan.probes.unkicked_slot})
     rows = np.hstack([plan.rows_of(records, k)[..., plan.probes.state_slot :] for k in copies])
     exists = np.tile(np.arange(plan.capacity), 3) < rows[..., constants()["STATE_RODS"], None]
@@ -66,7 +67,7 @@ def _thinned(plan: Plan) -> Plan:
     if (excess := work_of_realization(short) / _WORK_EACH) > 1 and plan.times > _MIN_TIMES:
         short = _with_fewer_kicks(_with_fewer_times(plan, int(plan.times / excess)))
     excess = min(work_of_realization(short) / _WORK_EACH, plan.capacity / _MIN_RODS)
-    return _with_fewer_rods(short, int(excess)) if excess >= 2 else short
+    return _with_fewer_rods(short, int(excess)) if excess >= 2 and not plan.supply else short
 
 
 def _with_fewer_kicks(plan: Plan) -> Plan:
@@ -86,7 +87,7 @@ def _with_fewer_times(plan: Plan, count: int) -> Plan:
     for item in plan.requests.reductions.values():
         kept.update(item.origins if isinstance(item, Products) else ())
     fewer = config.model_copy(update={"times": tuple(config.times[k] for k in sorted(kept))})
-    return make_plan(fewer, [StatesAlone()] if plan.probes.state_slot else [])
+    return make_plan(fewer, [StatesAlone()] if plan.probes.state_slot else [], supply=plan.supply)
 
 
 def _with_fewer_rods(plan: Plan, factor: int) -> Plan:

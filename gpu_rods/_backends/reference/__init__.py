@@ -4,14 +4,14 @@ import numpy as np
 
 from ..._base.arrays import Integers, Words
 from ..._base.memory import require_memory
-from ..._plan import Plan
+from ..._plan import GivenPoints, Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
 from .kicks import kicked
 from .motion import move
 from .probes import fill_row
 from .reductions import add_reductions
-from .sampling import FreePoints, sample
+from .sampling import FreePoints, load, sample
 from .tagged import TaggedRods
 
 _RODS_PER_CHUNK = 2**17
@@ -30,9 +30,19 @@ class ReferenceBackend(Backend):
         self._chunk = max(1, _RODS_PER_CHUNK // max(plan.capacity, record_size // 16, 1))
         self._sums = plan.empty_sums()
 
-    def simulate(self, start: int, stop: int, records: Integers | None = None) -> None:
+    def simulate(
+        self,
+        start: int,
+        stop: int,
+        records: Integers | None = None,
+        initial: GivenPoints | None = None,
+    ) -> None:
         for first in range(start, stop, self._chunk):
-            found = self._add_chunk(first, min(first + self._chunk, stop))
+            end = min(first + self._chunk, stop)
+            rods = (
+                load(self.plan, initial, first, end) if initial else sample(self.plan, first, end)
+            )
+            found = self._add_chunk(rods)
             if records is not None:
                 records[first - start :][: len(found)] = found
 
@@ -40,9 +50,9 @@ class ReferenceBackend(Backend):
         sums, self._sums = self._sums, self.plan.empty_sums()
         return sums
 
-    def _add_chunk(self, start: int, stop: int) -> Integers:
-        plan, rods = self.plan, sample(self.plan, start, stop)
-        records = np.zeros((stop - start, plan.probes.record_size), np.int64)
+    def _add_chunk(self, rods: FreePoints) -> Integers:
+        plan = self.plan
+        records = np.zeros((len(rods.count), plan.probes.record_size), np.int64)
         self._evolve(rods, plan.rows_of(records), is_kicked=True)
         if slot := plan.probes.unkicked_slot:
             self._evolve(rods, plan.rows_of(records, slot), is_kicked=False)

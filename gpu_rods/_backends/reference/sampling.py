@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Floats, Integers, Words
 from ..._base.c_structs import constants
-from ..._plan import Plan
+from ..._plan import GivenPoints, Plan
 from ..._plan.quantiles import SEGMENTS_PER_OCTAVE, SEGMENTS_PER_SIDE
 from .philox import Purpose, draw, unit_interval
 
@@ -36,12 +36,17 @@ class FreePoints:
         return totals
 
 
+def load(plan: Plan, given: GivenPoints, start: int, stop: int) -> FreePoints:
+    own = slice(start - given.first, stop - given.first)
+    counts = given.counts[own].astype(np.int64)
+    owner, _, index = _numbering(counts)
+    return _free_points(plan, start, counts, given.y[own][owner, index], given.v[own][owner, index])
+
+
 def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     realizations = np.arange(start, stop, dtype=np.uint64)
     counts = counts_of(plan, realizations)
-    count = counts.sum(axis=1)
-    owner, origin = (np.repeat(axis.ravel(), counts.ravel()) for axis in np.indices(counts.shape))
-    index = np.arange(len(owner)) - (np.cumsum(count) - count)[owner]
+    owner, origin, index = _numbering(counts)
     words = draw(plan, realizations[owner], Purpose.ROD, index)
 
     a = plan.space.rod_length
@@ -65,9 +70,6 @@ def sample(plan: Plan, start: int, stop: int) -> FreePoints:
         for key in ("base", "span", "offset", "scale", "first_segment")
     )
     v = offset + scale * quantile(plan.sampling.segments, first_segment, words[2])
-    # Random rounding keeps the mean exact, even when all rods share one velocity.
-    dither = ((words[1] & 0xFFF) + 0.5) / 4096 - 0.5
-    turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
     offsets = free_length * (base + span * unit_interval(words))
     is_spaced, is_listed = (
         compare(sources["placing"], constants()["SPACED"]) for compare in (np.equal, np.greater)
@@ -76,16 +78,37 @@ def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     site = nth[is_spaced] * spaced["stride"] % spaced["sites"]
     offsets[is_spaced] = spaced["offset"] + spaced["spacing"] * site
     offsets[is_listed] = plan.sampling.offsets[(sources["first_offset"] + nth)[is_listed]]
+    return _free_points(plan, start, counts, free_start + offsets, v, words[1])
+
+
+def _numbering(counts: Integers) -> tuple[Integers, Integers, Integers]:
+    """Each rod's realization, its source, and its index within the realization."""
+    count = counts.sum(axis=1)
+    owner, origin = (np.repeat(axis.ravel(), counts.ravel()) for axis in np.indices(counts.shape))
+    return owner, origin, np.arange(len(owner)) - (np.cumsum(count) - count)[owner]
+
+
+def _free_points(
+    plan: Plan, start: int, counts: Integers, y: Floats, v: Floats, word: Words | None = None
+) -> FreePoints:
+    """`word` is each rod's second random word, if it has been drawn already."""
+    realizations = np.arange(start, start + len(counts), dtype=np.uint64)
+    owner, origin, index = _numbering(counts)
+    if word is None:
+        word = draw(plan, realizations[owner], Purpose.ROD, index)[1]
+    # Random rounding keeps the mean exact, even when all rods share one velocity.
+    dither = ((word & 0xFFF) + 0.5) / 4096 - 0.5
+    turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
     momentum, energy = rounded_charges(plan, v, dither)
     return FreePoints(
         number=realizations,
-        count=count,
+        count=counts.sum(axis=1),
         rotation=plan.space.length * turn * plan.sampling.rotates,
         owner=owner,
         index=index,
-        component=sources["component"].astype(np.int64),
+        component=plan.sampling.sources["component"][origin].astype(np.int64),
         dither=dither,
-        y=free_start + offsets,
+        y=y,
         v=v,
         momentum=momentum,
         energy=energy,

@@ -34,11 +34,14 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
             known &= run.time.values == 0
         if charge > 0:
             known &= scales.kicks.through(run.time.values) == 0
-        if not known.any():
+        # Of given states, only the change of a total from one time to another is known.
+        if known.sum() < (2 if config.initial else 1):
             continue
-        noise = _noise_of_total(scales, charge, count)
+        noise = (1e-9 * size or 1.0) if config.initial else _noise_of_total(scales, charge, count)
         differences = totals[known] - scales.totals[charge]
         hidden, best = hidden[known], int(hidden[known].argmin())
+        if config.initial:
+            differences -= differences[best]
         moved = beyond(differences - differences[best], hidden + hidden[best])
         drift = np.ptp(moved) / (1e-9 * (size + np.abs(totals).max()) or 1)
         scored = score(np.array([beyond(differences, hidden)[best] / noise, drift]), 1e9)

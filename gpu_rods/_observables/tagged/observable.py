@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field, field_validator
 
 from ..._base.variables import Variables, coordinates
-from ..._gas.counts import count_law
-from ..._gas.sources import sources_of
+from ..._gas.counts import rod_counts
 from ..._input import Setup
 from ..._input.types import (
     AS_LIST,
@@ -65,13 +64,15 @@ class Tagged(Observable):
     }
 
     def validate(self, config: Setup) -> None:
-        if not (ranks := self.wanted(config).listed):
+        if not (ranks := self.wanted(config).listed) or not (config.region or config.initial):
             return
-        laws = [count_law(config, source) for source in sources_of(config)]
-        least, most = sum(law.min_count for law in laws), sum(law.max_count for law in laws)
+        least, most, _ = rod_counts(config)
         for rank in (rank for rank in ranks if not -least <= rank < least):
-            cures = [f"ranks from {-least} to {least - 1}"] * (least > 0) + ['ranks = "all"']
-            cures += ['the ensemble "canonical", which fixes the count'] * (least < most)
+            cures = ['ranks = "all"']
+            if least > 0:
+                cures.insert(0, f"ranks from {-least} to {least - 1}")
+            if least < most and not config.initial:
+                cures.append('the ensemble "canonical", which fixes the count')
             has = "may have as few as" if least < most else "has"
             raise ValueError(
                 f"tagged_rods.ranks: a realization {has} {least} rods, and so no rank {rank}; "

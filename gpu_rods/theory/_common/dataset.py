@@ -5,12 +5,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._base.errors import NotApplicable
 from ..._base.variables import FIELDS, Variable, Variables
-from ..._config import Config
+from ..._config import Config, ConfigSource, load_config
+from ..._gas.sources import require_regions
 from ..._observables.labels import grid_coordinates, to_dataset
 
 if TYPE_CHECKING:
     import xarray
+
+
+def config_for_theory(source: ConfigSource) -> Config:
+    config = load_config(source)
+    if config.initial:
+        raise NotApplicable(
+            "the run starts from `initial`, whose law no theory knows; describe it by regions"
+        )
+    require_regions(config)
+    return config
 
 
 def velocity_edges(config: Config) -> Floats:

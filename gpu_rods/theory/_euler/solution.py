@@ -9,12 +9,18 @@ from ..._base.arrays import Floats
 from ..._base.errors import NotApplicable
 from ..._base.memory import require_memory
 from ..._base.variables import FIELDS, Variable, Variables, coordinates
-from ..._config import Config, ConfigSource, load_config
+from ..._config import Config, ConfigSource
 from ..._gas.kicks import Kicks
 from ..._gas.properties import evolving_times
 from ..._gas.sources import sources_of
 from ..._input.setup import component_names
-from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
+from .._common.dataset import (
+    channel_count,
+    config_for_theory,
+    dataset,
+    field_variables,
+    velocity_edges,
+)
 from .._common.free_gas import FreeGas
 from .characteristics import kicked_cumulative
 
@@ -37,7 +43,7 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
     >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
     133.04
     """
-    config = load_config(config)
+    config = config_for_theory(config)
     gas, components = FreeGas.of(config), np.array([s.component for s in sources_of(config)], int)
     parts = [components[gas.source] == k for k in range(len(component_names(config)))]
     unkicked = config.model_copy(update={"kick": None})

@@ -13,12 +13,18 @@ from ..._base.effort import TooSlow, seconds_left, within
 from ..._base.errors import NotApplicable
 from ..._base.memory import require_memory
 from ..._base.variables import FIELDS, Variable
-from ..._config import Config, ConfigSource, load_config
+from ..._config import Config, ConfigSource
 from ..._gas.counts import count_law
 from ..._gas.properties import evolving_times, has_fixed_centres, refuse_kicks
 from ..._gas.sources import sources_of
 from ..._input.setup import is_uniform_ring
-from .._common.dataset import channel_count, dataset, field_variables, velocity_edges
+from .._common.dataset import (
+    channel_count,
+    config_for_theory,
+    dataset,
+    field_variables,
+    velocity_edges,
+)
 from .._common.free_gas import FreeGas
 from .._euler.solution import euler_cumulative
 from .count_combinations import likely_combinations
@@ -49,7 +55,7 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
     fixed. The attribute `rank_law` says which was used, and `error` estimates the normal law's
     largest error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
     """
-    config = load_config(config)
+    config = config_for_theory(config)
     with within(4 * _MAX_SECONDS):
         found = mean_with_errors(config)
     if "refusal" in found.attrs:

@@ -9,10 +9,10 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.errors import NotApplicable
 from ..._base.variables import CHARGES, Variable, Variables, coordinates
-from ..._config import Config, ConfigSource, load_config
+from ..._config import Config, ConfigSource
 from ..._gas.properties import refuse_kicks
 from ..._observables.correlations.observable import origin_times
-from .._common.dataset import dataset, velocity_edges
+from .._common.dataset import config_for_theory, dataset, velocity_edges
 from .._common.free_gas import FreeGas
 from .linear_response import BINS, Fluctuations, Observables, Probe
 from .modes import modes
@@ -36,7 +36,7 @@ def fluctuations(config: ConfigSource) -> "xarray.Dataset":
     they are NaN once typical rods have met twice round it. A tagged rod's velocity correlation is
     NaN between t = 0 and its fifth collision, and two of its variables have a `NAME_error`.
     """
-    config = load_config(config)
+    config = config_for_theory(config)
     if not (config.transfer or config.tracers or config.correlations or config.tagged_rods):
         raise NotApplicable(
             "fluctuations needs [transfer], [tracers], [correlations] or [tagged_rods]; add one"

@@ -12,10 +12,10 @@ from ..._base.effort import require, seconds_left
 from ..._base.errors import InputError, NotApplicable
 from ..._base.memory import require_memory
 from ..._base.variables import Variable
-from ..._config import Config, ConfigSource, load_config
+from ..._config import Config, ConfigSource
 from ..._gas.properties import evolving_times, packing_of, refuse_kicks
 from ..._gas.velocity_moments import mixed_moments
-from .._common.dataset import dataset, field_variables, velocity_edges
+from .._common.dataset import config_for_theory, dataset, field_variables, velocity_edges
 from .._common.free_gas import FreeGas
 from .._common.grid_slabs import grid_for, numbers_below
 from .._common.velocity_grid import TAIL_WIDTHS, VelocityGrid, mean_distances
@@ -44,7 +44,7 @@ def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "
     `resolution` is the least number of grid points in a cell. By default it is as high, from 1 to
     16, as a few seconds allow; the attribute `resolution` reports it.
     """
-    config = load_config(config)
+    config = config_for_theory(config)
     if resolution is not None and not 0 < resolution < math.inf:
         raise InputError(f"resolution: is {resolution!r}; give a positive number, such as 2")
     refuse_kicks(config, "navier_stokes", "its grid has fixed velocities")

@@ -1,4 +1,8 @@
 // One realization's sums in each cell, on their way into the sums over realizations.
+//
+// An error bar needs the square of a whole realization's sum in a cell. So rods are first added to
+// `cells`, and draining then adds each sum and its square to the totals. Between two snapshots,
+// every entry of `cells` is zero.
 #pragma once
 
 #include "component_sums.h"
@@ -65,22 +69,24 @@ class CellSums {
 
   // With more cells than rods: takes the rods from left to right, so that each cell is one run.
   void put_in_order(const i32* cell_of, const u64* packed_charges, i32 count) {
-    for (i32 first = 0; fields_ && first < count; first += TILE) {
-      if (runs_ == 0) run_cells_[1] = cell_of[0], run_sums_[1] = i64x4{}, runs_ = 1;
-      i64 last = runs_;
-      i32 cell = run_cells_[last];
-      i64x4 sum = run_sums_[last];
-      for (i64 k = first, stop = min(first + TILE, count); k < stop; ++k) {
-        const i64 goes_on = -i64(cell_of[k] == cell);
-        last += 1 + goes_on;
-        run_sums_[last] = sum = (sum & goes_on) + with_number(packed_charges + k);
-        run_cells_[last] = cell = cell_of[k];
+    if (fields_)
+      for (i32 first = 0; first < count; first += TILE) {
+        if (runs_ == 0) run_cells_[1] = cell_of[0], run_sums_[1] = i64x4{}, runs_ = 1;
+        i64 last = runs_;
+        i32 cell = run_cells_[last];
+        i64x4 sum = run_sums_[last];
+        for (i64 k = first, stop = min(first + TILE, count); k < stop; ++k) {
+          const i64 goes_on = -i64(cell_of[k] == cell);
+          last += 1 + goes_on;
+          run_sums_[last] = sum = (sum & goes_on) + with_number(packed_charges + k);
+          run_cells_[last] = cell = cell_of[k];
+        }
+        // The last run may go on, and on a ring it may come round to the first.
+        for (i64 k = 2; k < last; ++k)
+          add(run_sums_[k], fields_ + i64(run_cells_[k]) * FIELD_WORDS);
+        runs_ = i32(min<i64>(last, 2));
+        run_sums_[runs_] = sum, run_cells_[runs_] = cell;
       }
-      // The last run may go on, and on a ring it may come round to the first.
-      for (i64 k = 2; k < last; ++k) add(run_sums_[k], fields_ + i64(run_cells_[k]) * FIELD_WORDS);
-      runs_ = i32(min<i64>(last, 2));
-      run_sums_[runs_] = sum, run_cells_[runs_] = cell;
-    }
   }
 
   void drain_runs() {

@@ -1,4 +1,8 @@
-// From ranked free points to centres and cells.
+// From ranked free points to centres and cells, for the ways that rank every rod.
+//
+// With few cells, each rod is added to its cell, and all cells are drained at the end. With more
+// cells than rods that scan would dominate. The rods are then taken by rank, so that each occupied
+// cell is one run of them, and empty cells cost nothing.
 #pragma once
 
 #include "cell_sums.h"
@@ -18,8 +22,8 @@ struct Slice {
 // What the probes need to know of one snapshot.
 struct Needs {
   bool cell_sums = false;                // all at once, in CellSums::cells
-  bool centres_on_correct_side = false;  // each on the right side of every mark
-  bool exact_centres = false;            // exact centres
+  bool centres_on_correct_side = false;  // of every probe's edge, and otherwise rough
+  bool exact_centres = false;
   bool ranks = false;
   bool order = false;       // the free points by rank
   bool velocities = false;  // with the order, those by rank too
@@ -55,13 +59,14 @@ class Centres {
     bins_.put_fields(
         slice.packed_charges, slice.size, [=](i64 k) { return u32(points[k]); },
         [=](i64 k) { return u32(cells[k]); });
-    for (i32 first = 0; bins_.with_rods && first < slice.size; first += CellSums::TILE) {
-      const auto rod_of = [=](i64 k) {
-        return slice.rods ? slice.rods[points[first + k]] : points[first + k];
-      };
-      bins_.put_rods(min(CellSums::TILE, slice.size - first), rod_of,
-                     [=](i64 k) { return cells[first + k]; });
-    }
+    if (bins_.with_rods)
+      for (i32 first = 0; first < slice.size; first += CellSums::TILE) {
+        const auto rod_of = [=](i64 k) {
+          return slice.rods ? slice.rods[points[first + k]] : points[first + k];
+        };
+        bins_.put_rods(min(CellSums::TILE, slice.size - first), rod_of,
+                       [=](i64 k) { return cells[first + k]; });
+      }
   }
 
   bool scans_cells() const { return scans_cells_; }
@@ -118,8 +123,9 @@ class Centres {
         [&](i64 k, double* place) { *place = slice.y[k]; });
     const double* const from = gas_.velocities;
     double* const to = sorted_v + slice.first_rank;
-    for (i64 k = 0; needs_.velocities && k < slice.size; ++k)
-      to[slice.ranks[k]] = from[slice.rods ? slice.rods[k] : k];
+    if (needs_.velocities)
+      for (i64 k = 0; k < slice.size; ++k)
+        to[slice.ranks[k]] = from[slice.rods ? slice.rods[k] : k];
   }
 
   __attribute__((noinline)) void keep(const Slice& slice, i32 first, i32 size, const i32* cells,
@@ -134,10 +140,10 @@ class Centres {
     }
     const i32* const rods = slice.rods + first;
     if (bins_.with_rods) bins_.put_rods(size, [=](i64 k) { return rods[k]; }, cell_of);
-    for (i32 k = 0; needs_.centres_on_correct_side && k < size; ++k)
-      gas_.centres[rods[k]] = centres[k];
-    for (i32 k = 0; needs_.ranks && k < size; ++k)
-      ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];
+    if (needs_.centres_on_correct_side)
+      for (i32 k = 0; k < size; ++k) gas_.centres[rods[k]] = centres[k];
+    if (needs_.ranks)
+      for (i32 k = 0; k < size; ++k) ranks[rods[k]] = slice.first_rank + slice.ranks[first + k];
   }
 
   const Plan& plan_;

@@ -1,6 +1,14 @@
-// Cell sums of a gas that the network_sort holds whole. Two words take a cell, with the number
-// above the momentum, so several cells fit a vector. Their totals are as narrow, and are widened in
-// time.
+// As cell_sums.h in half the words, for the network's path, where draining the cells would
+// otherwise cost as much as sorting.
+//
+// A cell is two words: number × 2^NUMBER_BIT + momentum, and the energy. One vector addition adds a
+// rod, and several cells drain in one instruction. The totals over realizations are packed alike,
+// with the squared number above the energy, and one word for each other square.
+//
+// No field may spill into its neighbour. A cell takes the packed way only with at most 255 rods and
+// with sums below 2^28, so that each square is below 2^56 and 255 of them fit a word. The totals
+// are therefore moved to the wide sums every 255 drains. A fuller cell goes to the wide sums at
+// once.
 #pragma once
 
 #include <vector>
@@ -23,9 +31,6 @@ class PackedCellSums {
         terms_(min(plan.capacity, MAX_RODS)),
         totals_(i64(size_) * 2 * plan.snapshot_count),
         drained_(size_ ? plan.snapshot_count : 0) {}
-
-  // Scanning every cell pays unless they far outnumber the rods.
-  bool suits(i32 rods) const { return rods <= MAX_RODS && plan_.cells <= 4 * rods; }
 
   // Called whenever the charges have changed.
   void prepare(const u64* packed_charges, i32 count) {

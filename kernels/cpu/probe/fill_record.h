@@ -36,11 +36,11 @@ class RecordFiller {
     needs_.order = plan.tracer_count || needs_.velocities;
   }
 
-  // `has_labels` if the rods are to be placed by BucketPath, which finds a few ranks by itself.
-  Needs needs(bool is_initial, bool has_labels) const {
+  // `by_buckets` if the rods are to be placed by BucketPath, which finds a few ranks by itself.
+  Needs needs(bool is_initial, bool by_buckets) const {
     Needs needs = needs_;
     needs.centres_on_correct_side |= is_initial && plan_.tracer_start_count;
-    if (plan_.tagged_rod_count && (!has_labels || (is_initial && plan_.boundary == RING)))
+    if (plan_.tagged_rod_count && (!by_buckets || (is_initial && plan_.boundary == RING)))
       needs.ranks = needs.exact_centres = needs.centres_on_correct_side = true;
     return needs;
   }
@@ -83,18 +83,19 @@ class RecordFiller {
         walk_cells(plan_.bins[k], rods);
       write_pieces(plan_.bins[k], row);
     }
-    for (i32 k = 0; row_index == 0 && k < plan_.tracer_start_count; ++k) {
-      // Only rods within a rod length may cover it. Those further right have all passed.
-      const TracerStart tracer_start = plan_.tracer_starts[k];
-      const auto first_from = [&](double offset) {
-        return first_not_below(0, now.rods, [&](i32 rank) {
-          return rods.placed(rank).centre - tracer_start.position < offset;
-        });
-      };
-      Team near = {first_from(-plan_.rod_length), first_from(plan_.rod_length), row};
-      sum_tracer_start(plan_, tracer_start, now, rods, near);
-      near.add(tracer_start.slot + PASSED, now.rods - near.stop);
-    }
+    if (row_index == 0)
+      for (i32 k = 0; k < plan_.tracer_start_count; ++k) {
+        // Only rods within a rod length may cover it. Those further right have all passed.
+        const TracerStart tracer_start = plan_.tracer_starts[k];
+        const auto first_from = [&](double offset) {
+          return first_not_below(0, now.rods, [&](i32 rank) {
+            return rods.placed(rank).centre - tracer_start.position < offset;
+          });
+        };
+        Team near = {first_from(-plan_.rod_length), first_from(plan_.rod_length), row};
+        sum_tracer_start(plan_, tracer_start, now, rods, near);
+        near.add(tracer_start.slot + PASSED, now.rods - near.stop);
+      }
     if (needs_rounds(plan_)) {
       Team team = {0, gas_.count, row};
       sum_rounds(plan_, now, unsorted_rods(), team);
@@ -237,8 +238,9 @@ class RecordFiller {
       write_pieces(probe, row);
     }
     if (needs_rounds(plan)) sum_rounds(plan, now, rods, team);
-    for (i32 k = 0; is_initial && k < plan.tracer_start_count; ++k)
-      sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
+    if (is_initial)
+      for (i32 k = 0; k < plan.tracer_start_count; ++k)
+        sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
     if (BOUNDARY == RING && plan.wave_count) sum_waves(plan, row);
     if (plan.state_slot) write_states(plan, now, rods, team, row);
   }
@@ -296,8 +298,8 @@ class RecordFiller {
     i32 columns[TILE];
     for (i32 first = 0, count = gas_.count; first < count; first += TILE) {
       const i32 size = min(TILE, count - first);
-      for (i32 k = 0; plan.velocity_cells && k < size; ++k)
-        columns[k] = velocity_cell(plan, gas_.v[first + k]);
+      if (plan.velocity_cells)
+        for (i32 k = 0; k < size; ++k) columns[k] = velocity_cell(plan, gas_.v[first + k]);
       for (i32 j = 0; j < plan.wave_count; ++j) {
         const WaveProbe probe = plan.waves[j];
         for (i32 k = 0; k < size; k += 2 * DOUBLES)

@@ -1,4 +1,10 @@
-// Tens of rods: rank by comparing all pairs in vector lanes.
+// Tens of rods: a rod's rank is the number of free points below its own, so compare all pairs.
+//
+// That is quadratic, but has no branch, and compares eight float32 keys in one instruction.
+// Rounding to float32 keeps the order unless two keys become equal. Equal keys share a rank, so the
+// ranks then add up to too little, and only such a snapshot is ranked again in float64.
+//
+// The network is quicker from MAX_ALL_PAIRS on, and sooner where its vectors are wider.
 #pragma once
 
 #include "../bin/centres.h"

@@ -1,4 +1,8 @@
-// A bucket that lands inside one cell needs no sorting. Its label is that cell.
+// Give each bucket the cell that all its rods land in, or call it undecided.
+//
+// A centre grows with both the free point and the rank. So a bucket's centres lie between its left
+// edge inflated by its first rank, and its right edge inflated by its last. Both bounds are widened
+// by more than their rounding, so a decided bucket is always right.
 #pragma once
 
 #include <algorithm>
@@ -9,16 +13,16 @@
 
 namespace rods {
 
-// Looks up the labels of a tile's rods, and keeps them. Without `volatile`, the compiler would
+// Looks up the cells of a tile's rods, and keeps them. Without `volatile`, the compiler would
 // gather them into a vector, which is slower than storing them one by one.
 struct LookUp {
-  const u16 *labels, *keys;
+  const u16 *bucket_cells, *keys;
   volatile u16* kept;
 
   RODS_INLINE u64 operator()(i64 k) const {
-    const u64 label = in_register(u64(labels[keys[k]]));
-    kept[k] = u16(label);
-    return label;
+    const u64 cell = in_register(u64(bucket_cells[keys[k]]));
+    kept[k] = u16(cell);
+    return cell;
   }
 };
 
@@ -45,10 +49,10 @@ class BucketCells {
     const float seam = float(plan_.start + plan_.length + 1.0);
     const i32 undecided = plan_.cells + 2, buckets = buckets_.size();
     const u16x16 beyond = u16x16{} + u16(plan_.cells + 1);
-    u16* const labels = cells_;
+    u16* const bucket_cells = cells_;
     const i32* const firsts = buckets_.firsts();
     if (!(size < 0x1p30)) {  // too far out to convert to integers
-      std::fill_n(labels, buckets, u16(undecided));
+      std::fill_n(bucket_cells, buckets, u16(undecided));
       return;
     }
 
@@ -72,18 +76,19 @@ class BucketCells {
       }
       const u16x16 first = saturated(lows[0], lows[1], beyond);
       const u16x16 last = saturated(highs[0], highs[1], beyond);
-      store(labels + b, unshuffled(first == last ? first : beyond + 1));
+      store(bucket_cells + b, unshuffled(first == last ? first : beyond + 1));
     }
     // The end buckets also hold everything beyond them.
-    if (ON_RING || labels[0] != 0) labels[0] = u16(undecided);
-    if (ON_RING || labels[buckets - 1] != undecided - 1) labels[buckets - 1] = u16(undecided);
+    if (ON_RING || bucket_cells[0] != 0) bucket_cells[0] = u16(undecided);
+    if (ON_RING || bucket_cells[buckets - 1] != undecided - 1)
+      bucket_cells[buckets - 1] = u16(undecided);
   }
 
-  // Takes the label from each bucket that may hold a centre within a rod length of the mark.
-  void undecide_around(double mark, const Snapshot& snapshot) {
+  // Makes each bucket undecided that may hold a centre within a rod length of the edge.
+  void undecide_around(double edge, const Snapshot& snapshot) {
     const double a = plan_.rod_length, step = (snapshot.high - snapshot.low) / buckets_.size();
     const double size = std::abs(snapshot.low) + std::abs(snapshot.high) + a * gas_.count +
-                        std::abs(mark) + 2 * plan_.length;
+                        std::abs(edge) + 2 * plan_.length;
     const double reach = 2 * a + 0x1p-40 * size;
     const auto bucket_at = [&](double centre) {
       i32 found = 0;
@@ -95,7 +100,7 @@ class BucketCells {
       }
       return found;
     };
-    for (i32 b = bucket_at(mark - reach), last = bucket_at(mark + reach); b <= last; ++b)
+    for (i32 b = bucket_at(edge - reach), last = bucket_at(edge + reach); b <= last; ++b)
       undecide(b);
   }
 

@@ -1,4 +1,12 @@
-// Many rods in each cell: rank only those near an edge, a mark or a tracer.
+// Many rods in each cell: rank only the rods whose rank matters.
+//
+// Counting the free points into buckets (buckets.h) bounds every rank, and so every centre. Most
+// buckets then lie inside one cell, and their rods are added to it unsorted (bucket_cells.h). A
+// bucket is "undecided" if it may straddle a cell's or a probe's edge, or holds a tracer or a
+// tagged rod. Only those are sorted (within_bucket.h).
+//
+// With B buckets, N rods and E edges, the buckets cost B and the undecided rods N E / B. So B grows
+// as the root of N E, and both vanish beside N as the cells fill.
 #pragma once
 
 #include <vector>
@@ -18,21 +26,13 @@ class BucketPath {
         probe_edges_.push_back(plan.edges[plan.bins[k].first_edge + j]);
     for (i32 k = 0; k < plan.tracer_start_count; ++k)
       probe_edges_.push_back(plan.tracer_starts[k].position);
-    // On a ring, each mark also stands a turn away, where unwrapped centres meet it.
+    // On a ring, each of them also stands a turn away, where unwrapped centres meet it.
     for (size_t k = 0, size = probe_edges_.size(); plan.boundary == RING && k < size; ++k)
       for (const double turns : {-1.0, 1.0, 2.0})
         probe_edges_.push_back(probe_edges_[k] + turns * plan.length);
   }
 
-  // BucketCells cost about 8.5 + 75 / (rods for each edge), in the units of the `rival`'s cost.
-  bool suits(Needs needs, double rival) const {
-    const i64 edges = plan_.cells + (needs.centres_on_correct_side ? 4 * probe_edges_.size() : 0) +
-                      plan_.tracer_count + plan_.tagged_rod_count;
-    const bool is_dense =
-        gas_.count * (rival - 8.5) >= 75.0 * edges * (needs.centres_on_correct_side ? 3 : 1);
-    return is_dense && !needs.exact_centres && !needs.velocities &&
-           plan_.cells <= Buckets::MAX_BUCKETS / 8;
-  }
+  i64 probe_edges() const { return probe_edges_.size(); }
 
   // Leaves every rod in its cell. `tracers` are the free points that `count_below` will be asked
   // for, and `ranks` those for `placed`.
@@ -42,8 +42,9 @@ class BucketPath {
                      plan_.cells + double(needs.centres_on_correct_side * probe_edges_.size()));
     for (const double tracer : tracers) cells_.undecide(buckets_.bucket_of(tracer));
     for (const i32 rank : ranks) cells_.undecide(buckets_.bucket_with_rank(rank));
-    for (size_t k = 0; needs.centres_on_correct_side && k < probe_edges_.size(); ++k)
-      cells_.undecide_around(probe_edges_[k], snapshot);
+    if (needs.centres_on_correct_side)
+      for (size_t k = 0; k < probe_edges_.size(); ++k)
+        cells_.undecide_around(probe_edges_[k], snapshot);
     const i32 undecided = cells_.bin_decided(bins_);
     i32* const list = cells_.listed;
     const auto listed = [=](i64 k) { return list[k]; };
@@ -97,7 +98,8 @@ class BucketPath {
         if (KEEPS_CENTRES) store(y + k, centres);
       }
       bins.put(size, [&](i64 k) { return rod[k]; }, [&](i64 k) { return cells[k]; });
-      for (i32 k = 0; KEEPS_CENTRES && k < size; ++k) gas.centres[rod[k]] = y[k];
+      if (KEEPS_CENTRES)
+        for (i32 k = 0; k < size; ++k) gas.centres[rod[k]] = y[k];
       size = 0;
     }
   };
@@ -111,7 +113,8 @@ class BucketPath {
       cells_.assign<false>(snapshot);
   }
 
-  // As if each rod were the first of its bucket, which is on the right side of every mark.
+  // As if each rod were the first of its bucket, which is on the correct side of every probe's
+  // edge.
   void write_lowest_centres(Positions positions) {
     const Plan plan = plan_;
     const double shift = gas_.frame.shift;

@@ -1,4 +1,8 @@
-// A counting sort of the free points, whose prefix sum bounds every rank.
+// Count the free points into equal buckets.
+//
+// A bucket's number never decreases with y, and the end buckets take all that lies beyond them. So
+// the prefix sum of the counts bounds every rank: the rods of bucket b have the ranks from
+// firsts[b] up to firsts[b + 1]. The range of the buckets affects only the speed.
 #pragma once
 
 #include "within_bucket.h"

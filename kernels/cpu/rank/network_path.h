@@ -1,5 +1,9 @@
-// The quickest path: a gas that the network_sort holds whole, and probes that need no more than
-// cells and the order.
+// The quickest way to rank a gas that network_sort.h holds whole.
+//
+// A rod's rounded place and its rank fix its centre to within a known margin. That tells its cell,
+// unless an edge lies within the margin, and only then is the exact centre computed. The rods go
+// straight into packed cell sums. No list of centres is made, so this way serves only the probes
+// that need cell sums, or a few rods by rank.
 #pragma once
 
 #include "network_sort.h"
@@ -15,14 +19,6 @@ class NetworkPath {
         network_sort_(network_sort),
         packed_(plan, bins.components, sums) {}
 
-  bool suits() const { return NetworkSort::EXISTS && packed_.suits(gas_.count); }
-
-  // Measured, in about nanoseconds for each rod. The network's size is a power of two.
-  double cost() const {
-    const double padding = double(1 << (32 - __builtin_clz(gas_.count - 1))) / gas_.count;
-    return SINGLES == 16 ? 4.0 + 6.3 * padding : 9.5 + 8.0 * padding;
-  }
-
   // Returns false, with nothing done, if the rods or the cells are too close.
   bool place(Positions positions, double time) {
     positions_ = positions;
@@ -37,10 +33,12 @@ class NetworkPath {
     prepared_ = gas_.version;
     const i32 *const rods = network_sort_.points, *const cells = network_sort_.cells;
     packed_.put(rods, cells, gas_.count);
-    for (i32 first = 0; bins_.with_phase && first < gas_.count; first += CellSums::TILE)
-      bins_.phase.put(
-          min(CellSums::TILE, gas_.count - first), [=](i64 k) { return rods[first + k] >> SHIFT; },
-          [=](i64 k) { return cells[first + k] >> SHIFT; });
+    if (bins_.with_phase)
+      for (i32 first = 0; first < gas_.count; first += CellSums::TILE)
+        bins_.phase.put(
+            min(CellSums::TILE, gas_.count - first),
+            [=](i64 k) { return rods[first + k] >> SHIFT; },
+            [=](i64 k) { return cells[first + k] >> SHIFT; });
     return true;
   }
 

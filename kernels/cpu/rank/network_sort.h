@@ -1,5 +1,14 @@
-// Up to some thousand points in their exact order, by a sorting network. A key is a point's
-// rounded place, followed by its index. The few equal places are then ordered one by one.
+// Up to 8,192 points in their exact order, by sorting one 32-bit key for each.
+//
+// A key holds the point's position, rounded down to a whole "place", above the point's index. The
+// keys go through a sorting network (bitonic.h), which has no branch to mispredict. Rounding never
+// reverses two points, so only neighbours with equal places can be in the wrong order, and these
+// are then compared in float64. Afterwards key k belongs to the point of rank k, with ties by
+// index.
+//
+// More points would leave too few bits for the place, and the keys would outgrow the first-level
+// cache. If over one point in 16 shares its place, `sort` gives up, and the caller uses
+// counting_sort.h.
 #pragma once
 
 #include <algorithm>

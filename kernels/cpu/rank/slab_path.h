@@ -1,4 +1,10 @@
-// Rank every rod. Too many for the cache are first dealt into slabs, which are ranked in turn.
+// Rank every rod, whatever the probes ask. The other ways are shortcuts beside this one.
+//
+// Rods that are too many for the cache are first dealt into slabs: neighbouring intervals of the
+// free coordinate with a few thousand rods each. Every point of a slab lies left of every point of
+// the next. So a rod's rank is its rank within the slab plus the rods of the earlier slabs, and
+// each slab is sorted by itself. A slab that lands inside one cell is not sorted, if only cell sums
+// are wanted.
 #pragma once
 
 #include "buckets.h"
@@ -10,8 +16,6 @@ namespace rods {
 
 class SlabPath {
  public:
-  static constexpr double COST = SINGLES == 16 ? 21.0 : 28.0;  // as NetworkPath::cost
-
   SlabPath(const Plan& plan, const Gas& gas, Buckets& buckets, Centres& centres,
            NetworkSort& network_sort)
       : plan_(plan),
@@ -39,6 +43,8 @@ class SlabPath {
                   {nullptr, nullptr, packed_charges_ + first, rods_ + first, size, first});
     }
   }
+
+  i64 counting_sorts = 0;
 
  private:
   // A slab ends up to an eighth larger than the least, and should fill a power of two.
@@ -100,7 +106,7 @@ class SlabPath {
       counting_sort_->rank_as_they_came();
     else if (!network_sort_.sort({counting_sort_->y, counting_sort_->y, 0.0}, slice.size,
                                  counting_sort_->low, counting_sort_->high))
-      counting_sort_->rank();
+      counting_sort_->rank(), ++counting_sorts;
     else if (may_skip_ && centres_.scans_cells() && find_cells(slice))
       return centres_.put_in_cells(slice, network_sort_.points, network_sort_.cells);
     else

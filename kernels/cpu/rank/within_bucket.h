@@ -1,4 +1,8 @@
-// Exact ranks within a group: rods that are already in their stretch of the sorted order.
+// Exact ranks within a group of rods that already lie in their stretch of the sorted order.
+//
+// A rod's rank is the group's first plus the members below it, which are counted eight at a time.
+// That is quadratic, so a group of over CROWD rods is split by a counting sort over its own range,
+// and its parts are groups in turn.
 #pragma once
 
 #include <algorithm>

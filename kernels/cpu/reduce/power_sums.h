@@ -1,4 +1,9 @@
-// Power sums of small values. They give what `add_powers` gives, with far fewer words.
+// Sums of powers, with the bits of `add_powers` in far fewer multiplications.
+//
+// The general code spends k words on the k-th power. Most values are small, so a batch is first
+// searched for its largest. If every sum fits one word, each power is one multiplication. Below
+// 2^30 a square fits one word, and higher powers are built from a few products of 60-bit limbs.
+// Larger values take the general code.
 #pragma once
 
 #include "../simd/native_width.h"

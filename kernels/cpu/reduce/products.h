@@ -1,4 +1,12 @@
 // Sums of products, as exact integer matrix products over a batch of records.
+//
+// With the records as the rows of F, the sums for all pairs of features are FᵀF. They must be
+// exact, so that their order does not matter. By Cauchy and Schwarz, no partial sum of two columns'
+// products exceeds the product of their norms. Where that is below 2^53, float64 arithmetic is
+// exact, and quickest. Otherwise the values are cut into limbs of 27 bits, whose products over a
+// batch fit 64 bits, and the limbs' sums are shifted into 128-bit totals.
+//
+// Features come in panels of eight, so that a tile of 8 × 8 sums is built in registers.
 #pragma once
 
 #include <algorithm>

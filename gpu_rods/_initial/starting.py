@@ -1,0 +1,97 @@
+"""Join a config and its `initial`."""
+
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.errors import InputError, log, reason
+from .._base.paths import user_path
+from .._config import Config, ConfigSource, config_from, load_config
+from .._gas.sources import require_regions
+from .._input import Setup
+from .._input.initial import InitialSummary
+from .._input.loading import read_data
+from .._input.regions import Region
+from .._input.setup import extent
+from .._plan import Supply
+from .given import GivenStates
+from .state import State, arrays_of
+
+Initial = tuple[ArrayLike, ArrayLike] | State
+_STATE_KEYS = Region.model_fields.keys() - {"start", "stop", "component"}
+
+
+def load_run(
+    source: ConfigSource, initial: Initial | None, **changes: Any
+) -> tuple[Config, Supply | None]:
+    """With `initial`, the config loses its regions, and gains a summary of the states."""
+    if initial is None:
+        config = load_config(source, **changes)
+        if config.initial:
+            raise InputError(
+                "initial: this config is of a run that was given its states, and does not hold "
+                "them; give them again, as initial= or --initial"
+            )
+        require_regions(config)
+        return config, None
+    try:
+        arrays = arrays_of(initial)
+    except InputError as error:
+        raise InputError(f"initial: {error}") from None
+    rows = len(arrays.x)
+    data, folder = read_data(source)
+    changes = {key: value for key, value in changes.items() if value is not None}
+    data = {"realizations": rows} | data | changes
+    with_regions = config_from(_ends_and_names_alone(data), folder)
+    if (wanted := with_regions.realizations) > rows:
+        raise InputError(
+            f"realizations: is {wanted:,}, but initial has {rows:,} rows, and each is one "
+            "realization; leave the key out, or give more states"
+        )
+    if wanted < rows and "realizations" not in changes:
+        log.warning(
+            "initial has %s rows, of which the config's realizations take the first %s",
+            f"{rows:,}",
+            f"{wanted:,}",
+        )
+    supply = GivenStates(with_regions, arrays, arrays)
+    return config_from(data | _replacing_regions(with_regions, supply.summary()), folder), supply
+
+
+def _ends_and_names_alone(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A config with empty regions. Checks of the rods, such as of their ranks, come later."""
+    kept = {key: value for key, value in data.items() if key in Setup.model_fields}
+    kept |= {"initial": None, "ensemble": "grand-canonical"}
+    if isinstance(regions := data.get("region"), list | tuple):
+        kept["region"] = [_emptied(region) for region in regions]
+    return kept
+
+
+def _emptied(region: Any) -> Any:
+    if not isinstance(region, Mapping):
+        return region
+    kept = {key: value for key, value in region.items() if key not in _STATE_KEYS}
+    return kept | {"density": 0, "velocity": {"kind": "discrete", "values": [0]}}
+
+
+def _replacing_regions(config: Config, summary: InitialSummary) -> dict[str, Any]:
+    ends = None if config.boundary == "line" else extent(config)
+    return {"region": [], "ensemble": config.ensemble, "extent": ends, "initial": summary}
+
+
+def read_npz(name: str) -> State:
+    path = user_path(name, "--initial")
+    try:
+        with np.load(path) as file:
+            found = {key: file[key] for key in ("x", "v", "component") if key in file}
+    except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"--initial: cannot read {path} ({reason(error)}); write it with "
+            "numpy.savez(FILE, x=x, v=v)"
+        ) from None
+    for key in {"x", "v"} - found.keys():
+        raise InputError(f"--initial: {path} has no array named {key}; save it as {key}=…")
+    return State(**found)

@@ -1,0 +1,25 @@
+"""What a config records of states that came from outside it."""
+
+from .types import ConfigTable, NonNegative, Number, Whole
+
+
+class InitialSummary(ConfigTable):
+    """The engine writes this when it is given `initial`. It holds no state and no code.
+
+    A store needs it to read its sums, whose fixed-point scales follow from these bounds.
+    """
+
+    fingerprint: str
+    rows: Whole
+    min_rods: Whole
+    max_rods: Whole
+    mean_rods: NonNegative
+    start: Number  # of the centres
+    stop: Number
+    top_speed: NonNegative
+    typical_speed: NonNegative
+    velocity_spread: NonNegative
+    components: tuple[str, ...] = ()
+
+    def is_same(self, other: "InitialSummary") -> bool:
+        return (self.fingerprint, self.components) == (other.fingerprint, other.components)
