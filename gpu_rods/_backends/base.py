@@ -45,7 +45,7 @@ class Backend(ABC):
     name: str
     description: str
     width: int = 1  # realizations that run side by side
-    given_at_once: int = 2**15  # rods that come through the door together; these fit the cache
+    given_at_once: int = 2**16  # rods that come through the door together; these fit the cache
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.supply = plan, plan.supply

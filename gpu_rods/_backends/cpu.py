@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .._base.arrays import Integers, Words
+from .._base.arrays import Floats, Integers, Words
 from .._base.c_structs import c_struct, constants, enum_members
 from .._base.errors import RunError
 from .._base.memory import memory_limit, require_memory
@@ -36,6 +36,7 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
     library.rods_run.argtypes = [pointer, count, count, pointer, pointer]
     library.rods_count_paths.argtypes = [pointer, pointer]
+    library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
     library.rods_collect.argtypes = [pointer, pointer, pointer]
     library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
     return library
@@ -51,6 +52,25 @@ def best_instruction_set() -> str:
     return instruction_sets()[-1]
 
 
+@cache
+def best_library() -> ctypes.CDLL | None:
+    """For the work on the host that every backend shares. None if there was no compiler."""
+    try:
+        return load_library(best_instruction_set())
+    except Unavailable:
+        return None
+
+
+def sorting_order(x: Floats) -> Integers:
+    """Of each row, as indices of the flattened array. It is stable, and puts NaN last."""
+    if library := best_library():
+        order = np.empty(x.shape, np.int64)
+        if library.rods_sort_rows(x.ctypes.data, *x.shape, order.ctypes.data) != _DONE:
+            raise MemoryError
+        return order
+    return np.argsort(x, axis=1, kind="stable") + x.shape[1] * np.arange(len(x))[:, None]
+
+
 def usable_cores() -> int:
     return min(core_limits())
 
@@ -64,7 +84,7 @@ class CpuBackend(Backend):
         self._library = load_library(instruction_set)
         self.width = _threads_that_fit(plan, threads)
         if self.width > 1:  # enough to repay starting the threads, and to keep each one busy
-            self.given_at_once = self.width * max(4 * self.given_at_once, plan.capacity)
+            self.given_at_once = self.width * max(2 * self.given_at_once, plan.capacity)
         plural = "s" if self.width > 1 else ""
         self.description = f"cpu ({instruction_set}, {self.width} thread{plural})"
         self._opens_sum = plan.layout.opens_sum()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._plan import FIRST_TRIAL, Plan
 from .._sums.tally import Tally
 from .base import Backend, Unavailable
-from .cpu import CpuBackend, best_instruction_set
+from .cpu import CpuBackend
 from .launch_cost import work_of_realization
 from .reference import ReferenceBackend
 
@@ -21,13 +21,6 @@ def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
         return CpuBackend(plan, threads)
     except Unavailable:
         return ReferenceBackend(plan)
-
-
-def has_fast_host_backend() -> bool:
-    try:
-        return bool(best_instruction_set())
-    except Unavailable:
-        return False
 
 
 def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend) -> Tally:

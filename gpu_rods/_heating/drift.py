@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._backends.pilot import has_fast_host_backend, host_backend
+from .._backends.cpu import best_library
+from .._backends.pilot import host_backend
 from .._base.arrays import Floats
 from .._config import Config, gas_alone
 from .._gas.kicks import Kicks
@@ -61,7 +62,7 @@ def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
     rods = config.initial.mean_rods if config.initial else rods
     if not 0 < rods <= _MAX_RODS or not (stretches := stretches_of(config)):
         return None
-    if not has_fast_host_backend():
+    if not best_library():
         rods = _SLOWNESS_OF_REFERENCE * max(rods, _MIN_RODS_OF_REFERENCE)
     kicks, rods = Kicks.of(config), max(rods, _MIN_RODS)
     affordable = int(_MAX_WORK / rods)

@@ -5,6 +5,8 @@ rounding would then decide which of them has which velocity. So the points are m
 strictly, and to stay inside the walls, by gaps of some tens of roundings.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
@@ -23,9 +25,10 @@ def free_points(
     # A centre that the user put on an edge belongs to its right, whatever the rounding.
     nudge = (NUDGE * max(abs(start), abs(stop), abs(cells.start)) + gap) / cells.width
     y = rods.x * (1 / cells.width)
-    y -= space.rod_length * (np.arange(y.shape[1]) + 0.5) + (cells.start / cells.width - nudge)
+    y -= _shifts(y.shape[1], space.rod_length, cells.start / cells.width - nudge)
     if y.size:
-        _keep_apart(plan, y, rods.count, gap / cells.width, nudge)
+        may_touch = rods.min_distance < config.rod_length + 2 * gap
+        _keep_apart(plan, y, rods.count, gap / cells.width, nudge, may_touch)
     if components is None:
         return GivenPoints(first, rods.count.astype(np.int32)[:, None], y, rods.v)
     sources = range(plan.sampling.source_count)
@@ -38,7 +41,14 @@ def free_points(
     return GivenPoints(first, counts.astype(np.int32), y, v)
 
 
-def _keep_apart(plan: Plan, y: Floats, count: Integers, gap: float, nudge: float) -> None:
+@lru_cache(maxsize=1)
+def _shifts(rods: int, rod_length: float, origin: float) -> Floats:
+    return rod_length * (np.arange(rods) + 0.5) + origin
+
+
+def _keep_apart(
+    plan: Plan, y: Floats, count: Integers, gap: float, nudge: float, may_touch: bool
+) -> None:
     """In place. Only the realizations that need it are touched."""
     space, last = plan.space, np.maximum(count - 1, 0)
     room = space.length - space.rod_length * count - nudge
@@ -47,8 +57,8 @@ def _keep_apart(plan: Plan, y: Floats, count: Integers, gap: float, nudge: float
     if space.boundary != Boundary.LINE:
         highest = room + (space.start if space.boundary == Boundary.BOX else y[:, 0])
     is_tight = (y[:, 0] < lowest) | (y[np.arange(len(y)), last] > highest)
-    if (are_close := np.diff(y) < gap).any():
-        is_tight |= are_close.any(axis=1)
+    if may_touch:
+        is_tight |= (np.diff(y) < gap).any(axis=1)
     if is_tight.any():
         steps = gap * np.arange(y.shape[1])
         closed_up = np.maximum.accumulate(np.maximum(y[is_tight] - steps, lowest), axis=1)

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xxhash
 
-from .._base.arrays import Integers
+from .._base.arrays import Array, Integers
 from .._base.errors import InputError
 from .._gas.kicks import Kicks
 from .._input import Setup
@@ -16,16 +17,23 @@ from .._input.setup import component_names
 from .._plan import FIRST_TRIAL, GivenPoints, Plan
 from .._plan.touching import safe_gap
 from .free_points import free_points
-from .ordering import BadState, component_numbers, in_order
+from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays
 from .survey import Survey
 
-_RODS_AT_ONCE = 2**15
+_RODS_AT_ONCE, _LONG_ROW = 2**16, 500
 # A part keeps enough of the first rows for the trial of a user's function.
 _TRIAL_ROWS, _TRIAL_RODS = 32, 2**18
 
 
-@dataclass(frozen=True)
+class _Tidiness(NamedTuple):
+    """What checking has found of arrays that are in order already."""
+
+    counts: Integers
+    min_distance: float
+
+
+@dataclass
 class GivenStates:
     """A Supply. Trial realizations are the first rows, over and over."""
 
@@ -33,13 +41,14 @@ class GivenStates:
     arrays: Arrays
     trials: Arrays
     first: int = 0  # the realization in the arrays' first row
+    tidiness: _Tidiness | None = None
 
     def points(self, plan: Plan, start: int, stop: int, at_once: int) -> Iterator[GivenPoints]:
         config = plan.requests.setup
         names, step = component_names(config), max(at_once // max(self._width, 1), 1)
         gap = safe_gap(config, Kicks.of(config), plan.requests.bounds.likely_speed)
         for first in range(start, stop, step):
-            rods = in_order(config, self._rows(first, min(first + step, stop)), checks=False)
+            rods = self._ordered(first, min(first + step, stop))
             numbers = component_numbers(self.config, rods, names) if names[1:] else None
             yield free_points(plan, first, rods, numbers, gap)
 
@@ -49,7 +58,9 @@ class GivenStates:
     def part(self, start: int, stop: int) -> "GivenStates":
         kept = min(_TRIAL_ROWS, max(_TRIAL_RODS // max(self._width, 1), 2))
         trials = self.trials.rows(slice(kept))
-        return replace(self, arrays=self._rows(start, stop), trials=trials, first=start)
+        return replace(
+            self, arrays=self._rows(start, stop), trials=trials, first=start, tidiness=None
+        )
 
     @property
     def bytes_each(self) -> int:
@@ -57,9 +68,10 @@ class GivenStates:
 
     def summary(self) -> InitialSummary:
         """Check every row. The fingerprint depends on neither the rods' order nor their type."""
-        survey, digest = Survey(self.config), xxhash.xxh3_128()
-        step, rows = max(_RODS_AT_ONCE // max(self._width, 1), 1), len(self.arrays.x)
-        for first in range(0, rows, step):
+        survey, digests = Survey(self.config), [xxhash.xxh3_128() for _ in range(4)]
+        step = max(_RODS_AT_ONCE // max(self._width, 1), 1)
+        counts, distance, is_tidy = [], np.inf, True
+        for first in range(0, len(self.arrays.x), step):
             try:
                 rods = in_order(self.config, self._rows(first, first + step))
                 survey.add(rods)
@@ -67,15 +79,25 @@ class GivenStates:
                 raise InputError(
                     f"initial: in realization {first + error.row:,}, {error}"
                 ) from None
-            names = survey.components
+            counts.append(rods.count)
+            distance, is_tidy = min(distance, rods.min_distance), is_tidy and rods.came_in_order
+            digests[0].update(rods.count.data)
             arrays = [rods.x, rods.v]
-            if names[1:]:
+            if names := survey.components:
                 arrays.append(component_numbers(self.config, rods, names))
-            # NaN has many bit patterns, so the padding is left out.
-            exists = ~np.isnan(rods.x) if rods.count.min() < self._width else ...
-            for array in (rods.count, *(array[exists] for array in arrays)):
-                digest.update(array.reshape(-1).view(np.uint8).data)
-        return survey.summary(digest.hexdigest())
+            for digest, array in zip(digests[1:], arrays, strict=False):
+                for piece in _without_padding(array, rods.count):
+                    digest.update(piece.data)
+        self.tidiness = _Tidiness(np.concatenate(counts), distance) if is_tidy else None
+        return survey.summary(xxhash.xxh3_128_hexdigest(b"".join(d.digest() for d in digests)))
+
+    def _ordered(self, start: int, stop: int) -> Ordered:
+        arrays = self._rows(start, stop)
+        if self.tidiness is None or start >= FIRST_TRIAL:
+            return in_order(self.config, arrays)
+        x, v = (np.ascontiguousarray(array, float) for array in (arrays.x, arrays.v))
+        counts, distance = self.tidiness
+        return Ordered(x, v, arrays.component, counts[start:stop], distance, np.nan)
 
     @cached_property
     def _width(self) -> int:
@@ -87,3 +109,11 @@ class GivenStates:
                 (np.arange(stop - start) + (start - FIRST_TRIAL)) % len(self.trials.x)
             )
         return self.arrays.rows(slice(start - self.first, stop - self.first))
+
+
+def _without_padding(array: Array, count: Integers) -> list[Array]:
+    if count.min() == array.shape[1]:
+        return [array.reshape(-1)]
+    if array.shape[1] > _LONG_ROW:
+        return [row[:size] for row, size in zip(array, count.tolist(), strict=True)]
+    return [array[np.arange(array.shape[1]) < count[:, None]]]

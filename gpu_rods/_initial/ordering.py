@@ -6,15 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._backends.cpu import sorting_order
 from .._base.arrays import Array, Floats, Integers
 from .._base.errors import InputError
 from .._input import Setup
 from .._input.setup import extent
-from .._input.types import MAX_MAGNITUDE
 from .state import Arrays
 
 # Rods may touch. They may seem to overlap by this share of the largest coordinate.
 _ROUNDING = 1e-12
+_LARGEST = 1e29
 
 
 class BadState(InputError):
@@ -33,31 +34,39 @@ class Ordered:
     v: Floats
     component: Array | None
     count: Integers
+    min_distance: float  # between two neighbours in a row
+    top_speed: float
+    came_in_order: bool = True
 
 
-def in_order(config: Setup, arrays: Arrays, checks: bool = True) -> Ordered:
-    """Each step is skipped where it would change nothing, since this is paid for every rod."""
+def in_order(config: Setup, arrays: Arrays) -> Ordered:
+    """Every pass over the arrays costs a tenth of a run, so none is made that is not needed."""
     given = x = np.ascontiguousarray(arrays.x, float)
     v, component, order = np.ascontiguousarray(arrays.v, float), arrays.component, None
-    padding = np.isnan(x)
-    is_padded = bool(padding.any())
-    if checks:
-        _check_finite(x, v, padding, has_own_padding=all(arrays.v.strides))
-    if config.boundary == "ring":
-        start, stop = extent(config)
-        if (is_beyond := (x < start) | (x >= stop)).any():
-            x = np.where(is_beyond, start + (x - start) % (stop - start), x)
-    has_holes = is_padded and (padding[:, :-1] > padding[:, 1:]).any()
-    if has_holes or (x[:, 1:] < x[:, :-1]).any():
-        order = _sorting_order(x, padding)
+    count, has_holes = np.full(len(x), x.shape[1]), False
+    distance, top_speed = _min_distance(x, np.minimum), _largest_size(v, np.maximum, np.minimum)
+    if not (abs(distance) < np.inf and top_speed <= _LARGEST and x.shape[1] > 1):
+        padding = np.isnan(x)
+        _check_padding(x, v, padding, has_own_padding=all(arrays.v.strides))
+        count -= padding.sum(axis=1, dtype=np.int32)
+        has_holes = bool((padding[:, :-1] > padding[:, 1:]).any())
+        distance, top_speed = _min_distance(x, np.fmin), _checked_size("v", v)
+    is_sorted = distance >= 0 and not has_holes
+    ends = _ends(x, count) if is_sorted else x
+    if (size := _largest_size(ends, np.fmax, np.fmin)) > _LARGEST:
+        _checked_size("x", x)
+    start, stop = extent(config)
+    if config.boundary == "ring" and ((ends < start) | (ends >= stop)).any():
+        x = np.where((x < start) | (x >= stop), start + (x - start) % (stop - start), x)
+        is_sorted = False
+    if not is_sorted:
+        order = sorting_order(x)
         x, v = x.take(order), v.take(order)
         component = None if component is None else component.take(order)
-    count = np.full(len(x), x.shape[1])
-    if is_padded:
-        count -= np.count_nonzero(padding, axis=1)
-    if checks:
-        _check_room(config, x, count, given, order)
-    return Ordered(x, v, component, count)
+        distance = _min_distance(x, np.fmin)
+    rods = Ordered(x, v, component, count, distance, top_speed, is_sorted)
+    _check_room(config, rods, _ROUNDING * max(size, abs(start), abs(stop)), given, order)
+    return rods
 
 
 def component_numbers(config: Setup, rods: Ordered, names: Sequence[str]) -> Array:
@@ -75,18 +84,37 @@ def component_numbers(config: Setup, rods: Ordered, names: Sequence[str]) -> Arr
     return numbers
 
 
-def _sorting_order(x: Floats, padding: Array) -> Integers:
-    """Into the flattened array. Equal centres keep their order, whichever sort NumPy has."""
-    offsets = x.shape[1] * np.arange(len(x))[:, None]
-    keys = np.where(padding, np.inf, x) if padding.any() else x  # NaN takes a far slower sort
-    order = np.argsort(keys, axis=1) + offsets
-    ordered = x.take(order)
-    if (ordered[:, 1:] == ordered[:, :-1]).any():
-        return np.argsort(keys, axis=1, kind="stable") + offsets
-    return order
+def _ends(x: Floats, count: Integers) -> Floats:
+    """The first and the last centre of each row; NaN if it has none."""
+    if not x.size:
+        return np.full((2, len(x)), np.nan)
+    return np.array([x[:, 0], x[np.arange(len(x)), count - 1]])
 
 
-def _check_finite(x: Floats, v: Floats, padding: Array, has_own_padding: bool) -> None:
+def _min_distance(x: Floats, minimum: np.ufunc) -> float:
+    if not x.size:
+        return np.inf
+    flat = x.reshape(-1)
+    with np.errstate(invalid="ignore"):
+        distances = flat[1:] - flat[:-1]
+    distances[x.shape[1] - 1 :: x.shape[1]] = np.inf
+    return float(minimum.reduce(distances, initial=np.inf))
+
+
+def _largest_size(values: Floats, maximum: np.ufunc, minimum: np.ufunc) -> float:
+    highest, lowest = (one.reduce(values, None, initial=0) for one in (maximum, minimum))
+    return float(max(highest, -lowest))
+
+
+def _checked_size(name: str, values: Floats) -> float:
+    if (size := _largest_size(values, np.fmax, np.fmin)) > _LARGEST:
+        row, rod = np.argwhere(np.abs(values) > _LARGEST)[0].tolist()
+        cure = f"give finite numbers below {_LARGEST:g}"
+        raise BadState(row, f"rod {rod} has {name} = {values[row, rod]:g}; {cure}")
+    return size
+
+
+def _check_padding(x: Floats, v: Floats, padding: Array, has_own_padding: bool) -> None:
     """A `v` that was broadcast cannot be padded, so there `x` alone says which rods exist."""
     mismatched = np.isnan(v) != padding if has_own_padding else np.isnan(v) > padding
     if mismatched.any():
@@ -96,52 +124,33 @@ def _check_finite(x: Floats, v: Floats, padding: Array, has_own_padding: bool) -
             f"rod {rod} has x = {x[row, rod]:g} and v = {v[row, rod]:g}; give finite numbers, or "
             "make both NaN where there is no rod",
         )
-    for name, values in (("x", x), ("v", v)):
-        if largest_size(values) > MAX_MAGNITUDE:
-            row, rod = np.argwhere(np.abs(values) > MAX_MAGNITUDE)[0].tolist()
-            cure = f"give finite numbers below {MAX_MAGNITUDE:g}"
-            raise BadState(row, f"rod {rod} has {name} = {values[row, rod]:g}; {cure}")
-
-
-def largest_size(values: Floats) -> float:
-    """NaN does not count."""
-    return float(
-        max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0))
-    )
 
 
 def _check_room(
-    config: Setup, x: Floats, count: Integers, given: Floats, order: Integers | None
+    config: Setup, rods: Ordered, slack: float, given: Floats, order: Integers | None
 ) -> None:
-    if not x.size:
-        return
-    a, (start, stop) = config.rod_length, extent(config)
-    lasts = np.maximum(count - 1, 0)
-    first, last = x[:, 0], x[np.arange(len(x)), lasts]
-    sizes = np.abs([first, last, given[:, 0], given[np.arange(len(x)), lasts]])
-    slack = _ROUNDING * np.fmax.reduce(sizes, initial=max(abs(start), abs(stop)))
+    a, (start, stop), count = config.rod_length, extent(config), rods.count
 
     def refuse(row: int, ranks: Sequence[int], problem: str) -> BadState:
-        rods = sorted(int(k if order is None else order[row, k] % x.shape[1]) for k in ranks)
-        which = f"{'rods' if rods[1:] else 'rod'} {' and '.join(map(str, rods))}"
-        centres = " and ".join(f"{given[row, rod]:.12g}" for rod in rods)
+        places = sorted(int(k if order is None else order[row, k] % given.shape[1]) for k in ranks)
+        which = f"{'rods' if places[1:] else 'rod'} {' and '.join(map(str, places))}"
+        centres = " and ".join(f"{given[row, place]:.12g}" for place in places)
         return BadState(row, f"{which}, at x = {centres}, {problem}")
 
     apart = f"keep centres at least rod_length = {a:g} apart"
-    if (overlaps := np.diff(x) < (a - slack)[:, None]).any():
-        row, rank = np.argwhere(overlaps)[0].tolist()
+    if rods.min_distance < a - slack:
+        row, rank = np.argwhere(np.diff(rods.x) < a - slack)[0].tolist()
         raise refuse(row, [rank, rank + 1], f"overlap; {apart}")
     if config.boundary == "line":
         return
+    first, last = _ends(rods.x, count)
     if config.boundary == "ring":
-        for row in np.flatnonzero(
-            (count > 1) & (first + (stop - start) - last < a - slack)
-        ).tolist():
-            raise refuse(row, [0, lasts[row]], f"overlap round the ring; {apart}")
+        for row in np.flatnonzero((count > 1) & (first + stop - start - last < a - slack)).tolist():
+            raise refuse(row, [0, count[row] - 1], f"overlap round the ring; {apart}")
     else:
         low, high = start + a / 2, stop - a / 2
         for row in np.flatnonzero((first < low - slack) | (last > high + slack)).tolist():
-            rank = 0 if first[row] < low - slack[row] else lasts[row]
+            rank = 0 if first[row] < low - slack else count[row] - 1
             cure = f"keep centres from {low:.12g} to {high:.12g}"
             raise refuse(row, [rank], f"reaches outside the box; {cure}")
     for row in np.flatnonzero(stop - start - a * count <= slack).tolist():

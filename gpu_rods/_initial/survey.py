@@ -10,7 +10,7 @@ from .._input import Setup
 from .._input.initial import InitialSummary
 from .._input.regions import check_name
 from .._input.setup import component_names
-from .ordering import BadState, Ordered, largest_size
+from .ordering import BadState, Ordered
 
 _VELOCITIES_KEPT = 2**14
 _MAX_COMPONENTS = 1000
@@ -35,7 +35,7 @@ class Survey:
             return
         self._start = min(self._start, np.nanmin(rods.x[:, 0]))
         self._stop = max(self._stop, np.nanmax(rods.x[np.arange(len(count)), count - 1]))
-        self._top_speed = max(self._top_speed, largest_size(rods.v))
+        self._top_speed = max(self._top_speed, rods.top_speed)
         if sum(map(len, self._velocities)) < _VELOCITIES_KEPT:
             existing = rods.v[~np.isnan(rods.x)]
             self._velocities.append(existing[:: len(existing) // _VELOCITIES_KEPT + 1].copy())

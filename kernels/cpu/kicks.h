@@ -7,11 +7,8 @@
 #pragma once
 
 #include <atomic>
-#include <memory>
 
-#include "rank/all_pairs.h"
-#include "rank/counting_sort.h"
-#include "rank/network_sort.h"
+#include "rank/exact_ranks.h"
 #include "../physics/kicks.h"
 
 namespace rods {
@@ -21,14 +18,13 @@ class Kicker {
   Kicker(const Plan& plan, Gas& gas, NetworkSort& network_sort)
       : plan_(plan),
         gas_(gas),
-        network_sort_(network_sort),
         y_(plan.capacity),
         v_(plan.capacity),
         places_(plan.capacity),
         mirrored_(plan.capacity),
         dithers_(plan.capacity),
         rods_(plan.capacity),
-        ranks_(plan.capacity) {
+        ranks_(plan.capacity, network_sort) {
     places_[-1] = -HUGE_VAL;
   }
 
@@ -53,7 +49,8 @@ class Kicker {
     gas_.is_anywhere = true, ++gas_.version;
   }
 
-  i64 mended_orders = 0, counting_sorts = 0;
+  i64 counting_sorts() const { return ranks_.counting_sorts; }
+  i64 mended_orders = 0;
 
  private:
   // Up to this many edges, trying every piece in vector lanes beats looking one up.
@@ -136,7 +133,7 @@ class Kicker {
 
   __attribute__((noinline)) void sort_afresh() {
     if (is_ordered_) hand_back();
-    const i32 count = gas_.count, *const ranks = ranks_at(gas_.move_to(time_));
+    const i32 count = gas_.count, *const ranks = ranks_.of(gas_.move_to(time_), count);
     const double *const from_y = gas_.y, *const from_v = gas_.v;
     double *const y = y_, *const v = v_;
     i32* const rods = rods_;
@@ -147,22 +144,6 @@ class Kicker {
         });
     for (i32 k = count; k < count + DOUBLES; ++k) y[k] = v[k] = 0.0;
     is_ordered_ = true;
-  }
-
-  const i32* ranks_at(Positions positions) {
-    const i32 count = gas_.count;
-    if (count <= MAX_ALL_PAIRS) {
-      all_pairs_.stream(positions, count, 0.0);
-      AllPairs::rank(&all_pairs_, 1, count);
-      return all_pairs_.slice(gas_).ranks;
-    }
-    const Gas::Range range = Gas::range_of(positions, count);
-    if (network_sort_.sort(positions, count, range.low, range.high))
-      return network_sort_.write_ranks(ranks_), ranks_;
-    if (!counting_sort_) counting_sort_ = std::make_unique<CountingSort>(plan_.capacity);
-    counting_sort_->take(positions, count);
-    counting_sort_->rank(), ++counting_sorts;
-    return counting_sort_->ranks;
   }
 
   RODS_INLINE void kick_all(const Plan& plan, const KickProfile profile, double shift) {
@@ -220,12 +201,10 @@ class Kicker {
 
   const Plan& plan_;
   Gas& gas_;
-  NetworkSort& network_sort_;
-  AllPairs all_pairs_;
-  std::unique_ptr<CountingSort> counting_sort_;
   Buffer<double> y_, v_, places_, mirrored_;  // by rank
   Buffer<double> dithers_;                    // by rod
-  Buffer<i32> rods_, ranks_;
+  Buffer<i32> rods_;
+  ExactRanks ranks_;
   i64* injected_ = nullptr;
   double time_ = 0.0;
   double hopeless_gap_ = HUGE_VAL;  // between kicks, after which mending has kept failing

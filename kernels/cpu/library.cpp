@@ -4,6 +4,7 @@
 #include <thread>
 #include <vector>
 
+#include "row_sorter.h"
 #include "worker.h"
 
 #define RODS_EXPORT extern "C" __attribute__((visibility("default")))
@@ -99,3 +100,17 @@ RODS_EXPORT void rods_count_paths(Engine* engine, i64* counts) { engine->count_p
 RODS_EXPORT void rods_cancel(Engine* engine) { engine->cancelled = true; }
 
 RODS_EXPORT void rods_close(Engine* engine) { delete engine; }
+
+// `order` indexes the flattened (row, column) array. No value may pass 1e29.
+RODS_EXPORT int rods_sort_rows(const double* x, i64 rows, i32 width, i64* order) {
+  thread_local std::unique_ptr<RowSorter> sorter;  // its memory would cost more than a small sort
+  try {
+    if (!sorter || sorter->width != width) sorter = std::make_unique<RowSorter>(width);
+    for (i64 first = 0; first < rows * width; first += width)
+      sorter->sort(x + first, first, order + first);
+  } catch (const std::bad_alloc&) {
+    return OUT_OF_MEMORY;
+  }
+  if (width > 1 << 20) sorter.reset();
+  return DONE;
+}

@@ -53,7 +53,7 @@ class Worker {
   // How often each CpuPath has been taken.
   void add_paths_to(i64* counts) const {
     for (int path = 0; path < CPU_PATHS; ++path) counts[path] += paths_taken_[path];
-    counts[COUNTING_SORT] += slab_path_.counting_sorts + (kicker_ ? kicker_->counting_sorts : 0);
+    counts[COUNTING_SORT] += slab_path_.counting_sorts + (kicker_ ? kicker_->counting_sorts() : 0);
     counts[MENDED_ORDER] += kicker_ ? kicker_->mended_orders : 0;
   }
 

@@ -22,7 +22,7 @@ def given() -> None:
     columns = {}
     for factor in (1, 10, 1000):
         count = _RODS // (1000 * factor)
-        config = variants(factor)["plain"] | {"realizations": count}
+        config = variants(factor)["plain"] | {"realizations": count, "ensemble": "grand-canonical"}
         rods = gpu_rods.sample(config | {"times": [0]}, count).isel(time=0)
         x, v = rods.x.values, rods.v.values
         order = np.random.default_rng(0).permutation(x.shape[1])

@@ -16,11 +16,11 @@ EXPECTED = {
     "few rods with probes": (exactly(12, transfer={"positions": [0]}), {"ALL_PAIRS"}),
     "the least for the network": (exactly(97), NETWORK, {"SLABS", "COUNTING_SORT"}),
     "the most for the network": (
-        exactly(8192, cells=grid(-8, 8, 0.01)),
+        exactly(8192, cells=grid(-8, 8, 0.005)),
         NETWORK,
         {"SLABS", "COUNTING_SORT"},
     ),
-    "one more": (exactly(8193, cells=grid(-8, 8, 0.01)), SORTED_SLABS, {"SLABS", "COUNTING_SORT"}),
+    "one more": (exactly(8193, cells=grid(-8, 8, 0.005)), SORTED_SLABS, {"SLABS", "COUNTING_SORT"}),
     "full cells": (exactly(4000), {"BUCKETS"}),
     "full cells of a large gas": (exactly(50_000), {"BUCKETS"}),
     "every rank is wanted": (exactly(50_000, **ALL_RODS), SORTED_SLABS, {"SLABS", "COUNTING_SORT"}),

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gpu_rods
 from gpu_rods import InputError, State, theory
+from gpu_rods._backends.cpu import sorting_order
 
 from ..backends.cases import CASES
 from ..commands import assert_same_bits, snapshot, write_config
@@ -212,3 +213,13 @@ def test_the_commands_know_given_states(cli, tmp_path):
         theory.euler(run.attrs["config"])
     run["energy"][-1] *= 1.001
     assert gpu_rods.compare(run).disagrees
+
+
+@pytest.mark.parametrize("width", [1, 9, 96, 97, 3000, 9000])
+def test_the_kernels_sort_as_numpy_does(width):
+    x = np.random.default_rng(width).normal(size=(5, width))
+    x[1], x[2, ::3], x[3], x[4, 0] = x[1].round(1), np.nan, np.nan, 1e29
+    expected = np.argsort(x, kind="stable") + width * np.arange(5)[:, None]
+    exists = ~np.isnan(x.take(expected))
+    np.testing.assert_array_equal(sorting_order(x)[exists], expected[exists])
+    assert np.isnan(x.take(sorting_order(x))[~exists]).all()

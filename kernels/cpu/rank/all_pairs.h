@@ -46,6 +46,7 @@ class AllPairs {
     return reinflate(plan, shift_, load<f64xN>(y_ + i), to_reals(load<i32xHalf>(ranks_ + i)));
   }
 
+  const i32* ranks() const { return ranks_; }
   double shift() const { return shift_; }
 
   RODS_INLINE Slice slice(const Gas& gas) const {
