@@ -9,6 +9,22 @@ theme:
   highlightjs: false
   navigation_depth: 3
 
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+            docstring_section_style: list
+            filters: ["!^_", "!^model_"]
+            docstring_options: { returns_multiple_items: false }
+
 markdown_extensions:
   - toc
   - codehilite: { noclasses: true, guess_lang: false }
@@ -21,10 +37,12 @@ validation:
 
 nav:
   - Home: index.md
+  - Method: method.md
   - Gallery: gallery.md
   - Tutorial: tutorial.md
   - Commands: start.md
   - Config: config.md
+  - Your own states: states.md
   - Observables: observables.md
   - Kicks and traps: kicks.md
   - Theory: theory.md
@@ -34,3 +52,4 @@ nav:
   - Format: format.md
   - Performance: performance.md
   - Architecture: architecture.md
+  - Contributing: contributing.md

@@ -1,4 +1,18 @@
-"""An exact Monte Carlo ensemble engine for the one-dimensional hard-rod gas."""
+"""An exact Monte Carlo ensemble engine for the one-dimensional hard-rod gas.
+
+`run` simulates a config, and returns ensemble averages with error bars as an xarray Dataset:
+
+    >>> import gpu_rods
+    >>> result = gpu_rods.run("doyon-spohn-2", realizations=10)
+    >>> result.density_sem.dims
+    ('time', 'x')
+
+- `Config` lists the keys of a config, and `State` describes rods of your own to start from.
+- `Rods` is what your own functions receive, and `jackknife` gives any function its error bar.
+- `sample` shows single realizations, and `evolve` moves any rods.
+- `open_result` and `merge` read stores. `compare`, `plot` and `export` report on a result.
+- `theory` predicts the same variables.
+"""
 
 # These cannot be imported once the main thread has ended, and a run in another thread needs them.
 import concurrent.futures.process as _process_pools  # noqa: F401
@@ -14,17 +28,25 @@ if _typing.TYPE_CHECKING:
     from . import theory
     from ._api.evolve import evolve
     from ._api.jackknife import jackknife
-    from ._api.reports import compare, export, plot
+    from ._api.reports import Comparison, compare, export, plot
     from ._api.running import merge, open_result, run
     from ._api.sampling import sample
     from ._config import Config
+    from ._functions.rods import Rods
     from ._initial import State
+    from ._observables.comparison.findings import Finding, Verdict
+    from ._observables.comparison.scores import Score
 
 __all__ = [
+    "Comparison",
     "Config",
+    "Finding",
     "InputError",
+    "Rods",
     "RunError",
+    "Score",
     "State",
+    "Verdict",
     "compare",
     "evolve",
     "export",
@@ -40,10 +62,13 @@ __all__ = [
 _HOMES = {
     "Config": "._config",
     "State": "._initial",
+    "Rods": "._functions.rods",
+    "Score": "._observables.comparison.scores",
+    **dict.fromkeys(("Finding", "Verdict"), "._observables.comparison.findings"),
     "evolve": "._api.evolve",
     "jackknife": "._api.jackknife",
     "sample": "._api.sampling",
-    **dict.fromkeys(("compare", "export", "plot"), "._api.reports"),
+    **dict.fromkeys(("Comparison", "compare", "export", "plot"), "._api.reports"),
     **dict.fromkeys(("merge", "open_result", "run"), "._api.running"),
 }
 

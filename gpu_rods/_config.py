@@ -5,9 +5,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
 from ._input import Setup
+from ._input.key_list import described_keys
 from ._input.loading import ConfigSource, load, validate
 from ._observables.base import Observable
 from ._observables.registry import OBSERVABLES, observables_of
@@ -16,7 +17,11 @@ __all__ = ["Config", "ConfigSource", "config_from", "gas_alone", "load_config", 
 
 
 def _with_sections(base: type[Setup], observables: Iterable[Observable]) -> Any:
-    sections: dict[str, Any] = {o.key: (o.section | None, None) for o in observables if o.section}
+    sections: dict[str, Any] = {
+        o.key: (o.section | None, Field(None, description=o.section.__doc__))
+        for o in observables
+        if o.section
+    }
     return create_model("Config", __base__=base, **sections)
 
 
@@ -30,16 +35,33 @@ else:
 
 
 class Config(_Sections):
-    """A validated, immutable run description, with the keys of the TOML file as attributes.
+    """A checked description of a run. It cannot be changed, and its attributes are the keys.
 
-    `Config(rod_length=..., ...)` takes those keys, and `Config.load` takes a file, a preset's
-    name or a dict. `to_dict()` gives it back as plain data, with defaults filled in and tables
-    inline.
+    `Config(rod_length=..., ...)` takes the keys of a TOML file, and `help(Config)` lists them all.
+
+    Examples:
+        >>> Config.load("doyon-spohn-3").region[0].velocity.kind
+        'maxwell'
     """
 
     @classmethod
     def load(cls, source: Any, **changes: Any) -> "Config":
-        """Read a path, preset name, dict or Config, replacing the top-level keys in `changes`."""
+        """Read and check a config.
+
+        Args:
+            source: A TOML file, a preset's name, a dict or a Config.
+            **changes: Top-level keys to replace. One that is None is left as it is.
+
+        Returns:
+            The config, with its tables read from their files.
+
+        Raises:
+            InputError: If a key is missing, unknown or wrong.
+
+        Examples:
+            >>> Config.load("doyon-spohn-3", seed=7).seed
+            7
+        """
         return load_config(source, **changes)
 
     @model_validator(mode="after")
@@ -47,6 +69,10 @@ class Config(_Sections):
         for observable in observables_of(self):
             observable.validate(self)
         return self
+
+
+_KEYS = "".join(f"\n        {line}" for line in described_keys(Config))
+Config.__doc__ = f"{Config.__doc__}\n    Keys:{_KEYS}\n"
 
 
 def load_config(source: ConfigSource, **changes: Any) -> Config:

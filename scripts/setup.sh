@@ -45,3 +45,11 @@ set_up() {
     fi
     echo "$extras: $inputs" >"$venv/installed"
 }
+
+set_up_for_tests() {
+    local cuda
+    cuda=$(cuda_extra)
+    # NVRTC compiles the kernels without a GPU, so the tests want CuPy on any Linux machine.
+    [ "$(uname)" = Linux ] && cuda=${cuda:-cuda12}
+    set_up .venv-test "test,lint,$cuda"
+}

@@ -13,9 +13,14 @@ _SCRIPT = re.compile(r"^Script: \[(.+)\]\((examples/.+\.py)\)$", re.MULTILINE)
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """The README is the home page."""
-    text = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")
-    files.append(File.generated(config, "index.md", content=text))
+    for name, page in (("README.md", "index.md"), ("CONTRIBUTING.md", "contributing.md")):
+        text = (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+        files.append(File.generated(config, page, content=_to_contributing(text)))
     return files
+
+
+def _to_contributing(text: str) -> str:
+    return text.replace("](CONTRIBUTING.md", "](contributing.md")
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:

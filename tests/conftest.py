@@ -8,13 +8,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from gpu_rods._backends import cpu, open_backend
-from gpu_rods._backends.base import Unavailable
 from gpu_rods._backends.cuda import device
 from gpu_rods._base.errors import log
 from gpu_rods._cli import main
 
 from .commands import Done
 from .emulation.cupy import EmulatedCupy
+from .tiers import engines_for
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
@@ -72,26 +72,15 @@ class Engine:
 
 
 def pytest_generate_tests(metafunc):
-    """The cpu's other instruction sets differ only in the kernels, which tests/backends covers."""
     if "engine" in metafunc.fixturenames:
-        others = ["cpu-avx2", "cpu-portable"] * (metafunc.definition.path.parent.name == "backends")
-        names = ["reference", "cpu", *others, "cuda-emulated", "cuda-device"]
-        metafunc.parametrize("engine", names, indirect=True)
+        metafunc.parametrize("engine", engines_for(metafunc.definition), indirect=True)
 
 
 @pytest.fixture
 def engine(request, monkeypatch):
-    """Every backend in turn. GPU_RODS_REQUIRE_GPU=1 makes a missing GPU a failure."""
+    """Every backend that this machine has, in turn."""
     if request.param.startswith("cpu-"):
-        if (name := request.param.removeprefix("cpu-")) not in cpu.instruction_sets()[:-1]:
-            pytest.skip(f"{name} is missing here, or is tested as cpu")
-        monkeypatch.setattr(cpu, "best_instruction_set", lambda: name)
+        monkeypatch.setattr(cpu, "best_instruction_set", lambda: request.param[4:])
     elif request.param == "cuda-emulated":
         request.getfixturevalue("emulated_gpu")
-    elif request.param == "cuda-device":
-        try:
-            device.device_count()
-        except Unavailable as error:
-            verdict = pytest.fail if os.environ.get("GPU_RODS_REQUIRE_GPU") == "1" else pytest.skip
-            verdict(f"no GPU: {error}")
     return Engine(request.param.split("-")[0])

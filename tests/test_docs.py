@@ -1,8 +1,8 @@
 """The manual's examples run, page by page and in order, and its links lead somewhere."""
 
+import inspect
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -17,7 +17,7 @@ from gpu_rods._cli import app
 from gpu_rods._input.presets import preset_names
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: .*? -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -34,8 +34,11 @@ def assert_flags_exist(script):
     [page for page in PAGES if re.search("```(sh|python|toml)", page.read_text())],
     ids=lambda page: page.name,
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    """A block that opens with a file's name is that file. Other TOML adds to the last config."""
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    """A block that opens with a file's name is that file. Other TOML adds to the last config.
+
+    An `output` block is what the Python before it prints.
+    """
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.syspath_prepend(tmp_path)
@@ -47,7 +50,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             done = subprocess.run(["bash", "-ec", text], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
         elif language == "python" and not re.match(r"# \w+\.py\n", text):
+            capsys.readouterr()
             exec(text, names)
+        elif language == "output":
+            assert capsys.readouterr().out == text
         elif language != "text":
             named = re.match(r"# (\w+\.\w+)\n", text)
             path = Path(named[1]) if named else config
@@ -63,25 +69,46 @@ def test_the_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / name if name else page
         assert target.exists()
-        if anchor:
+        if target.name == "reference.md" and anchor:
+            assert f"::: {anchor}\n" in target.read_text()
+        elif anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
 
 
-def test_the_reference_has_every_public_name_and_today_s_docstrings():
-    text = (ROOT / "docs" / "reference.md").read_text()
-    names = {*gpu_rods.__all__, *gpu_rods.theory.__all__} - {"theory"}
-    assert names == set(re.findall(r"^### (\w+)$", text, re.MULTILINE))
-    written = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["page"]()
-    assert text == written, "run scripts/docs"
+def public_names():
+    for module in (gpu_rods, gpu_rods.theory):
+        for name in set(module.__all__) - {"theory"}:
+            yield f"{module.__name__}.{name}", getattr(module, name)
 
 
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: (.*)", (ROOT / "docs" / "reference.md").read_text(), re.MULTILINE)
+    assert set(listed) == dict(public_names()).keys()
+
+
+def test_each_public_function_documents_its_arguments_and_has_an_example():
+    for name, item in public_names():
+        assert item.__doc__, name
+        if inspect.isfunction(item):
+            assert all(f"{part}:" in item.__doc__ for part in ("Returns", "Examples")), name
+            documented = set(re.findall(r"^ +\**(\w+): ", item.__doc__, re.MULTILINE))
+            assert inspect.signature(item).parameters.keys() <= documented, name
+
+
+def test_help_describes_every_key():
+    keys = gpu_rods.Config.__doc__.partition("Keys:")[2]
+    assert ": None" not in keys and all(f" {key}: " in keys for key in ("seed", "dv", "cutoff"))
+
+
+@pytest.mark.slow
 def test_the_site_builds_without_a_warning(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0 and "WARNING" not in done.stderr, done.stderr
+    assert "trust_functions" in (tmp_path / "reference.html").read_text()
     assert "savefig" in (tmp_path / "gallery.html").read_text()
 
 

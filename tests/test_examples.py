@@ -12,6 +12,7 @@ import pytest
 
 from .statistics import agrees, z_scores
 
+pytestmark = pytest.mark.slow
 DOCS = Path(__file__).parents[1] / "docs"
 SCRIPTS = sorted((DOCS / "examples").glob("*.py"))
 

@@ -32,6 +32,7 @@ def test_from_a_config_to_its_reports(cli, tmp_path):
     assert_same_bits(xarray.open_zarr("a.zarr").load(), gpu_rods.run(CONFIG))
 
 
+@pytest.mark.slow
 def test_dask():
     from distributed import Client
 

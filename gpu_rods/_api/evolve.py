@@ -19,15 +19,28 @@ def evolve(
     boundary: Literal["line", "box", "ring"] = "line",
     extent: tuple[float, float] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Return the centres and velocities at time t, from x(t) = sort(y + v t) + prefix sum of a.
+    """Move given rods exactly, by x(t) = sort(y + v t) + the prefix sum of their lengths.
 
-    `x` and `v` are shaped (..., rods); leading axes are independent configurations.
-    `rod_length` is one length, or one for each rod. Entry k of the result is the rod that entry k
-    was: rods never pass each other, and they exchange velocities when they collide. A box or
-    ring runs over `extent = (start, stop)`, and centres on a ring come back inside it.
+    Here y is each centre less the lengths on its left, and half its own.
 
-    >>> evolve([0.0, 3.0], [1.0, -1.0], rod_length=1.0, t=2.0)
-    (array([0., 3.]), array([-1.,  1.]))
+    Args:
+        x: The centres, shaped (..., rod). Leading axes are independent configurations.
+        v: The velocities, shaped as `x`.
+        rod_length: One length, or one for each rod.
+        t: The time.
+        boundary: "line", "box" or "ring".
+        extent: `(start, stop)` of a box or ring. Centres on a ring come back inside it.
+
+    Returns:
+        The centres and velocities at t, shaped as `x`. Entry k is the rod that entry k was, since
+        rods never pass each other, and exchange velocities when they collide.
+
+    Raises:
+        InputError: If rods overlap or reach through a wall, or a value is not finite.
+
+    Examples:
+        >>> evolve([0.0, 3.0], [1.0, -1.0], rod_length=1.0, t=2.0)
+        (array([0., 3.]), array([-1.,  1.]))
     """
     x, v, lengths = _checked_arrays(x, v, rod_length)
     if _finite("t", t).ndim:

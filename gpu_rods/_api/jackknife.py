@@ -48,16 +48,36 @@ def jackknife(
     scheduler: Any = None,
     trust_functions: bool = False,
 ) -> tuple[Any, Any]:
-    """Return `function` of a whole run, and its standard error from leaving out each block in turn.
+    """Return any function of a run, with its standard error from leaving out each block in turn.
 
-    With g equal blocks, the error is √((g − 1)/g · Σ (θₖ − θ̄)²), and is itself uncertain by
-    1/√(2(g − 1)). `source` is a config, which is run in `blocks` parts with the keywords of `run`.
-    Or it is a list of stores, shards or seeds of one run, and each is a block of any size.
-    `function` takes a Dataset, and returns numbers, an array, a DataArray or a Dataset.
+    With g equal blocks, the error is √((g − 1)/g · Σ (θₖ − θ̄)²), where θₖ is the function
+    without block k. That error is itself uncertain by 1/√(2(g − 1)).
 
-    >>> u, sem = jackknife(lambda ds: ds.momentum / ds.density, "doyon-spohn-2", blocks=10)
-    >>> sem.dims
-    ('time', 'x')
+    Args:
+        function: Takes a Dataset, and returns numbers, an array, a DataArray or a Dataset.
+        source: A config, which is run. Or a list of stores, the shards or seeds of one run, each
+            of which is then a block of any size.
+        blocks: The number of blocks to run a config in.
+        initial: As in `run`.
+        observables: As in `run`.
+        realizations: In place of the config's.
+        seed: In place of the config's.
+        backend: As in `run`.
+        threads: As in `run`.
+        device: As in `run`.
+        scheduler: As in `run`.
+        trust_functions: As in `run` and `merge`.
+
+    Returns:
+        The value for the whole run, and its error. Both have the shape that `function` returns.
+
+    Raises:
+        InputError: If there are fewer than two blocks, or the function's shape varies.
+
+    Examples:
+        >>> u, sem = jackknife(lambda ds: ds.momentum / ds.density, "doyon-spohn-2", blocks=10)
+        >>> sem.dims
+        ('time', 'x')
     """
     options = Options.of(locals())
     if isinstance(source, Sequence) and not isinstance(source, str):

@@ -23,13 +23,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Comparison:
-    """It prints as the report of `gpu-rods compare`, and has a finding for each of its rows."""
+    """What `compare` has found. It prints as the report of `gpu-rods compare`.
+
+    Attributes:
+        text: That report.
+        findings: A `Finding` for each of its rows.
+    """
 
     text: str
     findings: list[Finding] = field(repr=False)
 
     @property
     def disagrees(self) -> bool:
+        """Whether any finding is beyond both chance and finite size."""
         return any(finding.verdict == Verdict.DISAGREES for finding in self.findings)
 
     def __repr__(self) -> str:
@@ -37,10 +43,22 @@ class Comparison:
 
 
 def compare(result: Dataset | Output, *, slow: bool = False) -> Comparison:
-    """Test a result, or a store, against each theory that applies. Print what this returns.
+    """Test a result against each theory that applies, by z = (run − theory) / standard error.
 
-    It also has `disagrees`, and the `findings` row by row. `slow` asks for the theories that
-    take more than a few seconds.
+    Args:
+        result: A run's Dataset, or its store.
+        slow: Also use the theories that take more than a few seconds.
+
+    Returns:
+        The findings. Print them to see the report and its verdict.
+
+    Raises:
+        InputError: If the run has fewer than five realizations, or is only part of a result.
+
+    Examples:
+        >>> from gpu_rods import run
+        >>> compare(run("doyon-spohn-3", realizations=10)).disagrees
+        False
     """
     from .._reports import compare, verdicts
 
@@ -56,10 +74,23 @@ def plot(
     kind: str | Sequence[str] | None = None,
     slow: bool = False,
 ) -> "Figure":
-    """Draw everything that a result or store holds, with error bars and theory.
+    """Draw everything that a result holds, with error bars and theory.
 
-    `kind` picks rows of the figure, as --kind does. With an `output` it is also saved, as PNG,
-    PDF or SVG.
+    Args:
+        result: A run's Dataset, or its store.
+        output: A PNG, PDF or SVG file to save it in. By default nothing is written.
+        kind: The rows to draw, such as "profiles" or a function's name. By default, all that suit.
+        slow: Also draw the theories that take more than a few seconds.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: If the result has no such `kind`, or `output` cannot be written.
+
+    Examples:
+        >>> from gpu_rods import run
+        >>> figure = plot(run("doyon-spohn-2", realizations=10), "wall.png", kind="collapse")
     """
     from .._reports.plot import plot
     from .._reports.style import FORMATS
@@ -74,9 +105,24 @@ def plot(
 def export(
     result: Dataset | Output, output: str | os.PathLike[str], *, theory: bool = False
 ) -> list[Path]:
-    """Write a result or store as netCDF, or as tidy CSV, and return the files.
+    """Write a result as tidy CSV, or as netCDF.
 
-    FILE.csv takes the fields, and FILE-NAME.csv each other variable. `theory` adds columns of it.
+    Args:
+        result: A run's Dataset, or its store.
+        output: FILE.nc takes everything. FILE.csv takes the fields, and FILE-NAME.csv each
+            other variable.
+        theory: Add the theories' predictions beside the variables.
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        InputError: If `output` has another suffix, or would replace a file of yours.
+
+    Examples:
+        >>> from gpu_rods import run
+        >>> [path.name for path in export(run("doyon-spohn-2", realizations=10), "wall.csv")]
+        ['wall.csv', 'wall-outside.csv']
     """
     return export_to(result, user_path(output, "output"), theory=theory, is_typed=True)
 

@@ -38,25 +38,46 @@ def run(
     progress: bool = False,
     trust_functions: bool = False,
 ) -> "xarray.Dataset":
-    """Simulate `config`, and return the ensemble averages with their standard errors.
+    """Simulate a config, and return the ensemble averages with their standard errors.
 
-    The Dataset has `density`, `momentum` and `energy`, shaped (time, x): the sums of 1, v and v²/2
-    over the rods of a cell, divided by its width. It also has the variables of each observable in
-    the config, and for every variable its standard error, `NAME_sem`.
+    Over n realizations, each variable is the mean ⟨q⟩ = Σ q / n, and `NAME_sem` is its standard
+    error, √(Var q / n). SIGINT and SIGTERM write a checkpoint, and then take their usual course.
 
-    `config` is a Config, a dict, a TOML file or a preset's name. With an `output`, a path or an
-    s3:// URL, the run streams to a Zarr store. The keywords are the flags of `gpu-rods run`;
-    times are seconds or text such as "30m", and `scheduler` is a Dask address or Client.
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
+        output: A path or s3:// URL for a Zarr store. By default nothing is written.
+        backend: "cuda", "cpu" or "reference". "auto" takes the fastest that works.
+        threads: For the cpu backend. By default, all that the job may use.
+        initial: States to start from, in place of the regions: `(x, v)` or a `State`, shaped
+            (realization, rod).
+        observables: Your own functions, by name. Each takes `Rods`, and returns an array shaped
+            (realization, ...).
+        realizations: In place of the config's.
+        seed: In place of the config's.
+        device: The number of the GPU. By default 0.
+        overwrite: Replace the store at `output`.
+        resume: Start, continue or extend the run at `output`.
+        max_time: Stop after this long, in seconds or as text such as "30m". The result then has
+            `attrs["complete"]` false.
+        checkpoint_every: A time as above. By default 10 s, or longer for a large output.
+        shard: `(K, N)` or "K/N", to run only the K-th of N equal parts, counted from 0.
+        scheduler: The address of a Dask scheduler, or a Client, to run on its workers.
+        progress: Show a progress bar.
+        trust_functions: Resume, or run on Dask, even if a function seems to have changed.
 
-    `observables` maps names to functions of a batch of rods, each of which returns an array shaped
-    (realization, ...). The result then has its mean `NAME`, `NAME_sem` and the unbiased
-    `NAME_variance`, shaped (time, ...), and with `[response]` also `NAME_response`.
+    Returns:
+        `density`, `momentum` and `energy`, shaped (time, x): the sums of 1, v and v²/2 over a
+        cell's rods, divided by its width. Also the variables of the config's observables, and for
+        each function `NAME`, `NAME_sem` and `NAME_variance`, shaped (time, ...). That variance is
+        the only variable without a standard error.
 
-    A run that meets `max_time` returns what it has, with `attrs["complete"]` false. SIGINT and
-    SIGTERM write a checkpoint, and then take their usual course.
+    Raises:
+        InputError: If the config, a state, a function or the output cannot be used.
+        RunError: If the disk, the network or the device fails.
 
-    >>> run("doyon-spohn-2", realizations=10).density.dims
-    ('time', 'x')
+    Examples:
+        >>> run("doyon-spohn-2", realizations=10).density.dims
+        ('time', 'x')
     """
     options = Options.of(locals())
     resolved, supply = load_run(config, initial, realizations=realizations, seed=seed)
@@ -68,7 +89,23 @@ def run(
 
 
 def open_result(path: Output) -> "xarray.Dataset":
-    """Return a store's latest whole checkpoint, as `run` would. The run may still be going."""
+    """Read a store's latest whole checkpoint. The run may still be going.
+
+    Args:
+        path: The `output` of a run or a merge.
+
+    Returns:
+        The Dataset that `run` would return. `attrs["realizations"]` says how many it holds.
+
+    Raises:
+        InputError: If there is no store at `path`, or it needs a newer gpu-rods.
+        RunError: If the store is damaged, or cannot be reached.
+
+    Examples:
+        >>> _ = run("doyon-spohn-2", "wall.zarr", realizations=10)
+        >>> open_result("wall.zarr").attrs["realizations"]
+        10
+    """
     result = read_result(Location(path))
     result.warn()
     return result.to_dataset()
@@ -81,9 +118,25 @@ def merge(
     overwrite: bool = False,
     trust_functions: bool = False,
 ) -> "xarray.Dataset":
-    """Add up shards, or runs that differ only in their seed, and return the sum as `run` would.
+    """Add up shards, or runs that differ only in their seed. Each realization has equal weight.
 
-    Every realization has the same weight. An `output` also stores the sum.
+    Args:
+        stores: Their paths or URLs.
+        output: Where to store the sum. By default nothing is written.
+        overwrite: Replace the store at `output`.
+        trust_functions: Add up functions of one name, even if they seem to differ.
+
+    Returns:
+        The Dataset of all their realizations, as `run` would return it.
+
+    Raises:
+        InputError: If the stores differ in their physics, or share a realization.
+
+    Examples:
+        >>> for k in range(2):
+        ...     _ = run("doyon-spohn-2", f"{k}.zarr", realizations=10, shard=(k, 2))
+        >>> merge(["0.zarr", "1.zarr"]).attrs["complete"]
+        True
     """
     return merge_stores(
         stores, output, overwrite=overwrite, trust_functions=trust_functions

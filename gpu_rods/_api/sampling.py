@@ -28,14 +28,27 @@ def sample(
 ) -> "xarray.Dataset":
     """Return the rods of the very realizations that `run` averages, at the config's times.
 
-    `realizations` is how many to take from the first, or a list of their numbers. The centres `x`,
-    the velocities `v` and the `label` are shaped (realization, time, rod), from left to right, and
-    padded with NaN, or with −1 in `label`. A label is the starting rank of the velocity that a rod
-    carries. On a ring `x` counts whole turns. `["count"]` holds each realization's rods. The
-    config's kicks act, and its observables play no part.
+    The config's kicks act, and its observables play no part.
 
-    >>> sample("doyon-spohn-3", realizations=3).x.dims
-    ('realization', 'time', 'rod')
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
+        realizations: How many to take from the first, or a list of their numbers.
+        initial: States to start from, as in `run`.
+        seed: In place of the config's.
+        backend: As in `run`.
+        threads: As in `run`.
+        device: As in `run`.
+
+    Returns:
+        `x`, `v` and `label`, shaped (realization, time, rod), with the meanings that `Rods` gives
+        them. `["count"]` holds the number of rods in each realization.
+
+    Raises:
+        InputError: If the config or a state cannot be used, or the rods do not fit in memory.
+
+    Examples:
+        >>> sample("doyon-spohn-3", realizations=3).x.dims
+        ('realization', 'time', 'rod')
     """
     hardware, chosen = Hardware(backend, threads, device), _numbers(realizations)
     # The config's own count does not limit a sample.

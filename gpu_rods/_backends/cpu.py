@@ -129,8 +129,8 @@ def _threads_that_fit(plan: Plan, threads: int | None) -> int:
     shared = plan.layout.footprint()
     each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
     each += 8 * plan.probes.record_size + _BYTES_PER_FEATURE * plan.reductions.feature_count
-    each += _BYTES_PER_GIVEN_ROD * plan.capacity * bool(plan.supply)
-    each += _BYTES_PER_KICKED_ROD * plan.capacity * bool(plan.kicking.kick_count)
+    each += _BYTES_PER_GIVEN_ROD * plan.capacity if plan.supply else 0
+    each += _BYTES_PER_KICKED_ROD * plan.capacity if plan.kicking.kick_count else 0
     if threads is None:
         threads = max(1, min(usable_cores(), int((memory_limit() - sum(shared.values())) // each)))
     advice = "use fewer --threads, or lower density" if threads > 1 else "lower density"

@@ -16,8 +16,8 @@ def work_of_snapshot(plan: Plan) -> float:
     """Of one realization at one time."""
     probes = plan.probes
     visits = _BIN_PROBE * (probes.bin_count + probes.cell_probe_count) + _WAVE * probes.wave_count
-    visits += _ALL_TAGGED * bool(probes.all_tagged_slot)
-    visits += _STATES * bool(probes.state_slot) + probes.tracer_start_count / plan.times
+    visits += _ALL_TAGGED if probes.all_tagged_slot else 0
+    visits += (_STATES if probes.state_slot else 0) + probes.tracer_start_count / plan.times
     return (
         max(plan.capacity, 32) * (1 + visits)
         + _TRACER * (probes.tracer_count + probes.tagged_rod_count)
@@ -26,7 +26,7 @@ def work_of_snapshot(plan: Plan) -> float:
 
 
 def work_of_kick(plan: Plan) -> float:
-    visits = 2 * _BIN_PROBE * plan.probes.bin_count * bool(plan.probes.injected_slot)
+    visits = 2 * _BIN_PROBE * plan.probes.bin_count if plan.probes.injected_slot else 0
     return max(plan.capacity, 32) * (_KICK + visits)
 
 
@@ -42,7 +42,7 @@ def stages(plan: Plan, is_kicked: bool) -> Iterator[tuple[range, range]]:
     before = [int(plan.schedule.initial["kicks"])] * plan.probes.first_row
     kick, snapshot = 0, -plan.probes.first_row
     for done, group in groupby(
-        count * is_kicked for count in [*before, *plan.schedule.snapshots["kicks"].tolist()]
+        count if is_kicked else 0 for count in [*before, *plan.schedule.snapshots["kicks"].tolist()]
     ):
         yield range(kick, kick := done), range(snapshot, snapshot := snapshot + len(list(group)))
 

@@ -1,4 +1,13 @@
-"""The few realizations on which the errors of products are centred."""
+"""The pilot: a short preliminary run, on whose means the errors of covariances are centred.
+
+The error of a covariance needs Σ (a − ⟨a⟩)² (b − ⟨b⟩)², but the means are known only when the
+run ends, and sums must add up in any order. So the means of a few other realizations stand in
+for them. These have the seed 0 and numbers that no run reaches. Every shard, seed and backend
+of a config therefore finds the same pilot, and their sums may be added.
+
+A rough pilot makes an error bar a little too wide, and never changes a covariance. So it is kept
+to a few hundredths of a second of work, but takes two realizations at least, for a variance.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

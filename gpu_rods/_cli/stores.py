@@ -32,7 +32,7 @@ def info(store: StoreName) -> None:
     for name, (dims, values) in variables.items():
         if dims != (name,) and not (name.endswith("_sem") and name[:-4] in variables):
             sizes = ", ".join(f"{dim}: {n}" for dim, n in zip(dims, values.shape, strict=True))
-            error = f", with {name}_sem" * (f"{name}_sem" in variables)
+            error = f", with {name}_sem" if f"{name}_sem" in variables else ""
             say(f"{'variable':<14}{name}({sizes}){error}")
 
 
@@ -57,7 +57,7 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
             rods = f"{len(x):,} given centres" if (x := region.positions) else ""
             kind = region.velocity.kind if region.velocity else "given"
             held = f"{rods or f'density {region.density:g}'}, {kind} velocities"
-        held += f", component '{region.component}'" * bool(region.component)
+        held += f", component '{region.component}'" if region.component else ""
         facts.append(("region", f"{region.start:g} to {region.stop:g}: {held}"))
     for kick in config.kick or ():
         when, x = kick.all_times(), kick.profile.x

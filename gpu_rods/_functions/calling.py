@@ -83,7 +83,7 @@ def call(
     values = values.astype(float, copy=False)
     if not np.isfinite(values).all():
         member, *index = np.argwhere(~np.isfinite(values))[0].tolist()
-        found = f"{values[member, *index]}" + f" at the index {index}" * bool(index)
+        found = f"{values[member, *index]}" + (f" at the index {index}" if index else "")
         cure = "return finite numbers, and mind the NaN that pads x and v"
         raise failure(members.start + member, f"returned {found}; {cure}", *_place(function))
     return values

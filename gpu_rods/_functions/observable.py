@@ -63,7 +63,7 @@ class UserFunction(Observable):
     def panels(self, config: Setup) -> list[Panel]:
         from .figure import drawer
 
-        names = [self.name, *[f"{self.name}_response"] * _has_response(config)]
+        names = [self.name, *([f"{self.name}_response"] if _has_response(config) else [])]
         return [Panel(self.name, 2.8, drawer(name)) for name in names]
 
 

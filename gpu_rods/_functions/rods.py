@@ -10,10 +10,21 @@ from .._probes.states import StateRecords
 
 
 class Rods:
-    """One batch of realizations at one time. The arrays are the function's own copies.
+    """What your function receives: a batch of realizations at one time.
 
-    `x`, `v` and `label` are (realization, rod), from left to right, and padded on the right with
-    NaN, or with −1 in `label`. On a ring `x` counts whole turns, so column k is always one rod.
+    `x`, `v` and `label` are shaped (realization, rod), from left to right. A realization with
+    fewer rods is padded on the right with NaN, or with −1 in `label`. The arrays are the
+    function's own copies.
+
+    Attributes:
+        time: The time.
+
+    Examples:
+        >>> import gpu_rods
+        >>> def right_movers(rods):
+        ...     return (rods.v > 0).sum(axis=1) / rods.count
+        >>> gpu_rods.run("doyon-spohn-3", observables={"share": right_movers}).share.dims
+        ('time',)
     """
 
     def __init__(
@@ -24,7 +35,7 @@ class Rods:
 
     @cached_property
     def x(self) -> Floats:
-        """The centres."""
+        """The centres. On a ring they count whole turns, so column k is always one rod."""
         return self._own("x")
 
     @cached_property

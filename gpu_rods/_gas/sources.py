@@ -52,7 +52,7 @@ def sources_of(config: Setup) -> list[Source]:
     for region in config.region:
         # Poisson rods inflate outwards from 0, so the two sides are counted apart.
         split = config.ensemble == "poisson" and region.start < 0 < region.stop
-        for start, stop in pairwise([region.start, *[0.0] * split, region.stop]):
+        for start, stop in pairwise([region.start, *([0.0] if split else []), region.stop]):
             if source := _source(config, region, start, stop):
                 sources.append(replace(source, component=components.get(region.component or "", 0)))
     if (rods := sum(source.rods for source in sources)) > MAX_RODS:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._base.arrays import Floats
 from .tables import read_rows
@@ -33,8 +33,8 @@ class KickRange(TimeRange):
 class KickProfile(ConfigTable):
     """Linear between the rows, and 0 outside. A repeated x is a step."""
 
-    x: Numbers
-    dv: Numbers
+    x: Numbers = Field(description="Positions from left to right. A repeated one is a step.")
+    dv: Numbers = Field(description="The change of velocity at each x.")
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -50,8 +50,8 @@ class Kick(ConfigTable):
     times: Annotated[
         Annotated[NonNegatives, AS_LIST] | Annotated[KickRange, AS_OTHER],
         other_if(Mapping, KickRange),
-    ]
-    profile: KickProfile
+    ] = Field(description="When it acts: a list, or {start, stop, step}.")
+    profile: KickProfile = Field(description="The change of velocity along x: a table, or a file.")
 
     @field_validator("times")
     @classmethod

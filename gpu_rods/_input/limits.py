@@ -49,7 +49,7 @@ def check_toml(text: str, name: object) -> None:
 
 def _blanked(token: str) -> str:
     """A quoted string may be part of a key, so it leaves a word behind."""
-    return "s" * (token[0] != "#") + "\n" * token.count("\n")
+    return ("s" if token[0] != "#" else "") + "\n" * token.count("\n")
 
 
 def check_data(value: Any, key: str = "", depth: int = 0) -> None:

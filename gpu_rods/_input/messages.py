@@ -1,11 +1,12 @@
 """Reword validation failures so that each names its key and the cure."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, get_args, get_origin
+from collections.abc import Sequence
+from typing import Any
 
 from pydantic import ValidationError
 
 from .._base.errors import Lines, shortened, suggestion
+from .key_list import tables_in
 from .types import FORMS, ConfigTable, TimeRange
 from .velocity import KINDS
 
@@ -79,19 +80,10 @@ def _nearest_key(place: Sequence[str | int], schema: type[ConfigTable]) -> str:
     section = schema
     for name in parents:
         field = section.model_fields.get(name)
-        inside = _sections_in(field.annotation if field else None)
+        inside = tables_in(field.annotation if field else None)
         section = (KINDS | {"times": TimeRange}).get(name) or next(inside, section)
     if not section.model_fields:
         return "this section has no keys"
-    return suggestion(word, [*section.model_fields, *["file"] * (parents[-1:] == ["table"])])
-
-
-def _sections_in(annotation: Any) -> Iterator[type[ConfigTable]]:
-    if (
-        get_origin(annotation) is None
-        and isinstance(annotation, type)
-        and issubclass(annotation, ConfigTable)
-    ):
-        yield annotation
-    for part in get_args(annotation):
-        yield from _sections_in(part)
+    return suggestion(
+        word, [*section.model_fields, *(["file"] if parents[-1:] == ["table"] else [])]
+    )

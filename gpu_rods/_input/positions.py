@@ -51,7 +51,7 @@ def check_room(
     slack = 2.0**-50 * max(abs(region.start), abs(region.stop))
 
     def where(*places: int) -> str:
-        rows, many = sorted(order[list(places)].tolist()), "s" * (len(places) > 1)
+        rows, many = sorted(order[list(places)].tolist()), "s" if len(places) > 1 else ""
         text = f"row{many} {' and '.join(str(row + 1) for row in rows)} of positions"
         if origin := (info.context or {}).get(tuple(positions)):
             lines = " and ".join(str(origin[1][row]) for row in rows)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._base.errors import is_harmless
 from .positions import with_files_read
@@ -37,10 +37,10 @@ def check_name(name: object) -> str:
 class Profile(ConfigTable):
     """A density with Maxwell velocities; each column is linear between the rows."""
 
-    x: Numbers
-    density: NonNegatives
-    temperature: NonNegatives
-    drift: Numbers | None = None
+    x: Numbers = Field(description="Increasing positions that cover the region.")
+    density: NonNegatives = Field(description="Rods per unit length at each x.")
+    temperature: NonNegatives = Field(description="The variance of the velocity at each x.")
+    drift: Numbers | None = Field(None, description="The mean velocity at each x.")
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -50,12 +50,16 @@ class Profile(ConfigTable):
 
 
 class Region(Interval):
-    density: NonNegative | None = None
-    velocity: Velocity | None = None
-    profile: Profile | None = None
-    positions: Numbers | None = None
-    velocities: Numbers | None = None
-    component: str | None = None
+    density: NonNegative | None = Field(
+        None, description="Rods per unit length, if that is uniform."
+    )
+    velocity: Velocity | None = Field(None, description="The law of the velocities.")
+    profile: Profile | None = Field(
+        None, description="A state that varies with x: a table, or a file."
+    )
+    positions: Numbers | None = Field(None, description="Fixed centres: a list, or a file.")
+    velocities: Numbers | None = Field(None, description="A fixed velocity for each position.")
+    component: str | None = Field(None, description="A name that travels with these velocities.")
 
     @model_validator(mode="before")
     @classmethod

@@ -28,20 +28,34 @@ from .types import (
 class Setup(ConfigTable):
     """The gas, the times and the cells. A Config adds a section for each observable."""
 
-    rod_length: NonNegative
-    realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)]
-    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
-    times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)]
-    ensemble: Annotated[Literal["grand-canonical", "canonical", "poisson", "quenched"], Keyword] = (
-        "grand-canonical"
+    rod_length: NonNegative = Field(description="The length a of every rod. 0 gives the ideal gas.")
+    realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)] = Field(
+        description="How many independent gases are averaged."
     )
-    boundary: Annotated[Literal["line", "box", "ring"], Keyword] = "line"
-    cells: Cells
-    region: tuple[Region, ...] = ()
-    extent: Annotated[Numbers, Field(min_length=2, max_length=2)] | None = None
-    velocity_cells: Cells | None = None
-    kick: tuple[Kick, ...] | None = None
-    initial: InitialSummary | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = Field(
+        0, description="With the config, it fixes every bit of the result."
+    )
+    times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)] = Field(
+        description="When to measure: a list, or {start, stop, step}."
+    )
+    ensemble: Annotated[Literal["grand-canonical", "canonical", "poisson", "quenched"], Keyword] = (
+        Field("grand-canonical", description="The law by which the rods of the regions are drawn.")
+    )
+    boundary: Annotated[Literal["line", "box", "ring"], Keyword] = Field(
+        "line", description="An infinite line, a box with walls, or a ring."
+    )
+    cells: Cells = Field(description="The cells in which the fields are measured.")
+    region: tuple[Region, ...] = Field((), description="The stretches that hold rods at t = 0.")
+    extent: Annotated[Numbers, Field(min_length=2, max_length=2)] | None = Field(
+        None, description="The ends of a box or ring, for a run with `initial`."
+    )
+    velocity_cells: Cells | None = Field(
+        None, description="Cells in velocity, for the phase density."
+    )
+    kick: tuple[Kick, ...] | None = Field(None, description="Sudden changes of velocity.")
+    initial: InitialSummary | None = Field(
+        None, description="Written by a run with `initial`: the bounds of its states."
+    )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the config as plain data, with defaults filled in and tables inline."""

@@ -90,8 +90,8 @@ class ConfigTable(BaseModel):
 
 
 class Interval(ConfigTable):
-    start: Number
-    stop: Number
+    start: Number = Field(description="The left end.")
+    stop: Number = Field(description="The right end.")
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -107,7 +107,7 @@ class Interval(ConfigTable):
 class Cells(Interval):
     """Equal half-open cells, [left, right)."""
 
-    width: Positive
+    width: Positive = Field(description="Of one cell. It divides stop − start.")
 
     @model_validator(mode="after")
     def _check_width(self) -> Self:
@@ -144,9 +144,9 @@ class Cells(Interval):
 class TimeRange(ConfigTable):
     most: ClassVar[int] = MAX_TIMES
 
-    start: NonNegative = 0.0
-    stop: NonNegative
-    step: Positive
+    start: NonNegative = Field(0.0, description="The first time.")
+    stop: NonNegative = Field(description="The last time.")
+    step: Positive = Field(description="It divides stop − start.")
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:

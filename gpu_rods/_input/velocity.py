@@ -21,16 +21,18 @@ from .types import (
 
 
 class Maxwell(ConfigTable):
-    kind: Literal["maxwell"]
-    temperature: NonNegative
-    drift: Number = 0.0
-    cutoff: Positive | None = None
+    kind: Literal["maxwell"] = Field(description="maxwell: a normal law.")
+    temperature: NonNegative = Field(description="The variance of the velocity.")
+    drift: Number = Field(0.0, description="The mean velocity.")
+    cutoff: Positive | None = Field(None, description="The most that |v − drift| can be.")
 
 
 class Uniform(ConfigTable):
-    kind: Literal["uniform"]
-    low: Number
-    high: Number
+    kind: Literal["uniform"] = Field(
+        description="uniform: every velocity of an interval is equally likely."
+    )
+    low: Number = Field(description="The lowest velocity.")
+    high: Number = Field(description="The highest velocity.")
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -40,9 +42,9 @@ class Uniform(ConfigTable):
 
 
 class Discrete(ConfigTable):
-    kind: Literal["discrete"]
-    values: Numbers
-    weights: NonNegatives | None = None
+    kind: Literal["discrete"] = Field(description="discrete: a few exact velocities.")
+    values: Numbers = Field(description="The velocities.")
+    weights: NonNegatives | None = Field(None, description="Their relative probabilities.")
 
     @model_validator(mode="after")
     def _check_weights(self) -> Self:
@@ -51,9 +53,11 @@ class Discrete(ConfigTable):
 
 
 class Table(ConfigTable):
-    kind: Literal["table"]
-    values: Numbers
-    weights: NonNegatives
+    kind: Literal["table"] = Field(
+        description="table: a law that is linear between rows, inline or in `file`."
+    )
+    values: Numbers = Field(description="Increasing velocities.")
+    weights: NonNegatives = Field(description="The relative density at each.")
 
     @model_validator(mode="before")
     @classmethod
@@ -78,9 +82,9 @@ class Table(ConfigTable):
 
 
 class Mixture(ConfigTable):
-    kind: Literal["mixture"]
-    parts: Annotated[tuple["Velocity", ...], Field(min_length=1)]
-    weights: NonNegatives | None = None
+    kind: Literal["mixture"] = Field(description="mixture: each rod takes one of several laws.")
+    parts: Annotated[tuple["Velocity", ...], Field(min_length=1)] = Field(description="The laws.")
+    weights: NonNegatives | None = Field(None, description="Their relative probabilities.")
 
     @model_validator(mode="after")
     def _check_weights(self) -> Self:

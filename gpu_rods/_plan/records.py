@@ -42,7 +42,7 @@ class RecordLayout(NamedTuple):
     @classmethod
     def of(cls, requests: Requests) -> "RecordLayout":
         slots, rods = constants(), requests.bounds.rods
-        states = (slots["STATE_SLOTS"] + 3 * rods) * requests.wants_states
+        states = slots["STATE_SLOTS"] + 3 * rods if requests.wants_states else 0
         looks_back = (
             requests.counts_passages or requests.tracers or requests.has_tagged_rods or states
         )
@@ -53,10 +53,10 @@ class RecordLayout(NamedTuple):
         rows = row_size * (first_row + len(requests.setup.times))
         injected = requests.slots if requests.counts_passages and requests.bounds.kicks else 0
         memory = slots["START_SLOTS"] * (len(requests.tagged) + bool(requests.all_tagged_slot))
-        size = rows + injected + memory + 2 * rods * bool(requests.all_tagged_slot)
-        unkicked = size * requests.wants_unkicked
+        size = rows + injected + memory + (2 * rods if requests.all_tagged_slot else 0)
+        unkicked = size if requests.wants_unkicked else 0
         return cls(
-            row_size, first_row, rows * bool(injected), rows + injected, unkicked, size + unkicked
+            row_size, first_row, rows if injected else 0, rows + injected, unkicked, size + unkicked
         )
 
 
@@ -90,7 +90,7 @@ def probe_tables(requests: Requests, tables: EdgeTables) -> Part:
         summand_unit=2.0**bits,
         all_tagged_slot=requests.all_tagged_slot,
         summed_slots=requests.slots if record.row_size else 0,
-        state_slot=requests.slots * requests.wants_states,
+        state_slot=requests.slots if requests.wants_states else 0,
         **record._asdict(),
     )
 
@@ -164,7 +164,7 @@ def _features(item: Products, kind: str, pilot: Pilot, rows: _Rows) -> Array:
     features["first"], features["second"] = (
         factors[..., list(k)] for k in zip(*parts, strict=True)
     )
-    features["scale"] = pilot.scales[..., None] * (kind == "errors")
+    features["scale"] = pilot.scales[..., None] if kind == "errors" else 0
     size = item.size(kind)
     table = np.zeros((*factors.shape[:2], -(-size // _PANEL) * _PANEL), features.dtype)
     table[..., :size] = features.reshape(*factors.shape[:2], size)

@@ -1,7 +1,9 @@
 """Sums of products, from which covariances and their errors follow.
 
-A covariance needs Σ a b, which is summed exactly. Its error needs Σ a² b², for which each square
-is centred on a pilot and rounded. Both are then matrix products of integers.
+A covariance needs Σ a b of whole numbers, which is summed exactly, in 128 bits. Its error needs
+Σ a² b², which would take twice as many. So each square is centred on the pilot's mean, and
+rounded to about 18 bits of its typical size, which is far finer than an error bar needs. Both
+sums are then products of integer matrices, whose order of summation does not matter.
 """
 
 import math
@@ -96,7 +98,7 @@ class Products:
         return self._pilot(0, nothing, nothing, rods)
 
     def _pilot(self, realizations: int, means: Floats, variances: Floats, rods: int) -> Pilot:
-        # Where the pilot met no rod, a whole flock of them may still come.
+        # Where the pilot met no rod, many may still come at once.
         step, variances = self.values.step.max(axis=-1), variances.max(axis=-1)
         least = step * np.where(variances > 0, 2.0**-14, 2.0**-4 * (1 + math.sqrt(rods) / 64))
         exponents = np.frexp(np.maximum(variances, least * least))[1]

@@ -235,7 +235,7 @@ class Requests:
             largest = max(largest, (rods + 1) * math.ceil(counts.max()))
         in_a_box = self.setup.boundary == "box"
         return max(
-            largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) * bool(self.tracers)
+            largest, (2 ** (_BOX_BITS + 2) if in_a_box else rods * rounds) if self.tracers else 0
         )
 
     def _passages_each(self, laps: int) -> tuple[int, int]:

@@ -152,7 +152,10 @@ def _broadening(paths: list[Path], run: Run) -> None:
             near = np.abs(x) < 0.8
             fronts.plot(x[near], f[near], "o", color=colour, ms=2, label=f"$t = {time:g}$")
             fronts.plot(
-                x[near], predicted[near], label="Navier–Stokes" * (time == shown[-1]), **THEORY
+                x[near],
+                predicted[near],
+                label="Navier–Stokes" if time == shown[-1] else "",
+                **THEORY,
             )
             scaled.plot(x[near] / wall.contact_width(1, time), f[near], "o", color=colour, ms=2)
         s = np.linspace(-4, 4, 200)

@@ -44,6 +44,6 @@ def spacetime(panel: SubFigure, run: Dataset, theories: Theories) -> None:
     axes.add_collection(lines)
     axes.autoscale()
     axes.margins(0.01, 0)
-    shown = f", the middle {_MAX_RODS} of {rods.sizes['rod']:,} rods" * (first > 0)
+    shown = f", the middle {_MAX_RODS} of {rods.sizes['rod']:,} rods" if first > 0 else ""
     axes.set(xlabel="$x$", ylabel="$t$", title=f"realization 0{shown}", facecolor="0.15")
     panel.colorbar(lines, ax=axes, label="$v$", pad=0.015)

@@ -1,4 +1,12 @@
-"""The raw tally, in two slots that take turns, so that one is always whole."""
+"""Write and read the raw tally, so that a crash at any moment leaves a whole one.
+
+Zarr cannot change several files together. So there are two slots, which take turns, and a
+checkpoint replaces the older one. It first removes the slot's marker, then writes the words, and
+writes the new marker last. The marker holds a checksum of itself and the words.
+
+So at every moment one slot is untouched, and a slot whose checksum holds is a whole checkpoint. A
+reader takes the whole one of the highest generation.
+"""
 
 import hashlib
 import json

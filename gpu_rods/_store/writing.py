@@ -52,7 +52,7 @@ class Writer:
         if location.is_vacant():
             return False
         if not location.holds_a_store():
-            copy = " but a saved copy of a result, with no tally" * location.holds_a_copy()
+            copy = " but a saved copy of a result, with no tally" if location.holds_a_copy() else ""
             raise InputError(
                 f"{location} exists and is not a gpu-rods store{copy}, so it is never replaced; "
                 "choose another output with -o"

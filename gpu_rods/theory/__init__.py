@@ -1,6 +1,8 @@
 """The hydrodynamics of Doyon and Spohn, arXiv:1703.05971, and what lies beyond it.
 
-docs/theory.md maps each equation of the paper to its function.
+`euler`, `navier_stokes`, `exact_mean` and `fluctuations` take a config, and predict a run's
+variables under the same names. `DomainWall` and `Equilibrium` hold the paper's closed forms.
+A theory that does not cover a config raises `NotApplicable`, and says why.
 """
 
 from .._base.errors import NotApplicable

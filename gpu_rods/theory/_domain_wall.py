@@ -15,14 +15,22 @@ from ._equilibrium import Equilibrium, state_of
 
 
 class DomainWall:
-    """The Euler solution on the rays ξ = x/t, with x measured from the wall.
+    """The Euler solution of two infinite halves, on the rays ξ = x/t from the wall.
 
-    `left` and `right` are `Equilibrium` states with one rod length.
-    Velocities above v* = g⁻¹(ξ) have come from the left, and the others from the right. All
-    arguments broadcast. At a discrete velocity, densities in v give that velocity's whole weight.
+    Velocities above v* = g⁻¹(ξ) have come from the left, and the others from the right. The
+    methods take arrays, which broadcast, and return the broadcast shape. At a discrete velocity,
+    a density in v gives that velocity's whole weight.
 
-    >>> round(float(DomainWall.from_config("doyon-spohn-3").density(0)), 5)
-    0.81925
+    Args:
+        left: The state of x < 0.
+        right: The state of x > 0.
+
+    Raises:
+        NotApplicable: If the two differ in their rod length.
+
+    Examples:
+        >>> round(float(DomainWall.from_config("doyon-spohn-3").density(0)), 5)
+        0.81925
     """
 
     def __init__(self, left: Equilibrium, right: Equilibrium) -> None:

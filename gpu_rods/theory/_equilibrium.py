@@ -20,15 +20,25 @@ from ._common.velocity_grid import VelocityGrid
 
 
 class Equilibrium:
-    """The state f(v) = ρ h(v); `velocity` is a table as in a config, and may have a drift.
+    """The uniform state f(v) = ρ h(v), and small fluctuations around it.
 
-    Matrices act on the densities of the discrete `velocities`, whose probabilities are `weights`:
-    divide by the velocities' spacing for the paper's kernels. A smooth h gets about 2 × `bins`
-    velocities, and no bin lies across one of the `edges`.
+    Matrices are shaped (velocity, velocity), over the discrete `velocities`. Divide them by the
+    velocities' spacing for the paper's kernels. Methods of v return the shape of v.
 
-    >>> gas = Equilibrium(0.5, 1.0, {"kind": "discrete", "values": [-1, 1]})
-    >>> gas.currents()
-    array([-1.,  1.])
+    Args:
+        rod_length: The length a.
+        density: The density ρ.
+        velocity: The law h, as a table of a config. It may have a drift.
+        bins: A smooth h gets about twice this many discrete velocities.
+        edges: Velocities that no bin may lie across.
+
+    Raises:
+        InputError: If the rods do not fit, or `velocity` is no valid law.
+
+    Examples:
+        >>> gas = Equilibrium(0.5, 1.0, {"kind": "discrete", "values": [-1, 1]})
+        >>> gas.currents()
+        array([-1.,  1.])
     """
 
     def __init__(
@@ -152,9 +162,10 @@ class Equilibrium:
     def tagged_variance(self, *, quenched: bool = False) -> float:
         """Of a rod's position, per unit time: (1 − aρ)/ρ · ⟨|v − u|⟩, or the same with ½⟨|v − v′|⟩.
 
-        >>> gas = Equilibrium(0.4, 1.25, {"kind": "maxwell", "temperature": 1})
-        >>> round(gas.tagged_variance(), 4), round(gas.tagged_variance(quenched=True), 4)
-        (0.3192, 0.2257)
+        Examples:
+            >>> gas = Equilibrium(0.4, 1.25, {"kind": "maxwell", "temperature": 1})
+            >>> round(gas.tagged_variance(), 4), round(gas.tagged_variance(quenched=True), 4)
+            (0.3192, 0.2257)
         """
         if not self.density:
             raise NotApplicable("an empty gas has no rod to tag; raise the density")

@@ -132,6 +132,14 @@ def theory() -> None:
         )
     row("`gpu-rods reproduce`", f"{_time_command(*_GPU_RODS, 'reproduce'):.0f}")
 
+    exact = gpu_rods.theory.exact_mean("doyon-spohn-3").density.sel(x=slice(-6, 6))
+    others = gpu_rods.theory.navier_stokes("doyon-spohn-3"), gpu_rods.theory.euler("doyon-spohn-3")
+    print()
+    heading("t", "`navier_stokes`, largest", "rms", "`euler`, largest", "rms")
+    for time in (1, 2, 3):
+        gaps = [abs(other.density - exact).sel(time=time) for other in others]
+        row(time, *(f"{gap.max():.3f} | {(gap**2).mean() ** 0.5:.4f}" for gap in gaps))
+
 
 def long_runs() -> None:
     config = Config.load(WORKLOADS["medium"])

@@ -55,7 +55,7 @@ def _beside_the_baseline(paths: dict[str, Path], measure: Callable[..., float]) 
         has_gpu = False
         print(f"cuda is left out, because {error}\n")
     columns = ["workload", "baseline, ns", "1 thread, ns", "speed-up", "gain of 2 threads"]
-    heading(*columns, *["CuPy port, ns", "cuda, ns", "speed-up"] * has_gpu)
+    heading(*columns, *(["CuPy port, ns", "cuda, ns", "speed-up"] if has_gpu else []))
     for name in paths:
         config = _shortened(name, _ENGINE_SHARE)
         measures: dict[str, Callable[[], float]] = {
@@ -93,7 +93,10 @@ def _compared(slow: Any, fast: Any) -> list[str]:
 
 
 def _baseline(name: str) -> float:
-    path, script = (WORKLOADS | RESEARCH)[name], "baseline" + "_research" * (name in RESEARCH)
+    path, script = (
+        (WORKLOADS | RESEARCH)[name],
+        "baseline" + ("_research" if name in RESEARCH else ""),
+    )
     count = _shortened(name, _BASELINE_SHARE).realizations
     return float(subprocess.check_output([sys.executable, HERE / f"{script}.py", path, str(count)]))
 

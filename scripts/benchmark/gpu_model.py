@@ -25,7 +25,6 @@ from gpu_rods._plan import Plan, make_plan
 from gpu_rods._plan.plan import Boundary
 
 from .disassembly import executed
-from .states import KICKED, variants
 from .timing import RESEARCH, WORKLOADS, heading, row
 
 
@@ -61,7 +60,7 @@ def estimate() -> None:
     )
     for name, card in CARDS.items():
         resources = compile_for(card.architecture)[1]
-        for workload, config in (WORKLOADS | RESEARCH | variants() | KICKED).items():
+        for workload, config in (WORKLOADS | RESEARCH).items():
             plan = make_plan(Config.load(config))
             shape = choose_shape(plan, card.limits)
             if isinstance(shape, GridShape):

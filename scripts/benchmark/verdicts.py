@@ -1,4 +1,4 @@
-"""How often `compare` accuses a correct run, and how often it catches a wrong one."""
+"""How often `compare` flags a correct run, and how often it catches a wrong one."""
 
 import sys
 from collections import Counter
@@ -32,16 +32,16 @@ def verdicts(seeds: range = range(400)) -> None:
         right = gpu_rods.run(config, threads=1)
         waits.append(seconds(partial(compare, right, predictions)))
         for kind, run, is_plain in [("correct", right, True), *_wrong_runs(config, right)]:
-            accusations = [f for f in compare(run, predictions) if f.verdict == Verdict.DISAGREES]
+            flags = [f for f in compare(run, predictions) if f.verdict == Verdict.DISAGREES]
             counts[kind, "all"] += 1
             counts[kind, "plain"] += is_plain
-            counts[kind, "accused"] += bool(accusations)
-            counts[kind, "plain and accused"] += is_plain and bool(accusations)
-            if is_plain and bool(accusations) == (kind == "correct"):
-                print(f"seed {seed}, {kind}: {accusations[:2] or 'missed'}", file=sys.stderr)
-    heading("runs", "in all", "accused", "plain from the error bars", "of those, accused")
+            counts[kind, "flagged"] += bool(flags)
+            counts[kind, "plain and flagged"] += is_plain and bool(flags)
+            if is_plain and bool(flags) == (kind == "correct"):
+                print(f"seed {seed}, {kind}: {flags[:2] or 'missed'}", file=sys.stderr)
+    heading("runs", "in all", "flagged", "plain from the error bars", "of those, flagged")
     for kind in dict.fromkeys(kind for kind, _ in counts):
-        row(kind, *(counts[kind, key] for key in ("all", "accused", "plain", "plain and accused")))
+        row(kind, *(counts[kind, key] for key in ("all", "flagged", "plain", "plain and flagged")))
     middle, most, longest = np.quantile(waits, [0.5, 0.95, 1])
     print(f"\nSeconds: median {middle:.1f}, 95th percentile {most:.1f}, longest {longest:.1f}")
 

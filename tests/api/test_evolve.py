@@ -37,6 +37,7 @@ def random_rods(seed, count, packing, touching, few_velocities, unequal):
 @example(seed=1, count=1, packing=0.99, touching=0, few_velocities=False, unequal=False)
 @example(seed=1, count=12, packing=0.99, touching=0.5, few_velocities=True, unequal=True)
 @example(seed=1, count=12, packing=0, touching=0.5, few_velocities=True, unequal=False)
+@pytest.mark.sampled
 def test_the_mapping_equals_colliding(
     boundary, seed, count, packing, touching, few_velocities, unequal
 ):

@@ -91,10 +91,12 @@ def variations(rods):
         "records-wide": {"transfer": {"positions": [0]}, "velocity_cells": grid(-3, 3, 0.001)}
         | {"cells": grid(-1, 1, 1), "times": [1]},
     }
-    return {name: base | change for name, change in (changes | newer_states(rods)).items()}
+    return {
+        name: base | change for name, change in (changes | fixed_tagged_and_kicked(rods)).items()
+    }
 
 
-def newer_states(rods):
+def fixed_tagged_and_kicked(rods):
     """Fixed centres, components, tagged rods and kicks."""
     density, fixed, halves = rods / 7.5, {"ensemble": "canonical"}, wall(rods)["region"]
     x = np.linspace(0.1, 1.9, rods // 7)

@@ -14,9 +14,6 @@ from gpu_rods._sums.tally import Tally
 from ..configs import MODES, maxwell, plan_of, region, wall
 from .cases import CASES, SIZES
 
-# One worker, so that each expected result is computed once.
-pytestmark = pytest.mark.xdist_group("same bits")
-
 
 def tally_in_pieces(backend, cuts):
     total = Tally.empty(backend.plan.layout)
@@ -32,15 +29,26 @@ def expected(name):
     return plan, count, tally_in_pieces(ReferenceBackend(plan), [0, count])
 
 
-@pytest.mark.parametrize("name", CASES)
+def by_case(names):
+    """A case stays on one worker, so that its expected result is computed once."""
+    cases = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+    return pytest.mark.parametrize("name", cases)
+
+
+@pytest.mark.kernels_only
+@by_case(CASES)
 def test_the_bits_are_the_reference_s(engine, name, monkeypatch):
     if name.startswith("thousands"):  # several small blocks, which are also quicker to emulate
         monkeypatch.setattr(geometry, "GRID_THREADS", 128)
-    if engine.name == "reference" and not name.startswith("tens"):
-        pytest.skip("the small cases show that the reference agrees with itself in pieces")
     plan, count, words = expected(name)
     assert words.any() or not plan.capacity
     np.testing.assert_array_equal(tally_in_pieces(engine.open(plan), [0, 1, count]), words)
+
+
+@by_case(name for name in CASES if name.startswith("tens"))
+def test_the_reference_has_its_own_bits_in_pieces(name):
+    plan, count, words = expected(name)
+    np.testing.assert_array_equal(tally_in_pieces(ReferenceBackend(plan), [0, 1, count]), words)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])

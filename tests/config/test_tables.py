@@ -156,6 +156,7 @@ def in_a_random_dialect(rng):
     return rng.choice(["", "# made on Monday\n", "\n"]) + text, meaning
 
 
+@pytest.mark.slow
 def test_any_dialect_gives_the_clean_result_or_a_refusal(read):
     rng, outcomes = random.Random(1), []
     for _ in range(2000):

@@ -52,6 +52,7 @@ def test_the_thresholds(emulated_gpu, rods, kernel):
 
 @pytest.mark.parametrize("rods", [20, 700, 4000])
 @pytest.mark.parametrize("kilobytes", [48, 64, 163, 227])
+@pytest.mark.slow
 def test_every_size_of_shared_memory(emulated_gpu, rods, kilobytes):
     emulated_gpu.properties["sharedMemPerBlockOptin"] = kilobytes * 1024
     emulated_gpu.properties["sharedMemPerMultiprocessor"] = (kilobytes + 1) * 1024
@@ -167,6 +168,7 @@ def test_missing_cupy_names_the_extra(cli, monkeypatch):
         assert done.status == 2 and "CuPy is not installed" in done.err and "[cuda12]" in done.err
 
 
+@pytest.mark.slow
 def test_check_covers_every_regime_and_can_fail(emulated_gpu, cli, monkeypatch):
     done = cli("check")
     assert done.status == 0 and "cuda 0: emulated GPU, sm_89" in done.out
@@ -206,6 +208,7 @@ def test_an_idle_gpu_is_reported_even_when_quiet(emulated_gpu, cli, monkeypatch)
 
 
 @pytest.mark.parametrize("rods", [20, 100, 700, 6000])
+@pytest.mark.slow
 def test_the_self_check_uses_each_warp_and_block_again(emulated_gpu, monkeypatch, rods):
     seen, simulate = [], CudaBackend.simulate
 

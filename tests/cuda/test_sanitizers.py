@@ -2,6 +2,7 @@
 
 import os
 import platform
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -13,6 +14,7 @@ from gpu_rods._backends.cuda.source import OPTIONS, joined_source, kernel_names
 
 from ..backends.cases import CASES as ALL
 from ..emulation.build import build
+from ..emulation.compare import DIFFERENT
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
 # Each flavour stays on one worker, so that no other sits waiting for its build.
@@ -103,7 +105,9 @@ def test_every_case_is_clean(flavour, case):
     ],
 )
 def test_removing_a_barrier_fails(barrier, case):
-    assert compare("fibers", [case], line_of(barrier)).returncode != 0
+    done = compare("fibers", [case], line_of(barrier))
+    # Other bits, a stray access, or threads that wait at different barriers; not a broken test.
+    assert done.returncode in (DIFFERENT, -signal.SIGSEGV) or "deadlock" in done.stderr, done.stderr
 
 
 @pytest.mark.parametrize(

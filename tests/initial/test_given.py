@@ -39,6 +39,7 @@ NAMES += ["thousands-wall", "thousands-kicked-box", "often-empty", "empty", "kic
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.sampled
 def test_the_states_of_a_run_give_that_run_again(engine, name):
     states, config = start_and_config(name)
     found = gpu_rods.run(config, None, engine.name, initial=states, observables=OWN)

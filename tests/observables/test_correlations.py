@@ -7,6 +7,8 @@ import gpu_rods
 
 from ..configs import discrete, grid, maxwell, region, wall
 
+pytestmark = pytest.mark.sampled
+
 CELLS = {"correlations": {"cells": grid(-4, 4, 2)}}
 GASES = {
     "wall": wall(40),

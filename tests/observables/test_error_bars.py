@@ -38,6 +38,7 @@ def test_the_errors_are_calibrated():
 @pytest.mark.parametrize(
     "changes", [ALL_RODS, SOME_RODS | {"ensemble": "quenched"}], ids=["all", "listed"]
 )
+@pytest.mark.slow
 def test_those_of_components_tagged_rods_and_finer_statistics_too(changes):
     config = wall(20, boundary="ring", times=[0.7, 1.5, 3], cells=grid(-5, 5, 2), **changes)
     config |= {"tracers": FINE_TRACERS, "correlations": {"modes": [1, 3]}, "realizations": 1500}

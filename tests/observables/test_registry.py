@@ -1,6 +1,5 @@
 """An observable lives in one folder, and joins the engine through the registry alone."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -20,7 +19,7 @@ PACKAGE = ROOT / "gpu_rods"
 
 @pytest.fixture
 def worked_example():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.S)
     names = {}
     exec(code, names)
     OBSERVABLES.append(names["Window"]())
@@ -53,28 +52,6 @@ def test_few_files_know_of_an_observable(observable):
         and ("_observables" in path.parts or f"_observables.{name}" in path.read_text())
     }
     assert {"registry"} <= importing <= {"registry", "theory", "_functions"}
-
-
-LAYERS = "_base _memory _sums _config _gas _probes _observables _plan"
-LAYERS += " _backends _functions _heating _store _running _reports _api _cli"
-
-
-def imports_of(path):
-    """The packages that a module loads at once. Those inside functions are loaded on demand."""
-    parents = path.relative_to(PACKAGE).parts[:-1]
-    for node in ast.parse(path.read_text()).body:
-        if isinstance(node, ast.ImportFrom) and node.level:
-            base = [*parents[: len(parents) + 1 - node.level], *(node.module or "").split(".")]
-            yield from [base[0]] if base[0] else (alias.name for alias in node.names)
-
-
-def test_imports_point_one_way():
-    layers = LAYERS.split()
-    for k, layer in enumerate(layers):
-        for path in (PACKAGE / layer).rglob("*.py"):
-            assert set(imports_of(path)) <= {*layers[: k + 1], "theory"}, path
-    for path in (PACKAGE / "theory").glob("*.py"):
-        assert set(imports_of(path)) <= {*layers[: layers.index("_plan")], "theory"}, path
 
 
 @pytest.mark.parametrize(

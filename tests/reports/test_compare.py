@@ -14,7 +14,7 @@ from ..configs import RECORDS, discrete, grid, maxwell, named, region, wall
 from .random_configs import denser, hotter, in_units, random_config
 
 # One worker, so that the predictions of the fixtures are computed once.
-pytestmark = pytest.mark.xdist_group("compare")
+pytestmark = [pytest.mark.sampled, pytest.mark.xdist_group("compare")]
 
 FEW = Config.load(wall(ensemble="canonical", realizations=100_000, cells=grid(-16, 16, 0.25)))
 MANY = Config.load(wall(4000, realizations=2000, times=[0.7], boundary="ring"))

@@ -10,6 +10,8 @@ import gpu_rods
 
 from ..configs import ALL_RODS, FINE_TRACERS, KICKED, MODES, named, region, wall
 
+pytestmark = pytest.mark.sampled
+
 EVERYTHING = wall(**MODES, realizations=100, times=[0, 0.7])
 NAMED = wall(realizations=30, times=[0.7], region=named(wall()["region"], "a", "b"), **ALL_RODS)
 QUENCHED = NAMED | {"ensemble": "quenched", "boundary": "ring", "tracers": FINE_TRACERS}

@@ -89,6 +89,7 @@ class FailingDisk:
 
 
 @pytest.mark.parametrize("earlier", [0, 15], ids=["first checkpoint", "later checkpoint"])
+@pytest.mark.sampled
 def test_a_failure_at_every_write(tmp_path, earlier):
     expected, origin = gpu_rods.run(CONFIG), tmp_path / "origin.zarr"
     origin.mkdir()

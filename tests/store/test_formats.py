@@ -14,6 +14,8 @@ from gpu_rods._observables import OBSERVABLES
 
 from ..commands import assert_same_bits, snapshot
 
+pytestmark = pytest.mark.sampled
+
 # Kicks and tracers exclude each other, so no one store has every observable.
 VERSIONS = (1, 2, "2-kicks", "2-tracers", "3-kicks", "3-tracers")
 SAMPLES = {version: Path(__file__).parent / f"format-{version}.zarr" for version in VERSIONS}

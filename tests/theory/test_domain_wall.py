@@ -9,6 +9,8 @@ from gpu_rods.theory import DomainWall, Equilibrium, NotApplicable, euler
 
 from ..configs import VELOCITIES, bump, discrete, grid, maxwell, region, wall
 
+pytestmark = pytest.mark.sampled
+
 # Density, momentum and energy on the rays -1, 0 and 1.
 CHECK_VALUES = {
     1: [

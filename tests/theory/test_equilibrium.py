@@ -6,6 +6,8 @@ from gpu_rods.theory import Equilibrium
 
 from ..configs import VELOCITIES, discrete, maxwell
 
+pytestmark = pytest.mark.sampled
+
 
 @pytest.fixture(params=VELOCITIES)
 def gas(request):

@@ -10,6 +10,8 @@ from gpu_rods.theory import DomainWall, euler, exact_mean, navier_stokes
 from ..configs import PHASE, TABLE, VELOCITIES, bump, discrete, grid, maxwell, region, wall
 from ..statistics import agrees, field_scores
 
+pytestmark = pytest.mark.sampled
+
 PUBLISHED = Path(__file__).parents[3] / "shared" / "published"
 DENSE = 4000
 STATES = {

@@ -12,7 +12,7 @@ from ..configs import MIXTURE, PHASE, TABLE, bump, discrete, grid, maxwell, regi
 from ..statistics import agrees, field_scores
 
 FIELDS = ("density", "momentum", "energy")
-pytestmark = pytest.mark.xdist_group("case 3")
+pytestmark = [pytest.mark.sampled, pytest.mark.xdist_group("case 3")]
 
 
 @cache
@@ -26,6 +26,7 @@ def test_check_values():
     np.testing.assert_allclose(found.momentum, [0.20318, 0.25686, 0.12165, 0.00676], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_ten_million_realizations_agree_with_it_and_reject_euler():
     run = gpu_rods.run("doyon-spohn-3", realizations=10**7)
     for field in FIELDS:

@@ -10,6 +10,8 @@ from gpu_rods import theory
 from ..configs import MIXTURE, PHASE, bump, discrete, given, grid, maxwell, named, region, wall
 from ..statistics import agrees, field_scores, z_scores
 
+pytestmark = pytest.mark.sampled
+
 MIXED = [
     region(-5, -1, 1),
     given(-1, 2, [0.2, -0.6, 1], [3, 0.1, -1]),

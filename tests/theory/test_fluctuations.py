@@ -12,6 +12,8 @@ from gpu_rods.theory import DomainWall, Equilibrium, NotApplicable, fluctuations
 from ..configs import MODES, RECORDS, bump, discrete, grid, maxwell, region, wall
 from ..statistics import agrees, z_scores
 
+pytestmark = pytest.mark.sampled
+
 
 def ring(length, density, velocity, rod_length, **changes):
     whole = {"region": [region(0, length, density, velocity)], "cells": grid(0, length, length)}

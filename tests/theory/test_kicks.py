@@ -11,6 +11,8 @@ from gpu_rods._base.effort import within
 from ..configs import ALL_RODS, MIXTURE, PHASE, grid, kick, named, region, trap, wall
 from ..statistics import agrees
 
+pytestmark = pytest.mark.sampled
+
 
 def euler(config):
     with within(2):

@@ -7,6 +7,8 @@ from gpu_rods.theory._navier_stokes.solver import Solver
 
 from ..configs import MIXTURE, PHASE, bump, discrete, grid, maxwell, region, wall
 
+pytestmark = pytest.mark.sampled
+
 THREE = np.array([-1, 0.3, 2])
 
 
@@ -67,6 +69,7 @@ def test_a_small_wave_follows_the_correlator():
     assert np.abs(amplitudes(euler(config)) - expected).max() > 5e-2 * scale
 
 
+@pytest.mark.slow
 def test_the_entropy_balance_closes():
     """∂ₜs + ∂ₓj = σ in every cell, for a smooth state with a drift."""
     config = wall(15, 0.4, boundary="ring", region=[bump(-5, 5, 2)], times=[0.98, 1, 1.02])

@@ -21,11 +21,11 @@ class FusedLauncher:
         self._device, self._plan, self._shape = device, plan, shape
         cells, each = plan.binning.cells, shape.realizations_per_block
         scratch = {
-            "cell_scratch": CELL_SUM_BYTES * (cells + 2) * (not shape.sums_are_shared),
+            "cell_scratch": CELL_SUM_BYTES * (cells + 2) if not shape.sums_are_shared else 0,
             "phase_scratch": 4 * cells * plan.binning.velocity_cells,
         }
         scratch = scratch if shape.regime == "block" else {}
-        points = _POINT_BYTES * (plan.capacity + 1) * keeps_points(plan)
+        points = _POINT_BYTES * (plan.capacity + 1) if keeps_points(plan) else 0
         self._blocks, self.arrays = allocate_for_each(
             device,
             scratch | {"points": points * each},
@@ -45,7 +45,7 @@ class FusedLauncher:
         self._kept: dict[str, DeviceArray] = {}
         if keeps_points(plan):
             # Kicked points outlast a launch, so each realization needs room for its own.
-            sizes = record_bytes(plan) | {"points": points * bool(plan.kicking.kick_count)}
+            sizes = record_bytes(plan) | {"points": points if plan.kicking.kick_count else 0}
             wanted = min(self.step, most_records(plan), _KEPT_BYTES // (sizes["points"] + 1) + 1)
             wanted = min(wanted, 2 * self.width) if is_narrow else wanted
             self.step, own = allocate_for_each(device, sizes, (), wanted)
@@ -85,7 +85,7 @@ class FusedLauncher:
         most_kicks = max(1, min(int(WORK_PER_LAUNCH / kick_work), self._most_kicks))
         for kicks, snapshots in stages(plan, is_kicked):
             # The first of these launches also draws the points, even if it has no kick.
-            for k in kicks[::most_kicks] or [0] * (is_kicked and not has_points):
+            for k in kicks[::most_kicks] or ([0] if is_kicked and not has_points else []):
                 size = min(most_kicks, kicks.stop - k)
                 launch(f"{shape.regime}_kicks", first_kick=k, kicks=size, has_points=has_points)
                 has_points = True

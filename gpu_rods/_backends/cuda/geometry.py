@@ -98,7 +98,7 @@ def _row_bytes(plan: Plan, rows: int, room: int) -> int:
 def _warp_shape(plan: Plan, limits: Limits, kernel: str, threads: int) -> FusedShape | None:
     warps, times = threads // WARP, plan.times
     slots = warps * 4 * ceil_div(plan.capacity, 4)
-    columns = 4 * slots * bool(plan.binning.velocity_cells)
+    columns = 4 * slots if plan.binning.velocity_cells else 0
     firsts = 4 * warps * (len(plan.sampling.sources) + 1)
     lists = pool_bytes(_ENCLOSURE_BYTES * warps, 8 * slots, 4 * slots, firsts, columns)
     if lists > limits.shared_per_block:
@@ -109,7 +109,7 @@ def _warp_shape(plan: Plan, limits: Limits, kernel: str, threads: int) -> FusedS
     one_time = _PRIVATE_FIELD_BYTES * (plan.binning.cells + 2)
     fitting = (limits.shared_per_block - lists) // one_time
     snapshots = ceil_div(times, ceil_div(times, min(fitting or times, _MAX_SNAPSHOTS)))
-    shared = lists + one_time * snapshots * bool(fitting)
+    shared = lists + (one_time * snapshots if fitting else 0)
     resident = _resident(limits, threads, threads, shared)
     return FusedShape(kernel, threads, shared, snapshots, bool(fitting), resident, bool(rows))
 
@@ -125,7 +125,7 @@ def _block_shape(plan: Plan, limits: Limits, kernel: str, most_threads: int) -> 
     options = []
     for sums_are_shared in (True, False) if cells <= 8 * rods else (False,):
         for each in range(3, _MAX_BUCKETS_PER_THREAD + 1, 2):
-            sums = CELL_SUM_BYTES * cells * sums_are_shared
+            sums = CELL_SUM_BYTES * cells if sums_are_shared else 0
             shared = fixed + pool_bytes(4 * (threads * each + 1), sums)
             if shared <= limits.shared_per_block:
                 resident = _resident(limits, threads, most_threads, shared)

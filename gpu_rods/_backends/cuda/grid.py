@@ -33,7 +33,7 @@ class GridLauncher:
             "statuses": c_struct("Status").itemsize,
             "firsts": 4 * (len(plan.sampling.sources) + 1),
             **dict.fromkeys(("y", "v", "packed_charges"), 8 * rods),
-            "centres": 8 * rods * shape.ranks_all,
+            "centres": 8 * rods if shape.ranks_all else 0,
             "tags": 2 * rods,
             **dict.fromkeys(("counts", "ranks", "slots", "cells"), 4 * (shape.buckets + 1)),
             "list_keys": 2 * 8 * rods,
@@ -87,9 +87,9 @@ class GridLauncher:
         count, is_surveyed = int(batch["realizations"][0]), bool(batch["is_surveyed"][0])
         blocks, threads = count * shape.blocks_each, shape.threads
         record_threads = min(threads, RECORD_THREADS)
-        cell_bytes = CELL_SUM_BYTES * (plan.binning.cells + 2) * shape.sums_are_shared
+        cell_bytes = CELL_SUM_BYTES * (plan.binning.cells + 2) if shape.sums_are_shared else 0
         label_bytes = pool_bytes(4 * WARP, 4 * (shape.buckets + 1))
-        row_bytes = 8 * probes.summed_slots * shape.row_is_shared
+        row_bytes = 8 * probes.summed_slots if shape.row_is_shared else 0
         sort_steps = 1 + (ceil_div(self._stride, _FIRST_RUN) - 1).bit_length()
 
         def launch(name: str, blocks: int, threads: int, shared: int, *numbers: int) -> None:

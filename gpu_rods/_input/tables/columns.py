@@ -55,7 +55,7 @@ class _Search:
     @property
     def _cure(self) -> str:
         optional = self.names[len(self.required) :]
-        also = f", and optionally {', '.join(optional)}" * bool(optional)
+        also = f", and optionally {', '.join(optional)}" if optional else ""
         return f"name the columns {', '.join(self.required)}{also} in a header row"
 
     def _headers(self) -> Iterator[tuple[Line, list[str]]]:
@@ -119,7 +119,7 @@ class _Search:
                 unknown.append(repr(shortened(label)))
         lacking = [name for name in self.required if name not in places]
         if lacking:
-            instead = f", and {' and '.join(unknown[:4])} cannot stand for it" * bool(unknown)
+            instead = f", and {' and '.join(unknown[:4])} cannot stand for it" if unknown else ""
             raise sheet.error(
                 line, f"the header has no column for {' or '.join(lacking)}{instead}; {self._cure}"
             )

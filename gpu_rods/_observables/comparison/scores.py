@@ -16,6 +16,15 @@ _FALSE_ALARM = 1e-6
 
 @dataclass(frozen=True)
 class Score:
+    """The distance of a run from a theory, in standard errors z.
+
+    Attributes:
+        cells: The number of values compared.
+        chi_square: The mean of z².
+        largest_z: The largest |z|.
+        agrees: Whether chance explains both.
+    """
+
     cells: int
     chi_square: float  # per cell
     largest_z: float

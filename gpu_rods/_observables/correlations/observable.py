@@ -25,10 +25,16 @@ Mode = Annotated[Whole, Field(ge=1, le=10**6)]
 
 
 class CorrelationsSection(ConfigTable):
-    cells: Cells | None = None
-    charges: Annotated[tuple[Charge, ...], Field(min_length=1)] = ("number", "momentum", "energy")
-    modes: Annotated[tuple[Mode, ...], Listed] = ()
-    origins: Numbers | None = None
+    """Measures connected two-point functions."""
+
+    cells: Cells | None = Field(None, description="The cells whose densities are correlated.")
+    charges: Annotated[tuple[Charge, ...], Field(min_length=1)] = Field(
+        ("number", "momentum", "energy"), description="Which of number, momentum and energy."
+    )
+    modes: Annotated[tuple[Mode, ...], Listed] = Field(
+        (), description="Fourier modes of a ring, as k L / 2π."
+    )
+    origins: Numbers | None = Field(None, description="The second times. Default: the first time.")
 
     @model_validator(mode="after")
     def _check_request(self) -> Self:
@@ -124,9 +130,9 @@ class Correlations(Observable):
         from .figure import correlations, modes, structure_factor
 
         wanted = self.wanted(config)
-        panels = [Panel("correlations", 3.1, correlations)] * bool(wanted.cells)
+        panels = [Panel("correlations", 3.1, correlations)] if wanted.cells else []
         draw = modes if config.velocity_cells else structure_factor
-        return panels + [Panel("modes", 3.1, draw)] * bool(wanted.modes)
+        return panels + ([Panel("modes", 3.1, draw)] if wanted.modes else [])
 
     def findings(self, run: "Dataset", theories: "Theories") -> Iterable["Finding"]:
         from ..comparison.linear import judge_all

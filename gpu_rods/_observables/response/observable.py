@@ -20,7 +20,7 @@ RESPONSES = tuple(f"{field}_response" for field in FIELDS)
 
 
 class ResponseSection(ConfigTable):
-    """It has no keys."""
+    """Also runs each realization without its kicks, and takes the difference. It has no keys."""
 
 
 class Response(Observable):

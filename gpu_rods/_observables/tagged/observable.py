@@ -33,7 +33,11 @@ Ranks = Annotated[tuple[Whole, ...], Listed, Field(min_length=1)]
 
 
 class TaggedSection(ConfigTable):
-    ranks: Annotated[Annotated[Ranks, AS_LIST] | Annotated[Literal["all"], AS_OTHER], other_if(str)]
+    """Follows single rods by their rank."""
+
+    ranks: Annotated[
+        Annotated[Ranks, AS_LIST] | Annotated[Literal["all"], AS_OTHER], other_if(str)
+    ] = Field(description='Ranks from 0, negative ones from the right, or "all".')
 
     @field_validator("ranks", mode="before")
     @classmethod

@@ -106,7 +106,10 @@ class Tracers(Observable):
 
         wanted = self.wanted(config)
         has_more = bool(wanted.cumulants or wanted.histogram or wanted.covariance)
-        return [Panel("tracers", 3.0, tracers), *[Panel("tracers", 2.8, statistics)] * has_more]
+        return [
+            Panel("tracers", 3.0, tracers),
+            *([Panel("tracers", 2.8, statistics)] if has_more else []),
+        ]
 
     def findings(self, run: "Dataset", theories: "Theories") -> Iterable["Finding"]:
         from ..comparison.linear import judge_all

@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..._base.variables import Variables, coordinates
 from ..._input import Setup
@@ -21,15 +21,17 @@ from ..._input.types import (
 
 
 class TracersSection(ConfigTable):
-    velocities: Numbers
+    """Follows test points that keep their velocity."""
+
+    velocities: Numbers = Field(description="One tracer has each of these.")
     position: Annotated[
         Annotated[Numbers, AS_LIST] | Annotated[Number, AS_OTHER],
         other_if(int, float, str, np.generic),
-    ] = 0.0
-    cumulants: bool | None = None
-    histogram: Cells | None = None
-    covariance: bool | None = None
-    origins: Numbers | None = None
+    ] = Field(0.0, description="Where they start: a point, or a list.")
+    cumulants: bool | None = Field(None, description="Whether to add cumulants 1 to 4.")
+    histogram: Cells | None = Field(None, description="Cells for a histogram of the displacement.")
+    covariance: bool | None = Field(None, description="Whether to add covariances between tracers.")
+    origins: Numbers | None = Field(None, description="The second times of the covariances.")
 
     @field_validator("cumulants", "covariance")
     @classmethod

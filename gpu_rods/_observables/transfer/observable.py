@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ..._base.variables import CHARGES, Variables, coordinates
 from ..._input import Setup
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 
 class TransferSection(ConfigTable):
-    positions: Numbers
+    """Counts what is carried through given points."""
+
+    positions: Numbers = Field(description="The points at which to count.")
 
     @model_validator(mode="after")
     def _check_positions(self) -> Self:

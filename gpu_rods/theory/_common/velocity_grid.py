@@ -65,8 +65,8 @@ def mean_distances(velocities: Floats, masses: Floats) -> Floats:
 
 def velocity_cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
     """A fourth-order rule does best with bins as wide as h(v)^(−1/5)."""
-    mixture = np.concatenate(mixtures)
-    ends = np.stack(velocity_range(mixture, TAIL_WIDTHS))
+    parts = np.concatenate(mixtures)
+    ends = np.stack(velocity_range(parts, TAIL_WIDTHS))
     low, high = ends.min(), ends.max()
     probes = [np.linspace(low, high, _PROBES_EACH)]
     for mixture in mixtures:
@@ -81,7 +81,7 @@ def velocity_cuts(mixtures: list[Array], bins: int, edges: Floats) -> Floats:
     progress = np.concatenate([[0], np.cumsum(need)])
     cuts = np.interp(np.linspace(0, progress[-1], round(bins * progress[-1]) + 1), progress, points)
 
-    sharp = (mixture["shape"] != Shape.NORMAL) | (mixture["cutoff"] < TAIL_WIDTHS)
+    sharp = (parts["shape"] != Shape.NORMAL) | (parts["cutoff"] < TAIL_WIDTHS)
     jumps = np.unique(ends[:, sharp])
     cuts = np.unique(np.r_[cuts, low, high, edges, jumps if len(jumps) <= 2 * bins else []])
     cuts = cuts[(cuts >= low) & (cuts <= high)]

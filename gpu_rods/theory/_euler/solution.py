@@ -33,15 +33,23 @@ _MAX_TERMS = 3e8  # a few minutes
 def euler(config: ConfigSource) -> "xarray.Dataset":
     """Solve ∂ₜf + ∂ₓ(v_eff f) = 0, and average over the config's cells.
 
-    In the free coordinate, n(y, t, v) = n₀(y − vt, v). With M(y, t) the number of free points left
-    of y, the rods are at x = y + a M(y, t). This holds for any regions, profiles and boundary.
+    The density of free points streams freely, n(y, t, v) = n₀(y − vt, v). With M(y, t) the number
+    of them left of y, the rods are at x = y + a M(y, t). This holds for any regions and boundary.
 
-    The result has a run's `density`, `momentum` and `energy`, shaped (time, x), and its phase
-    density, components and responses. Kicks are followed numerically, and each variable then has
-    a `NAME_error` beside it, which estimates the error of that.
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
 
-    >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
-    133.04
+    Returns:
+        A run's `density`, `momentum` and `energy`, shaped (time, x), and its phase density,
+        components and responses. Kicks are followed numerically, and each variable then has a
+        `NAME_error` that estimates the error of that.
+
+    Raises:
+        NotApplicable: If the run starts from `initial`, or the sums would take many minutes.
+
+    Examples:
+        >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
+        133.04
     """
     config = config_for_theory(config)
     gas, components = FreeGas.of(config), np.array([s.component for s in sources_of(config)], int)

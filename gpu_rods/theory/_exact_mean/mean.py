@@ -47,13 +47,26 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
     """Return the mean that a run converges to, with no hydrodynamic approximation.
 
     A free point at y with rank k is a rod at y + a(k + ½). Given y, the rank is a sum of binomials,
-    one for each region and one for each fixed centre, or has a Skellam law in the poisson ensemble.
-    This covers the line, a box and a uniform ring, without kicks. The result has a run's `density`,
-    `momentum` and `energy`, shaped (time, x), and its `phase_density`.
+    one for each region and one for each fixed centre. In the poisson ensemble it has a Skellam law.
+    Where the sum over ranks would take minutes, their law is taken as normal.
 
-    Where the sum over ranks would take minutes, their law is taken as normal, unless centres are
-    fixed. The attribute `rank_law` says which was used, and `error` estimates the normal law's
-    largest error, as a share of the peak density. Past 5 %, and elsewhere, it raises NotApplicable.
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
+
+    Returns:
+        A run's `density`, `momentum` and `energy`, shaped (time, x), and its `phase_density`. The
+        attribute `rank_law` says which law was used. `error` estimates the normal law's largest
+        error, as a share of the peak density.
+
+    Raises:
+        NotApplicable: If that error exceeds 5 %, or the config has kicks, a non-uniform ring at
+            t > 0, or over a few thousand fixed centres.
+
+    Examples:
+        >>> from gpu_rods import Config
+        >>> mean = exact_mean(Config.load("doyon-spohn-3", times=[2]))
+        >>> round(float(mean.density.sel(time=2, x=2.05)), 3)
+        0.598
     """
     config = config_for_theory(config)
     with within(4 * _MAX_SECONDS):
@@ -64,8 +77,7 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
         raise NotApplicable(
             "the exact mean is too costly for so many regions, slabs, cells and times, and the "
             "rods are too few for a normal law of their ranks; use euler, or fewer of those"
-            + ', or the ensemble "canonical"'
-            * (config.ensemble == "grand-canonical")
+            + (', or the ensemble "canonical"' if config.ensemble == "grand-canonical" else "")
         )
     return found.drop_vars([name for name in found.data_vars if str(name).endswith("_error")])
 

@@ -1,7 +1,16 @@
-"""The law of a free point's rank, as a generating function on the unit circle.
+"""The law of a free point's rank.
 
-`spectrum` is shaped (y, channel, frequency). Its inverse Fourier transform is the density of
-the charge of free points at y, resolved by their rank modulo `size`.
+A free point at y is the rod at y + a(k + ½) if exactly k other points lie left of y. Given each
+source's count, the points are independent. So if one of them is left of y with probability p,
+it contributes the factor 1 + p(z − 1) to the generating function ⟨zᵏ⟩. That product is
+evaluated at `size` points of the unit circle, and an inverse Fourier transform gives the law
+of k modulo `size`.
+
+The transform aliases ranks that are `size` apart. So `size` either covers every rank, or a window
+of 20 standard deviations around the mean rank, beyond which the law is below rounding.
+
+`spectrum` is shaped (y, channel, frequency). It is the generating function times the density
+of the channel's charge at y.
 """
 
 import math
@@ -156,7 +165,11 @@ class FixedCountRanks:
     def _spectra(
         self, k: int, y: Floats, which: Integers, time: float, z: Array
     ) -> tuple[Array, Array]:
-        """Of all the points of source k; and of the others, times the density of one."""
+        """Return two generating functions of the count left of y.
+
+        The first is for all N points of source k. The second is for N − 1 of them, times the
+        density of the remaining one at y.
+        """
         gases, counts = self._gases, self._counts[which, k]
         if k in gases.fixed:
             places = gases.starts[which, k], gases.periods[which]

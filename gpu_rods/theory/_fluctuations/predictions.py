@@ -26,15 +26,27 @@ _MAX_TERMS = 2e10  # about a minute
 
 
 def fluctuations(config: ConfigSource) -> "xarray.Dataset":
-    """Predict transfers, tracers, correlations and tagged rods, with a run's names and shapes.
+    """Predict transfers, tracers, correlations and tagged rods, to leading order in the rods.
 
-    Means come from the Euler solution, and covariances from linearising it around the initial
-    state in the config's ensemble, quenched or not. They include the long-range correlations that
-    a non-uniform gas builds up. Cumulants 3 and 4 are NaN, and histograms of tracers are normal.
+    Means come from the Euler solution. Covariances come from linearising it around the initial
+    state, in the config's ensemble, and so include long-range correlations. Fourier modes follow
+    `Equilibrium.correlator`.
 
-    Fourier modes follow `Equilibrium.correlator`, and are left out unless the ring is uniform;
-    they are NaN once typical rods have met twice round it. A tagged rod's velocity correlation is
-    NaN between t = 0 and its fifth collision, and two of its variables have a `NAME_error`.
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
+
+    Returns:
+        The variables of a run, with their names and shapes. Histograms of tracers are normal, and
+        modes are left out unless the ring is uniform. What the theory cannot give is NaN: cumulants
+        3 and 4, modes once typical rods have met twice round the ring, and a tagged rod's velocity
+        correlation between t = 0 and its fifth collision.
+
+    Raises:
+        NotApplicable: If the config has kicks, no rods, or none of these observables.
+
+    Examples:
+        >>> fluctuations("tracer-diffusion").tracer_variance.dims
+        ('time', 'tracer')
     """
     config = config_for_theory(config)
     if not (config.transfer or config.tracers or config.correlations or config.tagged_rods):

@@ -39,10 +39,22 @@ _BYTES_PER_VALUE = 120
 def navier_stokes(config: ConfigSource, *, resolution: float | None = None) -> "xarray.Dataset":
     """Solve ∂ₜf + ∂ₓ(v_eff f) = ∂ₓ𝒩, the paper's equation with its diffusive correction.
 
-    Beside the fields of a run, the result has `entropy`, `entropy_flow` and `entropy_production`,
-    as cell averages shaped (time, x). Discrete velocities count in the entropy with weight 1.
-    `resolution` is the least number of grid points in a cell. By default it is as high, from 1 to
-    16, as a few seconds allow; the attribute `resolution` reports it.
+    Args:
+        config: A Config, a dict, a TOML file or a preset's name.
+        resolution: The least number of grid points in a cell. By default it is as high, from 1
+            to 16, as a few seconds allow. The attribute `resolution` reports it.
+
+    Returns:
+        The fields of a run, and `entropy`, `entropy_flow` and `entropy_production`, as cell
+        averages shaped (time, x). Discrete velocities count in the entropy with weight 1.
+
+    Raises:
+        NotApplicable: If the config has kicks, or no affordable grid resolves it.
+
+    Examples:
+        >>> from gpu_rods import Config
+        >>> navier_stokes(Config.load("doyon-spohn-3", times=[0.5]), resolution=1).entropy.dims
+        ('time', 'x')
     """
     config = config_for_theory(config)
     if resolution is not None and not 0 < resolution < math.inf:
