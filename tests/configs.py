@@ -36,6 +36,18 @@ def bump(start, stop, density):
     return {"start": start, "stop": stop, "profile": {"x": x, **columns}}
 
 
+def sloping(start, stop, density, velocity, **columns):
+    profile = {"x": [start, stop], "density": [density, density / 4], **columns}
+    return {"start": start, "stop": stop, "profile": profile, "velocity": velocity}
+
+
+def tabulated(start, stop, density):
+    """Its mean density is at most `density`."""
+    f = density * np.array([[0, 0.6, 0.2, 0], [0.1, 0, 0.3, 0.2], [0, 0, 0, 0.5]]) / 1.2
+    table = {"x": [start, (2 * start + stop) / 3, stop], "v": [-2, -1, 0.5, 2], "f": f}
+    return {"start": start, "stop": stop, "phase_density": table}
+
+
 def wall(rods=24, packing=0.5, **changes):
     """About `rods` rods on [-5, 5], twice as dense on the left, where aρ is `packing`."""
     density = rods / 7.5

@@ -32,6 +32,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "box": _PHASE | {"boundary": "box"},
     "ring with all observables": {"boundary": "ring"}
     | {o.key: o.check_section for o in OBSERVABLES if o.check_section},
+    "ring in local equilibrium": {"boundary": "ring", "ensemble": "gibbs"},
     "box with kicks and states": {"boundary": "box", "kick": [_KICK], "response": {}},
 }
 

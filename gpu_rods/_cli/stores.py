@@ -52,8 +52,8 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
     if given := config.initial:
         facts.append(("initial", f"given states, from {given.start:g} to {given.stop:g}"))
     for region in config.region:
-        held = "a profile"
-        if not region.profile:
+        held = "a profile" if region.profile else "a table of f(x, v)"
+        if not (region.profile or region.phase_density):
             rods = f"{len(x):,} given centres" if (x := region.positions) else ""
             kind = region.velocity.kind if region.velocity else "given"
             held = f"{rods or f'density {region.density:g}'}, {kind} velocities"

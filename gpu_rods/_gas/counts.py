@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Integers
 from .._input import Setup
-from .._input.setup import is_uniform_ring
+from .._input.setup import extent, is_local_gibbs, is_uniform_ring
 from . import exact_math
 from .fixed_centres import rounded_count
 from .sources import Source, sources_of
@@ -55,6 +55,8 @@ class RodCounts(NamedTuple):
 def rod_counts(config: Setup) -> RodCounts:
     if given := config.initial:
         return RodCounts(given.min_rods, given.max_rods, given.mean_rods)
+    if is_local_gibbs(config):
+        return _gibbs_counts(config)
     laws = [count_law(config, source) for source in sources_of(config)]
     return RodCounts(
         sum(law.min_count for law in laws),
@@ -63,13 +65,26 @@ def rod_counts(config: Setup) -> RodCounts:
     )
 
 
+def _gibbs_counts(config: Setup) -> RodCounts:
+    """The count is a sum of independent coin tosses, so Bernstein's inequality bounds its tails.
+
+    Beyond these ends they hold under 1e-17.
+    """
+    mean, (start, stop) = math.fsum(source.rods for source in sources_of(config)), extent(config)
+    places = min((stop - start) / config.rod_length, 1e18)
+    fitting = math.ceil(places + 1e-6 if config.boundary == "line" else places - 1 - 1e-6)
+    reach = 9 * math.sqrt(mean)
+    return RodCounts(int(max(mean - reach, 0)), max(min(int(mean + reach) + 28, fitting), 0), mean)
+
+
 def count_law(config: Setup, source: Source) -> CountLaw:
     a, length, rods = config.rod_length, source.length, source.rods
     if source.fixed:
         return CountLaw(source.fixed.count, np.ones(1))
     if config.ensemble == "canonical":
         return CountLaw(rounded_count(source.start, length, rods, a), np.ones(1))
-    if config.ensemble == "poisson" or a == 0:
+    # A Gibbs state has no law for one source. Its count varies less than this bound does.
+    if config.ensemble == "poisson" or a == 0 or is_local_gibbs(config):
         return _tabulate(lambda n: exact_math.log(rods / (n + 1)), rods, math.inf)
 
     # P(N) ∝ z^N (L − Na)^N / N!, with z = n exp(an); a ring replaces one factor L − Na by L.

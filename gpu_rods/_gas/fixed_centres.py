@@ -8,9 +8,9 @@ import numpy as np
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
 from .._base.memory import require_memory
-from .._input.regions import Profile, Region
-from .profiles import at_equal_masses, interpolated
-from .velocity_mixture import MIXTURE_PART, Shape, maxwell_mixture, mixture_of
+from .._input.regions import Region
+from .profiles import Varying, at_equal_masses
+from .velocity_mixture import MIXTURE_PART, Shape, mixture_of
 
 _BYTES_PER_LISTED_ROD = 300
 
@@ -21,7 +21,11 @@ class Fixed:
     room: float  # the region's free length
     listed: Floats | None  # the free points, from the region's start; None if equally spaced
     mixture: Array  # of the velocity; its weights add up to 1
-    one_each: bool = False  # rod k then has part k
+    one_each: bool = False  # each rod then has its own `parts_each` parts, in turn
+
+    @property
+    def parts_each(self) -> int:
+        return len(self.mixture) // self.count if self.one_each else len(self.mixture)
 
     @property
     def spacing(self) -> float:
@@ -57,13 +61,15 @@ def given(region: Region, rod_length: float) -> Fixed:
 def quenched(region: Region, rods: float, mixture: Array, rod_length: float) -> Fixed | None:
     if not (count := rounded_count(region.start, region.length, rods, rod_length)):
         return None
-    if region.profile is None:
+    if not (profile := Varying.of(region)):
         return Fixed(count, max(region.length - rod_length * count, 0.0), None, mixture)
-    return _cut(region, region.profile, count, rod_length)
+    return _cut(region, profile, count, rod_length)
 
 
-def _cut(region: Region, profile: Profile, count: int, rod_length: float) -> Fixed:
-    require_memory({"lower the density of the quenched profile": _BYTES_PER_LISTED_ROD * count})
+def _cut(region: Region, profile: Varying, count: int, rod_length: float) -> Fixed:
+    has_one_law = region.velocity is not None and not profile.columns[1].any()
+    size = _BYTES_PER_LISTED_ROD * count * (1 if has_one_law else profile.parts)
+    require_memory({"lower the density of the quenched profile": size})
     x = at_equal_masses(profile, region.start, region.stop, count)
     gaps = np.diff(x, prepend=2 * region.start - x[0], append=2 * region.stop - x[-1])
     if gaps.min() < rod_length * (1 - 1e-12):
@@ -71,8 +77,10 @@ def _cut(region: Region, profile: Profile, count: int, rod_length: float) -> Fix
             f"region from {region.start:g}: the profile's mass rounds to {count} rods, which "
             f"overlap near x = {x[min(int(gaps.argmin()), count - 1)]:g}; lower the density there"
         )
-    _, temperature, drift = interpolated(profile, x)
-    laws = maxwell_mixture(np.full(count, 1 / count), temperature, drift)
+    if region.velocity is not None and has_one_law:
+        return _listed(region, x, rod_length, mixture_of(region.velocity), one_each=False)
+    laws = profile.laws_from(profile.at(x)[1:]).ravel()
+    laws["weight"] *= 1 / count
     return _listed(region, x, rod_length, laws, one_each=True)
 
 
@@ -88,7 +96,7 @@ def as_slabs(fixed: Fixed, left: Floats, right: Floats, most: float) -> tuple[Ar
     Past `most` slabs, neighbours that share a velocity law are joined.
     """
     if fixed.one_each:
-        return fixed.mixture, left, right
+        return fixed.mixture, np.repeat(left, fixed.parts_each), np.repeat(right, fixed.parts_each)
     each = len(fixed.mixture)
     firsts = np.arange(0, fixed.count, max(math.ceil(fixed.count * each / most), 1))
     stops = np.append(firsts[1:], fixed.count)

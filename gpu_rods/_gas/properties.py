@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.errors import NotApplicable
 from .._input import Setup
-from .._input.setup import is_uniform_ring
+from .._input.setup import is_local_gibbs, is_uniform_ring
 from .kicks import Kicks
 from .velocity_mixture import mixture_of, velocity_range
 from .velocity_moments import mixed_moments
@@ -38,7 +38,7 @@ def evolving_times(config: Setup) -> tuple[float, ...]:
 
 def is_stationary(config: Setup) -> bool:
     """One uniform region on a ring, or in a box if the walls leave its velocities' law alone."""
-    if config.initial or has_fixed_centres(config) or Kicks.of(config):
+    if config.initial or is_local_gibbs(config) or has_fixed_centres(config) or Kicks.of(config):
         return False
     velocity = config.region[0].velocity
     if config.boundary != "box" or len(config.region) > 1 or velocity is None:

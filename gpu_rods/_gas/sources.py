@@ -3,20 +3,31 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Floats
+from .._base.arrays import Array, Floats, Integers
 from .._base.errors import InputError
+from .._base.memory import require_memory
 from .._input import Setup
-from .._input.regions import Profile, Region
-from .._input.setup import component_names
+from .._input.regions import Region
+from .._input.setup import component_names, extent, is_local_gibbs
 from .._input.types import MAX_RODS
 from .fixed_centres import Fixed, as_slabs, given, quenched
-from .profiles import interpolated, slab_edges
-from .velocity_mixture import maxwell_mixture, mixture_of
+from .profiles import Varying, slab_edges
+from .velocity_mixture import mixture_of
 
 _MAX_SMEARED_SLABS = 2048
+_BYTES_PER_PART = 300
+
+
+class Slabs(NamedTuple):
+    """A source's steps in x, each of constant state."""
+
+    edges: Floats
+    density: Floats
+    first_parts: Integers  # where each one's parts start in the mixture, and then their number
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class Source:
     span: Floats
     component: int = 0  # among `component_names`
     fixed: Fixed | None = None
+    slabs: Slabs | None = None  # unless its centres are given
 
     @property
     def drawn(self) -> Array:
@@ -88,6 +100,11 @@ def mean_free_starts(sources: list[Source], rod_length: float, poisson: bool) ->
 
 
 def _source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
+    if is_local_gibbs(config) and config.boundary == "box":
+        # No centre comes within half a rod of a wall.
+        (left, right), margin = extent(config), config.rod_length / 2
+        if (start := max(start, left + margin)) >= (stop := min(stop, right - margin)):
+            return None
     if region.positions:
         return _given_source(config, region)
     source = _drawn_source(config, region, start, stop)
@@ -98,26 +115,31 @@ def _source(config: Setup, region: Region, start: float, stop: float) -> Source 
 
 
 def _drawn_source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
-    if region.profile is not None:
-        return _profile_source(config, region.profile, start, stop)
+    if profile := Varying.of(region):
+        return _profile_source(config, profile, start, stop)
     if not region.density or region.velocity is None:
         return None
-    mixture = mixture_of(region.velocity)
+    mixture, length = mixture_of(region.velocity), stop - start
+    slabs = Slabs(np.array([start, stop]), np.array([region.density]), np.array([0, len(mixture)]))
     whole = np.ones(len(mixture))
-    return Source(start, stop - start, region.density * (stop - start), mixture, 0 * whole, whole)
+    return Source(start, length, region.density * length, mixture, 0 * whole, whole, slabs=slabs)
 
 
-def _profile_source(config: Setup, profile: Profile, start: float, stop: float) -> Source | None:
+def _profile_source(config: Setup, profile: Varying, start: float, stop: float) -> Source | None:
     edges = slab_edges(profile, start, stop, config.cells.width)
-    density, temperature, drift = interpolated(profile, (edges[1:] + edges[:-1]) / 2)
-    rods = density * np.diff(edges)
+    require_memory({"use a coarser phase_density": _BYTES_PER_PART * len(edges) * profile.parts})
+    values = profile.at((edges[1:] + edges[:-1]) / 2)
+    rods = values[0] * np.diff(edges)
     if not (total := math.fsum(rods)):
         return None
     free_edges = np.concatenate([[0], np.cumsum(np.diff(edges) - config.rod_length * rods)])
     free_edges /= free_edges[-1]
-    mixture, span = maxwell_mixture(rods / total, temperature, drift), np.diff(free_edges)
-    used = (rods > 0) & (span > 0)
-    return Source(start, stop - start, total, mixture[used], free_edges[:-1][used], span[used])
+    laws, span = profile.laws_from(values[1:]), np.diff(free_edges)
+    laws["weight"] *= (rods / total)[:, None]
+    used = (laws["weight"] > 0) & (span[:, None] > 0)
+    slab, first_parts = np.nonzero(used)[0], np.append(0, np.cumsum(used.sum(axis=1)))
+    slabs = Slabs(edges, np.where(used.any(axis=1), values[0], 0), first_parts)
+    return Source(start, stop - start, total, laws[used], free_edges[slab], span[slab], slabs=slabs)
 
 
 def _given_source(config: Setup, region: Region) -> Source:

@@ -24,6 +24,7 @@ class Shape(IntEnum):
     FLAT = 1  # density 1 on [0, 1]
     RAMP = 2  # density 2s on [0, 1]
     NORMAL = 3  # standard normal on [-cutoff, cutoff]
+    EXPONENTIAL = 4  # for the waits of the Gibbs state; no velocity has it
 
 
 # v = offset + scale·s, with s drawn from the shape.

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .._base.errors import is_harmless
+from .phase_density import PhaseDensity, read_phase_density
 from .positions import with_files_read
 from .tables import read_table
 from .types import (
@@ -35,12 +36,14 @@ def check_name(name: object) -> str:
 
 
 class Profile(ConfigTable):
-    """A density with Maxwell velocities; each column is linear between the rows."""
+    """A density that varies with x. Each column is linear between the rows."""
 
     x: Numbers = Field(description="Increasing positions that cover the region.")
     density: NonNegatives = Field(description="Rods per unit length at each x.")
-    temperature: NonNegatives = Field(description="The variance of the velocity at each x.")
-    drift: Numbers | None = Field(None, description="The mean velocity at each x.")
+    temperature: NonNegatives | None = Field(
+        None, description="That of Maxwell velocities. Without it, the region's velocity holds."
+    )
+    drift: Numbers | None = Field(None, description="What is added to the velocities at each x.")
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -57,6 +60,7 @@ class Region(Interval):
     profile: Profile | None = Field(
         None, description="A state that varies with x: a table, or a file."
     )
+    phase_density: PhaseDensity | None = Field(None, description="Any f(x, v): a table, or a file.")
     positions: Numbers | None = Field(None, description="Fixed centres: a list, or a file.")
     velocities: Numbers | None = Field(None, description="A fixed velocity for each position.")
     component: str | None = Field(None, description="A name that travels with these velocities.")
@@ -76,26 +80,48 @@ class Region(Interval):
     def _read_file(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str | Path):
             return value
-        return read_table(table_path(value, info), ["x", "density", "temperature"], ["drift"])
+        has_a_law = info.data.get("velocity") is not None
+        required = ["x", "density"] if has_a_law else ["x", "density", "temperature"]
+        return read_table(table_path(value, info), required, ["drift"])
+
+    @field_validator("phase_density", mode="before")
+    @classmethod
+    def _read_grid(cls, value: Any, info: ValidationInfo) -> Any:
+        is_a_file = isinstance(value, str | Path)
+        return read_phase_density(table_path(value, info)) if is_a_file else value
 
     @model_validator(mode="after")
     def _check_state(self) -> Self:
         if self.positions or self.velocities:
             return self._check_given_rods()
-        missing = [key for key in ("density", "velocity") if getattr(self, key) is None]
+        if self.phase_density:
+            for key in ("density", "velocity", "profile"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f"phase_density replaces {key}; remove one or the other")
+            return self._check_cover("phase_density", self.phase_density.x)
         if self.profile is None:
-            if missing:
-                raise ValueError(
-                    f"{missing[0]} is missing; give density and velocity, or profile, or positions"
-                )
+            for key in ("density", "velocity"):
+                if getattr(self, key) is None:
+                    raise ValueError(
+                        f"{key} is missing; give density and velocity, or profile, phase_density "
+                        "or positions"
+                    )
             return self
-        if len(missing) < 2:
-            raise ValueError("profile replaces density and velocity; remove one or the other")
-        first, last = self.profile.x[0], self.profile.x[-1]
-        slack = 1e-9 * self.length
-        if first > self.start + slack or last < self.stop - slack:
+        if self.density is not None:
+            raise ValueError("profile replaces density; remove one or the other")
+        if self.profile.temperature and self.velocity:
+            raise ValueError("profile.temperature replaces velocity; remove one or the other")
+        if not (self.profile.temperature or self.velocity):
             raise ValueError(
-                f"profile covers x from {first:g} to {last:g}, but the region runs from "
+                "profile.temperature is missing; add it, or give the region a velocity"
+            )
+        return self._check_cover("profile", self.profile.x)
+
+    def _check_cover(self, key: str, x: tuple[float, ...]) -> Self:
+        slack = 1e-9 * self.length
+        if x[0] > self.start + slack or x[-1] < self.stop - slack:
+            raise ValueError(
+                f"{key} covers x from {x[0]:g} to {x[-1]:g}, but the region runs from "
                 f"{self.start:g} to {self.stop:g}; extend the table or shrink the region"
             )
         return self
@@ -103,7 +129,7 @@ class Region(Interval):
     def _check_given_rods(self) -> Self:
         if not self.positions:
             raise ValueError("velocities belong to positions; add those, or give velocity instead")
-        for key in ("density", "profile"):
+        for key in ("density", "profile", "phase_density"):
             if getattr(self, key) is not None:
                 raise ValueError(f"positions replace {key}; remove one or the other")
         if self.velocity and self.velocities:
@@ -119,4 +145,6 @@ class Region(Interval):
         if self.positions:
             spacing = np.median(np.diff(np.sort(self.positions))) if self.positions[1:] else 0
             return float(1 / spacing) if spacing else 0.0
+        if self.phase_density:
+            return float(self.phase_density.density.max())
         return max(self.profile.density) if self.profile else self.density or 0.0

@@ -38,9 +38,9 @@ class Setup(ConfigTable):
     times: Annotated[NonNegatives, Field(max_length=MAX_TIMES)] = Field(
         description="When to measure: a list, or {start, stop, step}."
     )
-    ensemble: Annotated[Literal["grand-canonical", "canonical", "poisson", "quenched"], Keyword] = (
-        Field("grand-canonical", description="The law by which the rods of the regions are drawn.")
-    )
+    ensemble: Annotated[
+        Literal["grand-canonical", "canonical", "gibbs", "poisson", "quenched"], Keyword
+    ] = Field("grand-canonical", description="The law by which the rods of the regions are drawn.")
     boundary: Annotated[Literal["line", "box", "ring"], Keyword] = Field(
         "line", description="An infinite line, a box with walls, or a ring."
     )
@@ -115,6 +115,11 @@ def is_uniform_ring(config: Setup) -> bool:
     return config.boundary == "ring" and single and config.ensemble != "quenched"
 
 
+def is_local_gibbs(config: Setup) -> bool:
+    """For points, and on a uniform ring, the grand-canonical gas is that state already."""
+    return config.ensemble == "gibbs" and config.rod_length > 0 and not is_uniform_ring(config)
+
+
 def component_names(config: Setup) -> list[str]:
     """The names that the key `component` gives, from left to right."""
     if config.initial:
@@ -125,11 +130,11 @@ def component_names(config: Setup) -> list[str]:
 def _check_packing(config: Setup, info: ValidationInfo) -> None:
     a = config.rod_length
     for region in config.region:
-        if region.positions and config.ensemble == "poisson":
+        if region.positions and config.ensemble in ("poisson", "gibbs"):
             raise ValueError(
                 f"region from {region.start:g} to {region.stop:g}: positions need partitions, "
-                'which the poisson gas lacks; use the ensemble "grand-canonical", "canonical" or '
-                '"quenched"'
+                f'which the {config.ensemble} gas lacks; use the ensemble "grand-canonical", '
+                '"canonical" or "quenched"'
             )
         if region.positions:
             is_a_ring = config.boundary == "ring" and len(config.region) == 1

@@ -57,7 +57,7 @@ def _moderate(value: float) -> float:
     return value + 0.0
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return [value] if isinstance(value, int | float) else value
@@ -73,7 +73,7 @@ Number = Annotated[float, BeforeValidator(_plain_number), AfterValidator(_modera
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole_number)]
-Listed = BeforeValidator(_listed)
+Listed = BeforeValidator(as_list)
 Numbers = Annotated[tuple[Number, ...], Listed, Field(min_length=1)]
 NonNegatives = Annotated[tuple[NonNegative, ...], Listed, Field(min_length=1)]
 # For keys that take a list or something else, so that only the form that was meant is reported.

@@ -15,7 +15,7 @@ from .._gas.counts import CountLaw, count_law, rod_counts
 from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
 from .._gas.velocity_mixture import velocity_range
-from .._input.setup import extent
+from .._input.setup import extent, is_local_gibbs
 from .._observables import Observable, observables_of
 from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
@@ -24,6 +24,7 @@ from .bounds import bounds_of, most_laps
 from .door import Supply
 from .edges import EdgeTables
 from .faults import Fault
+from .gibbs import gibbs_cautions
 from .kicks import kick_tables
 from .plan import Boundary, Part, Plan
 from .records import RecordLayout, probe_tables, record_sections, reduction_tables
@@ -55,6 +56,8 @@ def make_plan(
     kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
     _, capacity, mean_rods = rod_counts(config)
     bounds, cautions = bounds_of(config, sources, capacity, kicks)
+    if is_local_gibbs(config):
+        cautions += gibbs_cautions(config, sources)
     requests = Requests(config, bounds, may_refine=Fault.COARSE not in faults, cautions=cautions)
     separation = separation_of(config, sources, kicks, bounds.likely_speed)
     if (config.initial or has_fixed_beams(sources)) and Fault.LATE_KICKS not in faults:
@@ -81,7 +84,7 @@ def make_plan(
         boundary=Boundary[config.boundary.upper()],
     )
     schedule = Part("Schedule", snapshots=snapshots[1:], initial=snapshots[0])
-    sampling = sampling_tables(config, sources, laws, separation)
+    sampling = sampling_tables(config, sources, laws, capacity, separation)
     if config.initial:
         sampling = for_given_states(sampling, config.initial)
     parts = (space, sampling, schedule, _binning(requests, layout))

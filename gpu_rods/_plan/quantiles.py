@@ -42,6 +42,8 @@ def _quantiles(shape: Shape, cutoff: float, tail: Floats) -> tuple[Floats, Float
             return tail, 1 - tail
         case Shape.RAMP:
             return np.sqrt(tail), np.sqrt(1 - tail)
+        case Shape.EXPONENTIAL:
+            return -exact_math.log1p(-tail), -exact_math.log(tail)
         case Shape.NORMAL:
             cut = exact_math.normal_tail(cutoff)
             upper = exact_math.normal_tail_inverse(cut + tail * (1 - 2 * cut))

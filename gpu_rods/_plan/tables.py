@@ -1,6 +1,7 @@
 """The tables that the kernels sample from."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from .._gas.sources import Source, mean_free_starts
 from .._gas.velocity_mixture import Shape
 from .._input import Setup
 from .._input.initial import InitialSummary
-from .._input.setup import extent, is_uniform_ring
+from .._input.setup import extent, is_local_gibbs, is_uniform_ring
+from .gibbs import gibbs_pieces, last_candidates
 from .plan import Part
 from .quantiles import SEGMENTS_PER_SHAPE, quantile_segments
 
@@ -20,10 +22,10 @@ NUDGE = 2.0**-47  # some tens of roundings
 
 
 def sampling_tables(
-    config: Setup, sources: list[Source], laws: list[CountLaw], separation: float
+    config: Setup, sources: list[Source], laws: list[CountLaw], capacity: int, separation: float
 ) -> Part:
     """`separation` is the least gap between rods with fixed centres."""
-    poisson = config.ensemble == "poisson"
+    poisson, is_gibbs = config.ensemble == "poisson", is_local_gibbs(config)
     free_starts = mean_free_starts(sources, config.rod_length, poisson)
     rows = np.zeros(len(sources), c_struct("Source"))
     thresholds = [np.zeros(0)]
@@ -41,13 +43,17 @@ def sampling_tables(
         row["min_count"], row["thresholds"] = law.min_count, len(thresholds[-1])
         row["first_threshold"], row["first_part"] = first_threshold, first_part
         row["parts"] = count = len(source.drawn)
-        _fill_parts(parts[first_part : first_part + count], source, shapes)
+        _fill_parts(parts[first_part : first_part + count], source, shapes, is_gibbs)
+        if is_gibbs:
+            row["placing"] = constants()["GIBBS"]
         first_threshold += len(thresholds[-1])
         first_part += count
         if source.fixed:
             offsets.append(_place(row, config, source.fixed, *margins[k], separation))
             row["first_offset"] = first_offset
             first_offset += len(offsets[-1])
+    pieces = gibbs_pieces(config, sources if is_gibbs else [])
+    waits = shapes.setdefault((Shape.EXPONENTIAL, 0.0), len(shapes)) if is_gibbs else 0
     segments = [np.zeros((0, 4)), *(quantile_segments(*shape) for shape in shapes)]
     return Part(
         "Sampling",
@@ -56,12 +62,15 @@ def sampling_tables(
         mixture_parts=parts,
         offsets=np.concatenate(offsets),
         segments=np.concatenate(segments),  # cubic pieces of the inverse CDFs
+        pieces=pieces,
+        last_candidates=last_candidates(config, pieces),
+        first_wait_segment=SEGMENTS_PER_SHAPE * waits,
         seed_low=config.seed % 2**32,
         seed_high=config.seed >> 32,
         left_sources=sum(source.start < 0 for source in sources),
         rotates=is_uniform_ring(config),
         poisson=poisson,
-        capacity=sum(law.max_count for law in laws),
+        capacity=capacity,
     )
 
 
@@ -69,7 +78,7 @@ def for_given_states(sampling: Part, given: InitialSummary) -> Part:
     """Nothing is drawn, and each component is one source."""
     sources = np.zeros(max(len(given.components), 1), c_struct("Source"))
     sources["component"] = np.arange(len(sources))
-    return sampling.replace(sources=sources, capacity=given.max_rods)
+    return sampling.replace(sources=sources)
 
 
 def _margins(
@@ -109,6 +118,7 @@ def _place(
         row["sites"], row["per_site"] = fixed.count, 1 / fixed.count
         return np.zeros(0)
     row["placing"] = constants()["LISTED_WITH_LAWS" if fixed.one_each else "LISTED"]
+    row["parts"] = fixed.parts_each
     offsets = np.minimum(fixed.listed + nudge, highest - spread)
     return (offsets + separation * np.arange(fixed.count)) / width
 
@@ -121,19 +131,29 @@ def _stride(sites: int) -> int:
     )
 
 
-def _fill_parts(rows: Array, source: Source, shapes: dict[tuple[Shape, float], int]) -> None:
-    drawn = source.drawn
+def _fill_parts(
+    rows: Array, source: Source, shapes: dict[tuple[Shape, float], int], by_slab: bool
+) -> None:
+    """A rod picks a part from its source's mixture, from its slab's, or from its own."""
+    drawn, firsts = source.drawn, [0, len(rows)]
     rows["offset"], rows["scale"] = drawn["offset"], drawn["scale"]
     if not source.fixed:
         rows["base"], rows["span"] = source.base, source.span
-    if not (source.fixed and source.fixed.one_each):
-        rows["threshold"], rows["alias"] = alias_table(drawn["weight"])
+    if source.fixed and source.fixed.one_each:
+        firsts = list(range(0, len(rows) + 1, source.fixed.parts_each))
+    elif by_slab and source.slabs:
+        firsts = source.slabs.first_parts.tolist()
+    for first, stop in pairwise(firsts):
+        if stop - first > 1:
+            weights = drawn["weight"][first:stop]
+            weights = weights / math.fsum(weights) if len(firsts) > 2 else weights
+            rows["threshold"][first:stop], rows["alias"][first:stop] = alias_table(weights)
     kinds = drawn[["shape", "cutoff"]].tolist()
-    firsts = {
+    segments = {
         kind: SEGMENTS_PER_SHAPE * shapes.setdefault((Shape(kind[0]), kind[1]), len(shapes))
         for kind in dict.fromkeys(kinds)
     }
-    rows["first_segment"] = [firsts[kind] for kind in kinds]
+    rows["first_segment"] = [segments[kind] for kind in kinds]
 
 
 def alias_table(weights: Floats) -> tuple[list[int], list[int]]:

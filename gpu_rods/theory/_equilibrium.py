@@ -196,6 +196,6 @@ class Equilibrium:
 def state_of(config: Config, region: Region) -> tuple[float, float, dict[str, Any]]:
     refuse_kicks(config, "a uniform state", "they change it")
     if region.velocity is None or region.density is None:
-        what = "given positions are" if region.positions else "a profile is"
+        what = "given positions are" if region.positions else "a table is"
         raise NotApplicable(f"{what} not a uniform state; use euler")
     return config.rod_length, region.density, region.velocity.model_dump(exclude_none=True)

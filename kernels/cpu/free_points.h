@@ -6,6 +6,7 @@
 
 #include "simd/buffer.h"
 #include "simd/scatter.h"
+#include "gibbs_centres.h"
 #include "../physics/motion.h"
 #include "../physics/door.h"
 
@@ -38,6 +39,7 @@ class Gas {
         turned_charges_(plan.capacity),
         turned_velocities_(plan.capacity),
         plan_(plan),
+        gibbs_(plan),
         all_firsts_(COUNTED_AT_ONCE * (plan.source_count + 1)),
         never_moves_(!plan.kick_count &&
                      std::none_of(plan.sources, plan.sources + plan.source_count,
@@ -46,14 +48,19 @@ class Gas {
   void sample(u64 realization) {
     this->realization = realization;
     if (given.counts) return load_given();
-    draw_counts(realization);
+    if (plan_.piece_count)
+      gibbs_.draw_into(y, all_firsts_.data(), realization), firsts_ = all_firsts_.data();
+    else
+      draw_counts(realization);
+    count = firsts_[plan_.source_count];
     for (i32 source = 0; source < plan_.source_count; ++source) {
-      const bool is_mixed = plan_.sources[source].parts > 1;
-      if (plan_.sources[source].placing == DRAWN) {
+      const i32 placing = plan_.sources[source].placing;
+      const bool is_mixed = plan_.sources[source].parts > 1 || placing == LISTED_WITH_LAWS;
+      if (placing == DRAWN) {
         is_mixed ? sample_source<true, true>(source) : sample_source<false, true>(source);
       } else {
         is_mixed ? sample_source<true, false>(source) : sample_source<false, false>(source);
-        if (!keeps_places_) place_source(source);
+        if (!keeps_places_ && placing != GIBBS) place_source(source);
       }
     }
     rotation = draw_rotation(plan_, realization);
@@ -181,7 +188,6 @@ class Gas {
         all_firsts_[j * row + k + 1] = all_firsts_[j * row + k] + counts[j];
     }
     first_counted_ = first;
-    count = firsts_[plan_.source_count];
   }
 
   // Lanes past the source's end are overwritten by the next source, or land in the padding.
@@ -216,11 +222,11 @@ class Gas {
         RODS_UNROLL
         for (int lane = 0; lane < DOUBLES; ++lane) {
           const u32 word = u32(load<u64>(reinterpret_cast<u64*>(&random[k].w3) + lane));
-          const i32 nth = min(first + DOUBLES * k + lane, stop - 1) - firsts_[index];
-          const MixturePart& chosen = !DRAWS_PLACES && source.placing == LISTED_WITH_LAWS
-                                          ? plan.mixture_parts[source.first_part + nth]
-                                      : MIXED ? pick_part(plan, source, word)
-                                              : only;
+          const MixturePart& chosen =
+              !MIXED ? only
+              : DRAWS_PLACES
+                  ? pick_part(plan, source.first_part, source.parts, word)
+                  : part_of_placed(index, min(first + DOUBLES * k + lane, stop - 1), word);
           const char* table = reinterpret_cast<const char*>(plan.segments + chosen.first_segment);
           rows[lane] =
               reinterpret_cast<const double*>(table + reinterpret_cast<u64*>(segments + k)[lane]);
@@ -239,6 +245,16 @@ class Gas {
         store(charges_out + first + DOUBLES * k, points.packed_charges);
       }
     }
+  }
+
+  RODS_INLINE const MixturePart& part_of_placed(i32 index, i32 rod, u32 word) const {
+    const Source& source = plan_.sources[index];
+    if (source.placing == GIBBS) {
+      const GibbsPiece& piece = plan_.pieces[gibbs_.pieces[rod]];
+      return pick_part(plan_, piece.first_part, piece.parts, word);
+    }
+    const i32 nth = source.placing == LISTED_WITH_LAWS ? rod - firsts_[index] : 0;
+    return pick_part(plan_, source.first_part + nth * source.parts, source.parts, word);
   }
 
   void place_source(i32 index) {
@@ -301,6 +317,7 @@ class Gas {
   Buffer<u64> turned_charges_;
   Buffer<double> turned_velocities_;
   const Plan& plan_;
+  GibbsCentres gibbs_;
   std::vector<i32> all_firsts_;
   const bool never_moves_;  // `y` is then the same in every realization
   const i32* firsts_ = nullptr;

@@ -3,3 +3,4 @@
 #include "block.cuh"
 #include "grid.cuh"
 #include "records.cuh"
+#include "gibbs.cuh"

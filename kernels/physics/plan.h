@@ -13,8 +13,9 @@ struct Space {
   i32 boundary;
 };
 
-// Free points are drawn, equally spaced, or listed; with laws, rod k also has part k.
-enum Placing : i32 { DRAWN, SPACED, LISTED, LISTED_WITH_LAWS };
+// Free points are drawn one by one, equally spaced, listed, or drawn in turn by gibbs.h. With laws,
+// each listed rod has its own `parts` of the mixture.
+enum Placing : i32 { DRAWN, SPACED, LISTED, LISTED_WITH_LAWS, GIBBS };
 
 struct Source {
   double start, length;
@@ -34,13 +35,24 @@ struct alignas(16) Segment {
   double c0, c1, c2, c3;
 };
 
+// Candidates for a centre come at a constant `rate`. One at x is kept with the probability
+// 1 / (room + slope (x - left)).
+struct GibbsPiece {
+  double left, right, rate, mean_wait, room, slope;
+  double before, through;  // the mean number of candidates left of each end
+  i32 source, first_part, parts;
+};
+
 struct Sampling {
   const Source* sources;
   const double* thresholds;
   const MixturePart* mixture_parts;
   const Segment* segments;
   const double* offsets;
+  const GibbsPiece* pieces;
+  double last_candidates;  // the mean number within a rod length of a ring's end
   u32 seed_low, seed_high;
+  i32 piece_count, first_wait_segment;
   i32 source_count, left_sources, rotates, poisson, capacity;
 };
 

@@ -71,6 +71,16 @@ RODS_INLINE i32 bin_of(double x, i32 bins) {
 
 #endif
 
+// The first rank from `first` on, among `count`, at which `is_below(rank)` is false.
+template <class IsBelow>
+RODS_INLINE i32 first_not_below(i32 first, i32 count, IsBelow is_below) {
+  for (; count > 0; count /= 2) {
+    const i32 step = (count + 1) / 2;
+    first += step & -i32(is_below(first + step - 1));
+  }
+  return first;
+}
+
 template <class Word>
 struct Product {
   Word high, low;

@@ -44,9 +44,9 @@ RODS_INLINE FreeInterval free_interval(const Plan& plan, const i32* firsts, i32 
           plan.sources[source].length - plan.rod_length * own};
 }
 
-RODS_INLINE const MixturePart& pick_part(const Plan& plan, const Source& source, u32 word) {
-  const MixturePart* parts = plan.mixture_parts + source.first_part;
-  const Product<u32> scaled = multiply(word, u32(source.parts));
+RODS_INLINE const MixturePart& pick_part(const Plan& plan, i32 first, i32 count, u32 word) {
+  const MixturePart* parts = plan.mixture_parts + first;
+  const Product<u32> scaled = multiply(word, u32(count));
   const MixturePart& column = parts[scaled.high];
   const u32 kept = -u32(scaled.low < column.threshold);
   return parts[(scaled.high & kept) | (u32(column.alias) & ~kept)];
@@ -72,6 +72,12 @@ RODS_INLINE auto table_place(Word word) {
 template <class Cubic, class Real>
 RODS_INLINE Real evaluate(const Cubic& cubic, Real s) {
   return cubic.c0 + s * (cubic.c1 + s * (cubic.c2 + s * cubic.c3));
+}
+
+RODS_INLINE double quantile_of(const Plan& plan, i32 first_segment, u32 word) {
+  const auto place = table_place(word);
+  const Segment segment = plan.segments[first_segment + i32(place.segment)];
+  return evaluate(segment, place.argument);
 }
 
 // The low 32 bits of the result are x, rounded to the nearest integer.
@@ -132,13 +138,12 @@ RODS_INLINE FreePoint draw_point(const Plan& plan, u64 realization, const i32* f
   const i32 index = source_of(plan, firsts, rod), nth = rod - firsts[index];
   const Source& source = plan.sources[index];
   const Random<u32> random = draw(plan, realization, ROD, u32(rod));
-  const MixturePart& part = source.placing == LISTED_WITH_LAWS
-                                ? plan.mixture_parts[source.first_part + nth]
-                                : pick_part(plan, source, random.w3);
-  const auto place = table_place(random.w2);
-  const Segment segment = plan.segments[part.first_segment + i32(place.segment)];
+  const i32 first_part =
+      source.first_part + (source.placing == LISTED_WITH_LAWS ? nth * source.parts : 0);
+  const MixturePart& part = pick_part(plan, first_part, source.parts, random.w3);
+  const double quantile = quantile_of(plan, part.first_segment, random.w2);
   const FreeInterval interval = free_interval(plan, firsts, index);
-  FreePoint point = free_points(plan, random, interval, part, evaluate(segment, place.argument));
+  FreePoint point = free_points(plan, random, interval, part, quantile);
   if (source.placing != DRAWN)
     point.y = interval.start + (source.placing == SPACED ? spaced_offset(source, double(nth))
                                                          : plan.offsets[source.first_offset + nth]);

@@ -60,14 +60,4 @@ RODS_INLINE void rank_tracers(const Plan& plan, const SnapshotContext& now, cons
     row[plan.tracers[k].slot] = tracer_potential(plan, now, plan.tracers[k], rods, record);
 }
 
-// The first rank from `first` on, among `count`, at which `is_below(rank)` is false.
-template <class IsBelow>
-RODS_INLINE i32 first_not_below(i32 first, i32 count, IsBelow is_below) {
-  for (; count > 0; count /= 2) {
-    const i32 step = (count + 1) / 2;
-    first += step & -i32(is_below(first + step - 1));
-  }
-  return first;
-}
-
 }  // namespace rods

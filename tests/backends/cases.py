@@ -21,6 +21,8 @@ from ..configs import (
     named,
     rare_beam,
     region,
+    sloping,
+    tabulated,
     trap,
     wall,
 )
@@ -92,7 +94,22 @@ def variations(rods):
         | {"cells": grid(-1, 1, 1), "times": [1]},
     }
     return {
-        name: base | change for name, change in (changes | fixed_tagged_and_kicked(rods)).items()
+        name: base | change
+        for name, change in (changes | fixed_tagged_and_kicked(rods) | any_state(rods)).items()
+    }
+
+
+def any_state(rods):
+    """Local equilibrium, and tables of f(x, v)."""
+    density, gibbs = rods / 7.5, {"ensemble": "gibbs"}
+    tables = [sloping(-5, -1, density, MIXTURE, drift=[1, -1]), tabulated(0, 5, density)]
+    return {
+        "tables": {"region": tables, "times": [0.7]},
+        "tables-quenched": {"region": tables, "ensemble": "quenched", "times": [0.7]},
+        "gibbs": gibbs,
+        "gibbs-tables": gibbs | {"region": named(tables, "a", "b"), "times": [0.7]},
+        "gibbs-box": gibbs | RECORDS | {"boundary": "box", "rod_length": 0.9 / density},
+        "gibbs-ring": gibbs | KICKED | {"boundary": "ring", "times": [0.7]},
     }
 
 

@@ -26,6 +26,7 @@ CASES = [
     *("hundreds-records-ring", "tens-records-wide"),
     *("exactly-5121-once", "exactly-5121-records-once", "tens-records-box"),
     *("tens-kicked-ring", "hundreds-kicked-briefly", "exactly-5121-kicked-once"),
+    "tens-gibbs-ring",
 ]
 
 

@@ -11,6 +11,7 @@ from ..launch_cost import WORK_PER_LAUNCH, work_of_reductions
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape
+from .gibbs import GibbsDrawer
 from .grid import GridLauncher
 from .memory import Outputs, too_large
 from .reducer import reduce_records
@@ -47,7 +48,11 @@ class CudaBackend(Backend):
                 self._launcher = FusedLauncher(device, plan, shape, is_narrow)
             else:
                 self._launcher = GridLauncher(device, plan, shape, is_narrow)
-        self.width = self._launcher.width
+            self._step, self._gibbs = self._launcher.step, None
+            if plan.sampling.piece_count and not plan.supply:
+                self._gibbs = GibbsDrawer(device, plan, self._step)
+                self._step = self._gibbs.step
+        self.width = min(self._launcher.width, self._step)
         self._queued = 0.0
 
     def simulate(
@@ -60,8 +65,10 @@ class CudaBackend(Backend):
         launcher, plan = self._launcher, self.plan
         with self._device.current():
             self._load(initial)
-            for first in range(start, stop, launcher.step):
-                count = min(launcher.step, stop - first)
+            for first in range(start, stop, self._step):
+                count = min(self._step, stop - first)
+                if self._gibbs:
+                    self._given = self._gibbs.draw(self._packed_plan, first, count)
                 if plan.probes.row_size:
                     used = launcher.arrays["records"][: 8 * count * plan.probes.record_size]
                     used.fill(0)

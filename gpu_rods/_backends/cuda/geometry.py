@@ -72,7 +72,7 @@ def looks_up_rods(plan: Plan) -> bool:
 
 def keeps_points(plan: Plan) -> bool:
     """The kernels that draw straight into registers have no door for states."""
-    return looks_up_rods(plan) or plan.supply is not None
+    return looks_up_rods(plan) or plan.supply is not None or plan.sampling.piece_count > 0
 
 
 def ceil_div(size: int, step: int) -> int:

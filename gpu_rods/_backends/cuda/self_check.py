@@ -94,6 +94,7 @@ def _with_fewer_rods(plan: Plan, factor: int) -> Plan:
     sources, tagged = plan.sampling.sources.copy(), plan.probes.tagged_rods.copy()
     sources["min_count"] //= factor
     sources["thresholds"] = 0
+    # The walk of a Gibbs state ends when it has reached the capacity.
     rods = int(sources["min_count"].sum())
     tagged["rank"] = np.clip(tagged["rank"], -rods, rods - 1)
     return replace(

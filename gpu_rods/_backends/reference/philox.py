@@ -13,9 +13,11 @@ _LOW = np.uint64(0xFFFFFFFF)
 
 
 class Purpose(IntEnum):
-    """The random streams: a block for each source, one for each rod, and one."""
+    """The random streams. kernels/physics/random.h says what each one numbers."""
 
-    COUNT, ROD, ROTATION = (constants()[name] for name in ("COUNT", "ROD", "ROTATION"))
+    COUNT, ROD, ROTATION, CANDIDATE = (
+        constants()[name] for name in ("COUNT", "ROD", "ROTATION", "CANDIDATE")
+    )
 
 
 def philox(counter: list[ArrayLike], key: tuple[int, int]) -> list[Words]:

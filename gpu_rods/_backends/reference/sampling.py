@@ -1,6 +1,7 @@
 """Draw the initial free points."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..._base.arrays import Array, Floats, Integers, Words
 from ..._base.c_structs import constants
 from ..._plan import GivenPoints, Plan
 from ..._plan.quantiles import SEGMENTS_PER_OCTAVE, SEGMENTS_PER_SIDE
+from .gibbs import GibbsWalk
 from .philox import Purpose, draw, unit_interval
 
 
@@ -45,6 +47,8 @@ def load(plan: Plan, given: GivenPoints, start: int, stop: int) -> FreePoints:
 
 def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     realizations = np.arange(start, stop, dtype=np.uint64)
+    if plan.sampling.piece_count:
+        return _sample_gibbs(plan, realizations)
     counts = counts_of(plan, realizations)
     owner, origin, index = _numbering(counts)
     words = draw(plan, realizations[owner], Purpose.ROD, index)
@@ -63,8 +67,8 @@ def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     sources = plan.sampling.sources[origin]
     nth = index - (np.cumsum(counts, axis=1) - counts)[owner, origin]
     has_own_law = sources["placing"] == constants()["LISTED_WITH_LAWS"]
-    chosen = _mixture_parts(plan, origin, words[3])
-    chosen = np.where(has_own_law, sources["first_part"] + nth, chosen)
+    first_part = sources["first_part"] + np.where(has_own_law, nth * sources["parts"], 0)
+    chosen = _picked_parts(plan, first_part, sources["parts"], words[3])
     base, span, offset, scale, first_segment = (
         plan.sampling.mixture_parts[key][chosen]
         for key in ("base", "span", "offset", "scale", "first_segment")
@@ -79,6 +83,26 @@ def sample(plan: Plan, start: int, stop: int) -> FreePoints:
     offsets[is_spaced] = spaced["offset"] + spaced["spacing"] * site
     offsets[is_listed] = plan.sampling.offsets[(sources["first_offset"] + nth)[is_listed]]
     return _free_points(plan, start, counts, free_start + offsets, v, words[1])
+
+
+def _sample_gibbs(plan: Plan, realizations: Words) -> FreePoints:
+    tables = plan.sampling
+    walk = GibbsWalk(plan, partial(quantile, tables.segments, tables.first_wait_segment))
+    each = walk.rods_of(realizations)
+    centres, numbers = np.reshape([rod for rods in each for rod in rods], (-1, 2)).T
+    pieces = tables.pieces[numbers.astype(int)]
+    counts = np.zeros((len(each), tables.source_count), np.int64)
+    np.add.at(counts, (np.repeat(np.arange(len(each)), list(map(len, each))), pieces["source"]), 1)
+    owner, _, index = _numbering(counts)
+    words = draw(plan, realizations[owner], Purpose.ROD, index)
+    parts = tables.mixture_parts[
+        _picked_parts(plan, pieces["first_part"], pieces["parts"], words[3])
+    ]
+    v = parts["offset"] + parts["scale"] * quantile(
+        tables.segments, parts["first_segment"], words[2]
+    )
+    y = centres - plan.space.rod_length * (index + 0.5)
+    return _free_points(plan, int(realizations[0]), counts, y, v, words[1])
 
 
 def _numbering(counts: Integers) -> tuple[Integers, Integers, Integers]:
@@ -142,9 +166,8 @@ def counts_of(plan: Plan, realizations: Words) -> Integers:
     return counts
 
 
-def _mixture_parts(plan: Plan, origin: Integers, word: Words) -> Integers:
-    first = plan.sampling.sources["first_part"][origin]
-    scaled = word * plan.sampling.sources["parts"][origin].astype(np.uint64)
+def _picked_parts(plan: Plan, first: Array, count: Array, word: Words) -> Integers:
+    scaled = word * count.astype(np.uint64)
     column = first + (scaled >> 32).astype(np.int64)
     kept = (scaled & 0xFFFFFFFF) < plan.sampling.mixture_parts["threshold"][column]
     return np.where(kept, column, first + plan.sampling.mixture_parts["alias"][column])

@@ -11,6 +11,7 @@ _SYNONYMS = {
     "freq distribution density",
     "x": "x position positions pos coordinate location centre centres center centers",
     "velocity": _VELOCITY,
+    "f": "f density weight pdf distribution",
     "dv": "dv δv du δu deltav kick kicks impulse",
     "density": "density densities dens rho ρ",
     "temperature": "temperature temperatures temp t kt kbt",
@@ -19,6 +20,7 @@ _SYNONYMS = {
 # Words that may stand beside a name and leave its meaning alone.
 _MODIFIERS = {
     "weight": "relative",
+    "f": "phase space",
     "density": "number rod rods particle particles linear mass",
     "temperature": "k kb b",
     "drift": "flow mean bulk fluid",

@@ -45,6 +45,7 @@ def at_the_start(config: Config, source: Source, fixed: Fixed) -> Floats:
     cells, size = np.searchsorted(config.cells.edges, x, "right") + 1, config.cells.count + 3
     charges = charges_of(fixed.mixture, velocity_edges(config))
     if fixed.one_each:
+        cells = np.repeat(cells, fixed.parts_each)
         return np.cumsum([np.bincount(cells, row * fixed.count, size) for row in charges], axis=1)
     return np.outer(charges.sum(axis=1), np.cumsum(np.bincount(cells, minlength=size)))
 
@@ -59,7 +60,9 @@ class FixedPoints:
         # Shaped (rod, part of its law).
         laws = fixed.mixture.copy()
         laws["weight"] *= fixed.count if fixed.one_each else 1
-        self._laws = laws[:, None] if fixed.one_each else np.tile(laws, (fixed.count, 1))
+        self._laws = (
+            laws.reshape(fixed.count, -1) if fixed.one_each else np.tile(laws, (fixed.count, 1))
+        )
         slowest, fastest = velocity_range(self._laws, _TAIL_WIDTHS)
         self._slowest, self._fastest = slowest.min(axis=1), fastest.max(axis=1)
 

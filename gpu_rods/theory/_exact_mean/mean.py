@@ -17,7 +17,7 @@ from ..._config import Config, ConfigSource
 from ..._gas.counts import count_law
 from ..._gas.properties import evolving_times, has_fixed_centres, refuse_kicks
 from ..._gas.sources import sources_of
-from ..._input.setup import is_uniform_ring
+from ..._input.setup import is_local_gibbs, is_uniform_ring
 from .._common.dataset import (
     channel_count,
     config_for_theory,
@@ -59,8 +59,8 @@ def exact_mean(config: ConfigSource) -> "xarray.Dataset":
         error, as a share of the peak density.
 
     Raises:
-        NotApplicable: If that error exceeds 5 %, or the config has kicks, a non-uniform ring at
-            t > 0, or over a few thousand fixed centres.
+        NotApplicable: If that error exceeds 5 %, or the config has kicks, or over a few thousand
+            fixed centres. Also at t > 0 for a non-uniform ring, and for the gibbs ensemble.
 
     Examples:
         >>> from gpu_rods import Config
@@ -136,6 +136,15 @@ class _Means:
                     self.found[time] = _without_error(euler_cumulative(_at(config, [time]), gas)[0])
             return
         later = [time for time in times if time]
+        if is_local_gibbs(config):
+            if 0 in times and config.boundary != "ring":
+                self.found[0.0] = _without_error(euler_cumulative(_at(config, [0.0]))[0])
+            if later or config.boundary == "ring":
+                self.refusal = NotApplicable(
+                    "exact_mean knows the gibbs state only at t = 0, on a line or in a box, since "
+                    "its free points depend on each other; use euler"
+                )
+            return
         if later and config.boundary == "ring":
             self.refusal = NotApplicable(
                 "exact_mean covers the line, a box and a uniform ring, and the start of any ring, "

@@ -17,9 +17,11 @@ from ..._config import Config
 from ..._gas.counts import count_law
 from ..._gas.sources import Source, sources_of
 from ..._gas.velocity_mixture import Shape
+from ..._input.setup import is_local_gibbs
 from .._common.free_gas import FreeGas, mean_counts
 from .._common.grid_slabs import grid_for, numbers_below
 from .._common.streaming import NO_EDGES
+from .local_equilibrium import count_variance, strata_of
 
 BINS = 192
 _COUNT_STEP = 1e-4
@@ -63,17 +65,27 @@ class Linearised:
     by_counts: Floats  # (source, observable): the change for one deviation of a count
 
 
+def independent_sources(config: Config) -> tuple[list[Source], list[float]]:
+    """Also the variance of each one's count."""
+    sources = sources_of(config)
+    if not is_local_gibbs(config):
+        return sources, [count_law(config, source).variance for source in sources]
+    strata = strata_of(sources, config.rod_length)
+    return strata, [count_variance(stratum, config.rod_length) for stratum in strata]
+
+
 class Fluctuations:
     def __init__(self, config: Config) -> None:
-        self.gas, sources = FreeGas.of(config), sources_of(config)
+        sources, variances = independent_sources(config)
+        self.gas = FreeGas.of(config, sources=sources)
         self._counts, self._box = mean_counts(config, sources), config.boundary == "box"
         self._grid = grid_for(self.gas, BINS, NO_EDGES)
         self._groups = [
             group for own in self.gas.originals() for group in self._split(own, sources)
         ]
         self._neighbours = []
-        for k, source in enumerate(sources):
-            if deviation := count_law(config, source).variance ** 0.5:
+        for k, variance in enumerate(variances):
+            if deviation := variance**0.5:
                 step = np.eye(len(sources))[k] * _COUNT_STEP * deviation
                 self._neighbours.append(
                     [FreeGas.of(config, self._counts + s, sources) for s in (step, -step)]
@@ -111,8 +123,9 @@ class Fluctuations:
             return [(own, fixed is not None)]
         if (fixed.mixture["shape"] == Shape.POINT).all():
             return []
-        strata = np.array_split(np.flatnonzero(own), min(STRATA, own.sum()))
-        return [(np.isin(np.arange(len(own)), slabs), True) for slabs in strata]
+        lefts = np.unique(self.gas.left[own])
+        strata = np.array_split(lefts, min(STRATA, len(lefts)))
+        return [(own & np.isin(self.gas.left, stratum), True) for stratum in strata]
 
     def _response(self, own: Array, is_fixed: bool, probes: list[Probe]) -> _Response:
         gas, grid = self.gas, self._grid

@@ -14,7 +14,7 @@ from ..._gas.properties import refuse_kicks
 from ..._observables.correlations.observable import origin_times
 from .._common.dataset import config_for_theory, dataset, velocity_edges
 from .._common.free_gas import FreeGas
-from .linear_response import BINS, Fluctuations, Observables, Probe
+from .linear_response import BINS, Fluctuations, Observables, Probe, independent_sources
 from .modes import modes
 from .tagged import NODES, tagged_rods
 from .tracers import tracers
@@ -65,7 +65,7 @@ def fluctuations(config: ConfigSource) -> "xarray.Dataset":
 
 
 def _require_affordable(config: Config, gas: FreeGas) -> None:
-    wanted, sources = config.correlations, len(np.unique(gas.source))
+    wanted, sources = config.correlations, len(independent_sources(config)[0])
     sites = (wanted.cells.count + 1) * len(wanted.charges) if wanted and wanted.cells else 0
     points = 3 * len(config.transfer.positions) if config.transfer else 0
     moving = math.prod(config.tracers.shape) if config.tracers else 0
