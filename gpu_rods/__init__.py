@@ -8,7 +8,9 @@
     ('time', 'x')
 
 - `Config` lists the keys of a config, and `State` describes rods of your own to start from.
-- `Rods` is what your own functions receive, and `jackknife` gives any function its error bar.
+- `Rods` is what your own functions and kicks receive, and `observable` gives a function options.
+- `jackknife` gives any function of a result its error bar.
+- `sweep` runs a config for many values of its keys.
 - `sample` shows single realizations, and `evolve` moves any rods.
 - `open_result` and `merge` read stores. `compare`, `plot` and `export` report on a result.
 - `theory` predicts the same variables.
@@ -31,7 +33,9 @@ if _typing.TYPE_CHECKING:
     from ._api.reports import Comparison, compare, export, plot
     from ._api.running import merge, open_result, run
     from ._api.sampling import sample
+    from ._api.sweeping import sweep
     from ._config import Config
+    from ._functions.options import observable
     from ._functions.rods import Rods
     from ._initial import State
     from ._observables.comparison.findings import Finding, Verdict
@@ -52,21 +56,25 @@ __all__ = [
     "export",
     "jackknife",
     "merge",
+    "observable",
     "open_result",
     "plot",
     "run",
     "sample",
+    "sweep",
     "theory",
 ]
 
 _HOMES = {
     "Config": "._config",
     "State": "._initial",
+    "observable": "._functions.options",
     "Rods": "._functions.rods",
     "Score": "._observables.comparison.scores",
     **dict.fromkeys(("Finding", "Verdict"), "._observables.comparison.findings"),
     "evolve": "._api.evolve",
     "jackknife": "._api.jackknife",
+    "sweep": "._api.sweeping",
     "sample": "._api.sampling",
     **dict.fromkeys(("Comparison", "compare", "export", "plot"), "._api.reports"),
     **dict.fromkeys(("merge", "open_result", "run"), "._api.running"),

@@ -8,12 +8,21 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from ._input import Setup
+from ._input.changes import changed
 from ._input.key_list import described_keys
 from ._input.loading import ConfigSource, load, validate
 from ._observables.base import Observable
 from ._observables.registry import OBSERVABLES, observables_of
 
-__all__ = ["Config", "ConfigSource", "config_from", "gas_alone", "load_config", "stored_config"]
+__all__ = [
+    "Config",
+    "ConfigSource",
+    "config_from",
+    "gas_alone",
+    "load_config",
+    "stored_config",
+    "without_users_kicks",
+]
 
 
 def _with_sections(base: type[Setup], observables: Iterable[Observable]) -> Any:
@@ -64,6 +73,25 @@ class Config(_Sections):
         """
         return load_config(source, **changes)
 
+    def replace(self, changes: Mapping[str, Any]) -> "Config":
+        """Return a copy in which some keys, at any depth, have other values.
+
+        Args:
+            changes: The new values, by key. Dots lead into tables and lists, and regions count
+                from the left. None removes a key.
+
+        Returns:
+            The new config, checked as a whole.
+
+        Raises:
+            InputError: If a key does not exist, or a value is wrong.
+
+        Examples:
+            >>> Config.load("doyon-spohn-3").replace({"region.0.density": 2}).region[0].density
+            2.0
+        """
+        return load_config(changed(self, changes))
+
     @model_validator(mode="after")
     def _check_observables(self) -> Self:
         for observable in observables_of(self):
@@ -94,6 +122,11 @@ def gas_alone(config: Config, times: Sequence[float]) -> Config:
     regions = tuple(region.model_copy(update={"component": None}) for region in config.region)
     changes = {"times": tuple(times), "region": regions}
     return config.model_copy(update={o.key: None for o in OBSERVABLES if o.key} | changes)
+
+
+def without_users_kicks(config: Config) -> Config:
+    by_profile = tuple(kick for kick in config.kick or () if kick.profile)
+    return config.model_copy(update={"kick": by_profile or None})
 
 
 def _late_observables() -> tuple[Observable, ...]:

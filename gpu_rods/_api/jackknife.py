@@ -17,8 +17,9 @@ from .._base.masks import mask_of
 from .._base.memory import require_memory
 from .._config import ConfigSource
 from .._functions import Functions, examine
-from .._initial import Initial, load_run
+from .._initial import Initial
 from .._running.display import Display
+from .._running.loading import load_run
 from .._running.options import Options
 from .._running.preparing import Stopped, prepare, started
 from .._running.runner import advance
@@ -39,6 +40,7 @@ def jackknife(
     blocks: int = 20,
     *,
     initial: Initial | None = None,
+    kicks: Functions | None = None,
     observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
@@ -59,6 +61,7 @@ def jackknife(
             of which is then a block of any size.
         blocks: The number of blocks to run a config in.
         initial: As in `run`.
+        kicks: As in `run`.
         observables: As in `run`.
         realizations: In place of the config's.
         seed: In place of the config's.
@@ -81,9 +84,9 @@ def jackknife(
     """
     options = Options.of(locals())
     if isinstance(source, Sequence) and not isinstance(source, str):
-        if observables or realizations or seed is not None or initial is not None:
+        if observables or kicks or realizations or seed is not None or initial is not None:
             raise InputError(
-                "the stores fix initial, observables, realizations and seed; leave them out"
+                "the stores fix initial, kicks, observables, realizations and seed; leave them out"
             )
         sources = locations_of(source)
         whole = add_up(sources, trust_functions)
@@ -91,7 +94,7 @@ def jackknife(
         return _estimate(function, whole, parts)
     if isinstance(source, str | os.PathLike) and os.fspath(source).rstrip("/").endswith(".zarr"):
         raise InputError(f"{source} is one store; give a config, or a list of shards or seeds")
-    config, supply = load_run(source, initial, realizations=realizations, seed=seed)
+    config, supply = load_run(source, initial, kicks, realizations=realizations, seed=seed)
     if not isinstance(blocks, numbers.Integral) or not 2 <= blocks <= config.realizations:
         raise InputError(
             f"blocks: is {blocks!r}; give from 2 to the {config.realizations:,} realizations"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from xarray import Dataset
 
-from .._base.errors import InputError, log
+from .._base.errors import InputError, Lines, log
 from .._base.paths import user_path
 from .._config import stored_config
 from .._observables.comparison.findings import Finding, Verdict
@@ -16,6 +16,9 @@ from .._reports.files import require_suffix, require_writable
 from .._reports.predictions import Predictions
 from .._reports.results import attribute_of
 from .._store import Location, Output, read_result
+from .._sweeps import is_a_sweep, read_sweep, to_dataset
+from .._sweeps.joining import Place, apart, grid_of
+from .._sweeps.reports import SweepPredictions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +49,7 @@ def compare(result: Dataset | Output, *, slow: bool = False) -> Comparison:
     """Test a result against each theory that applies, by z = (run − theory) / standard error.
 
     Args:
-        result: A run's Dataset, or its store.
+        result: The Dataset of a run or a sweep, or its `output`.
         slow: Also use the theories that take more than a few seconds.
 
     Returns:
@@ -60,6 +63,16 @@ def compare(result: Dataset | Output, *, slow: bool = False) -> Comparison:
         >>> compare(run("doyon-spohn-3", realizations=10)).disagrees
         False
     """
+    if (sweep := _sweep_in(result)) is not None:
+        each = {
+            grid_of(sweep).title(k): _compare_one(run, slow) for k, run in _points(sweep).items()
+        }
+        lines = [line for k, one in each.items() for line in (f"== {k}", *one.text.split("\n"), "")]
+        return Comparison(Lines.of(*lines[:-1]), [f for one in each.values() for f in one.findings])
+    return _compare_one(result, slow)
+
+
+def _compare_one(result: Dataset | Output, slow: bool) -> Comparison:
     from .._reports import compare, verdicts
 
     run, predictions = _open(result, slow)
@@ -76,8 +89,10 @@ def plot(
 ) -> "Figure":
     """Draw everything that a result holds, with error bars and theory.
 
+    The points of a sweep are drawn together, and without theory. Select one to see it in full.
+
     Args:
-        result: A run's Dataset, or its store.
+        result: The Dataset of a run or a sweep, or its `output`.
         output: A PNG, PDF or SVG file to save it in. By default nothing is written.
         kind: The rows to draw, such as "profiles" or a function's name. By default, all that suit.
         slow: Also draw the theories that take more than a few seconds.
@@ -94,12 +109,18 @@ def plot(
     """
     from .._reports.plot import plot
     from .._reports.style import FORMATS
+    from .._sweeps.figure import plot_sweep
 
     paths = [] if output is None else [user_path(output, "output")]
     for path in paths:
         require_suffix(path, FORMATS)
         require_writable(path)
-    return plot(*_open(result, slow), paths, [kind] if isinstance(kind, str) else list(kind or ()))
+    kinds = [kind] if isinstance(kind, str) else list(kind or ())
+    if (sweep := _sweep_in(result)) is not None:
+        if len(runs := _points(sweep)) > 1:
+            return plot_sweep(sweep, runs, paths, kinds)
+        (result,) = runs.values()
+    return plot(*_open(result, slow), paths, kinds)
 
 
 def export(
@@ -108,7 +129,7 @@ def export(
     """Write a result as tidy CSV, or as netCDF.
 
     Args:
-        result: A run's Dataset, or its store.
+        result: The Dataset of a run or a sweep, or its `output`.
         output: FILE.nc takes everything. FILE.csv takes the fields, and FILE-NAME.csv each
             other variable.
         theory: Add the theories' predictions beside the variables.
@@ -131,8 +152,23 @@ def export_to(result: Dataset | Output, path: Path, *, theory: bool, is_typed: b
     from .._reports.export import FORMATS, export
 
     require_suffix(path, FORMATS)
+    if (sweep := _sweep_in(result)) is not None:
+        theories = SweepPredictions(sweep) if theory else None
+        return list(export(sweep.copy(), path, theories, is_typed=is_typed))
     run, predictions = _open(result, slow=True, whole=theory)
     return list(export(run, path, predictions if theory else None, is_typed=is_typed))
+
+
+def _sweep_in(result: Dataset | Output) -> Dataset | None:
+    if isinstance(result, Dataset):
+        return result.compute() if "sweep" in result.attrs else None
+    return to_dataset(*read_sweep(result)) if is_a_sweep(result) else None
+
+
+def _points(sweep: Dataset) -> dict[Place, Dataset]:
+    if not (runs := dict(apart(sweep))):
+        raise InputError("the sweep has no checkpoint yet; wait for one, or continue with --resume")
+    return runs
 
 
 def _open(result: Dataset | Output, slow: bool, whole: bool = True) -> tuple[Dataset, Predictions]:

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from .._config import ConfigSource
 from .._functions import Functions
-from .._initial import Initial, load_run
+from .._initial import Initial
 from .._running.display import progress_bar
+from .._running.loading import load_run
 from .._running.options import Options
-from .._running.runner import run_config
+from .._running.runner import carry_out, planned
 from .._running.stopping import Stopper
 from .._store import Location, Output, read_result
-from .._store.merging import merge_stores
+from .._store.merging import locations_of, merge_stores
+from .._sweeps import is_a_sweep, merge_sweeps, read_sweep, to_dataset
 
 if TYPE_CHECKING:
     import xarray
@@ -25,6 +27,7 @@ def run(
     threads: int | None = None,
     *,
     initial: Initial | None = None,
+    kicks: Functions | None = None,
     observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
@@ -49,9 +52,11 @@ def run(
         backend: "cuda", "cpu" or "reference". "auto" takes the fastest that works.
         threads: For the cpu backend. By default, all that the job may use.
         initial: States to start from, in place of the regions: `(x, v)` or a `State`, shaped
-            (realization, rod).
+            (realization, rod). Or a sampler, `f(rng, size)`, that returns `size` such rows.
+        kicks: The functions that the config's kicks name. Each takes `Rods`, and returns the new
+            velocities.
         observables: Your own functions, by name. Each takes `Rods`, and returns an array shaped
-            (realization, ...).
+            (realization, ...), real or complex, or a dict of such arrays.
         realizations: In place of the config's.
         seed: In place of the config's.
         device: The number of the GPU. By default 0.
@@ -80,19 +85,20 @@ def run(
         ('time', 'x')
     """
     options = Options.of(locals())
-    resolved, supply = load_run(config, initial, realizations=realizations, seed=seed)
+    resolved, supply = load_run(config, initial, kicks, realizations=realizations, seed=seed)
     with Stopper() as stopper, progress_bar(progress) as display:
-        outcome = run_config(resolved, output, options, stopper, display, observables, supply)
+        result = planned(resolved, options, observables, supply)
+        carry_out(result, output, options, stopper, display, observables)
     if stopper.signal:
         signal.raise_signal(stopper.signal)
-    return outcome.result.to_dataset()
+    return result.to_dataset()
 
 
 def open_result(path: Output) -> "xarray.Dataset":
     """Read a store's latest whole checkpoint. The run may still be going.
 
     Args:
-        path: The `output` of a run or a merge.
+        path: The `output` of a run, a sweep or a merge.
 
     Returns:
         The Dataset that `run` would return. `attrs["realizations"]` says how many it holds.
@@ -106,6 +112,8 @@ def open_result(path: Output) -> "xarray.Dataset":
         >>> open_result("wall.zarr").attrs["realizations"]
         10
     """
+    if is_a_sweep(path):
+        return to_dataset(*read_sweep(path))
     result = read_result(Location(path))
     result.warn()
     return result.to_dataset()
@@ -121,7 +129,7 @@ def merge(
     """Add up shards, or runs that differ only in their seed. Each realization has equal weight.
 
     Args:
-        stores: Their paths or URLs.
+        stores: Their paths or URLs. The folders of sweeps are added point by point.
         output: Where to store the sum. By default nothing is written.
         overwrite: Replace the store at `output`.
         trust_functions: Add up functions of one name, even if they seem to differ.
@@ -138,6 +146,8 @@ def merge(
         >>> merge(["0.zarr", "1.zarr"]).attrs["complete"]
         True
     """
-    return merge_stores(
-        stores, output, overwrite=overwrite, trust_functions=trust_functions
-    ).to_dataset()
+    flags = {"overwrite": overwrite, "trust_functions": trust_functions}
+    stores = [location.name for location in locations_of(stores)]
+    if stores and is_a_sweep(stores[0]):
+        return to_dataset(*merge_sweeps(stores, output, **flags))
+    return merge_stores(stores, output, **flags).to_dataset()

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
 from .._config import ConfigSource
-from .._initial import Initial, load_run
+from .._functions import Functions
+from .._initial import Initial
 from .._input.types import MAX_REALIZATIONS
+from .._running.loading import load_run
 from .._running.local import on_own_thread
 from .._running.options import Hardware
 from .._running.trajectories import sampling_plan, trajectories
@@ -21,6 +23,7 @@ def sample(
     realizations: int | Sequence[int] = 1,
     *,
     initial: Initial | None = None,
+    kicks: Functions | None = None,
     seed: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
@@ -34,6 +37,7 @@ def sample(
         config: A Config, a dict, a TOML file or a preset's name.
         realizations: How many to take from the first, or a list of their numbers.
         initial: States to start from, as in `run`.
+        kicks: As in `run`.
         seed: In place of the config's.
         backend: As in `run`.
         threads: As in `run`.
@@ -53,11 +57,11 @@ def sample(
     hardware, chosen = Hardware(backend, threads, device), _numbers(realizations)
     # The config's own count does not limit a sample.
     count = None if initial is None else 1
-    resolved, supply = load_run(config, initial, seed=seed, realizations=count)
+    resolved, supply = load_run(config, initial, kicks, seed=seed, realizations=count)
     plan = sampling_plan(resolved, len(chosen), supply)
     if not all(_is_whole(number) and 0 <= number < MAX_REALIZATIONS for number in chosen):
         raise InputError("realizations: list whole numbers from 0")
-    if resolved.initial and max(chosen) >= (rows := resolved.initial.rows):
+    if supply and (rows := supply.end) and max(chosen) >= rows:
         raise InputError(f"realizations: initial has {rows:,} rows; ask for no more than those")
     listed = [int(number) for number in chosen]
     return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))

@@ -75,7 +75,10 @@ class Backend(ABC):
         """`simulate`, with the states that the run starts from."""
         if self.supply is None:
             return self.simulate(start, stop, records)
-        for given in self.supply.points(self.plan, start, stop, self.given_at_once):
+        pieces = self.supply.points(
+            self.plan, start, stop, self.given_at_once, self.check_cancelled
+        )
+        for given in pieces:
             self.check_cancelled()
             own = None if records is None else records[given.first - start : given.stop - start]
             self.simulate(given.first, given.stop, own, given)

@@ -30,11 +30,13 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
         library = ctypes.CDLL(spec.origin)
     except OSError as error:
         raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
-    if library.rods_plan_size() != c_struct("Plan").itemsize + c_struct("Given").itemsize:
+    if library.rods_plan_size() != sum(c_struct(k).itemsize for k in ("Plan", "Given", "Lines")):
         raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
     pointer, count = ctypes.c_void_p, ctypes.c_uint64
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
-    library.rods_run.argtypes = [pointer, count, count, pointer, pointer]
+    library.rods_run.argtypes = [pointer, count, count, pointer, pointer, pointer]
+    library.rods_draw.argtypes = library.rods_run.argtypes
+    library.rods_sort_lines.argtypes = [pointer, ctypes.c_double]
     library.rods_count_paths.argtypes = [pointer, pointer]
     library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
     library.rods_collect.argtypes = [pointer, pointer, pointer]
@@ -106,7 +108,9 @@ class CpuBackend(Backend):
         address = None if records is None else records.ctypes.data
         packed = initial.packed(lambda array: array.ctypes.data) if initial else None
         given = None if packed is None else packed.ctypes.data
-        status = self._library.rods_run(self._engine, start, stop, given, address)
+        layers = initial.packed_layers() if initial and initial.layers else None
+        later = None if layers is None else layers.ctypes.data
+        status = self._library.rods_run(self._engine, start, stop, given, later, address)
         if status == _CANCELLED:
             raise Cancelled
         if status != _DONE:

@@ -33,7 +33,11 @@ def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
 
 
 def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend) -> Tally:
-    work = plan.capacity * plan.ranking_passes + plan.reductions.power_sum_count + 1
+    work = (
+        plan.capacity * (plan.ranking_passes + plan.host_kicks)
+        + plan.reductions.power_sum_count
+        + 1
+    )
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
     return open_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + count)

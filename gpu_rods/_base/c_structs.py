@@ -24,7 +24,7 @@ def kernel_folder() -> Path:
 def _declarations() -> str:
     folder = kernel_folder()
     paths = sorted([*folder.glob("physics/*.h"), *folder.glob("cuda/*.cuh")])
-    paths.append(folder / "cpu" / "rank" / "choose.h")
+    paths += [folder / "cpu" / "rank" / "choose.h", folder / "cpu" / "line_sorter.h"]
     return re.sub(r"//.*", "", "".join(path.read_text(encoding="utf-8") for path in paths))
 
 

@@ -4,12 +4,12 @@ import logging
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from .._base.errors import Lines, log
+from .._base.errors import InputError, Lines, log
 from .._base.streams import Forgiving
 from .._running.stopping import Stopper
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .._running.runner import Outcome
 
 STOPPED_EARLY = 3
+_KEYS = ("realizations", "seed")  # of the config, with flags of their own
 _HARDWARE, _LONG_RUNS = "Hardware", "Long runs"
 
 Text = str | None
@@ -38,8 +39,24 @@ def run(
     ] = None,
     realizations: Annotated[Text, Option(metavar="N", help="Instead of the config's.")] = None,
     seed: Annotated[Text, Option(metavar="S", help="Instead of the config's.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Such as region.0.density=2. Repeatable."),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2", help="Run each value, into the folder -o. Repeatable."),
+    ] = None,
     initial: Annotated[
-        Text, Option(metavar="FILE.npz", help="Start from these x and v, and not from the regions.")
+        Text,
+        Option(
+            metavar="FILE.py:NAME|FILE.npz",
+            help="Start from this sampler, or these x and v, and not from the regions.",
+        ),
+    ] = None,
+    kick: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME", help="A function that a kick names. Repeatable."),
     ] = None,
     observe: Annotated[
         list[str] | None,
@@ -77,35 +94,54 @@ def run(
     if quiet:
         log.setLevel(logging.WARNING)
     with Stopper() as stopper:  # before the slow imports, so that an early signal is not fatal
-        from .._functions.loading import load_functions
-        from .._initial.starting import load_run, read_npz
+        from .._functions.loading import Files
+        from .._initial.starting import read_initial
+        from .._input.changes import assignments, changed
         from .._running.display import progress_bar
+        from .._running.loading import load_run
         from .._running.options import Options
-        from .._running.runner import run_config
+        from .._running.runner import carry_out, planned
+        from .._store.result import Progress
+        from .._sweeps import run_sweep
 
-        options = Options.of(given, as_flags=True)
-        states = None if initial is None else read_npz(initial)
-        resolved, supply = load_run(config, states, realizations=realizations, seed=seed)
+        options, files = Options.of(given, as_flags=True), Files()
+        settings, values = assignments("--set", changes, False), assignments("--sweep", sweep, True)
+        for key in (key for key in settings if key in values or (given.get(key) and key in _KEYS)):
+            raise InputError(f"--set: {key} is also given by another flag; leave one out")
+        source = changed(config, settings) if settings else config
+        states, kicks = read_initial(initial, files), files.functions("--kick", kick)
+        functions, keys = files.functions("--observe", observe), {k: given[k] for k in _KEYS}
         if output is None:
             part = f"-shard-{options.shard.index}" if options.shard else ""
-            output = f"{Path(config).stem}{part}.zarr"
-        functions = load_functions(observe or [])
+            output = f"{Path(config).stem}{part}{'-sweep' if values else '.zarr'}"
         with progress_bar(not quiet) as display:
-            outcome = run_config(resolved, output, options, stopper, display, functions, supply)
+            if values:
+                inputs: dict[str, Any] = {
+                    "initial": states,
+                    "kicks": kicks,
+                    "observables": functions,
+                } | keys
+                grid, results = run_sweep(
+                    source, values, output, options, stopper, display, **inputs
+                )
+                each = [result.progress for result in results.values()] or [Progress(0, 1)]
+                progress = Progress(*map(sum, zip(*each, strict=True)))
+                lines = [f"done        {progress}, at {len(grid.places):,} points"]
+            else:
+                resolved, supply = load_run(source, states, kicks, **keys)
+                result = planned(resolved, options, functions, supply)
+                lines = _summary(carry_out(result, output, options, stopper, display, functions))
+                progress = result.progress
     if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
         signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:
-        Forgiving(sys.stdout).write(_summary(outcome, output) + "\n")
-    if outcome.result.missing:
-        log.warning(
-            "stopped by %s at %s; continue with --resume",
-            stopper.reason,
-            outcome.result.progress_text(),
-        )
+        Forgiving(sys.stdout).write(Lines.of(*lines, f"output      {output}") + "\n")
+    if progress.done < progress.wanted:
+        log.warning("stopped by %s at %s; continue with --resume", stopper.reason, progress)
         raise typer.Exit(STOPPED_EARLY)
 
 
-def _summary(outcome: "Outcome", output: str) -> str:
+def _summary(outcome: "Outcome") -> list[str]:
     result = outcome.result
     lines = [f"done        {result.progress_text()}, {result.plan.mean_rods:,.0f} rods each"]
     if outcome.realizations:
@@ -114,7 +150,7 @@ def _summary(outcome: "Outcome", output: str) -> str:
         lines.append(
             f"throughput  {rate / 1e6:,.1f} million rod-snapshots/s for {outcome.seconds:.2f} s"
         )
-    return Lines.of(*lines, f"output      {output}")
+    return lines
 
 
 def init(

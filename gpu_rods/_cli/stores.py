@@ -17,7 +17,14 @@ def info(store: StoreName) -> None:
     """Describe a store: its progress, its physics and its variables."""
     from .._store import Location, read_result
     from .._store.reading import arrays_lag_behind
+    from .._sweeps import is_a_sweep, read_sweep
 
+    if is_a_sweep(store):
+        grid, results = read_sweep(store)
+        for place in grid.places:
+            state = results[place].progress if place in results else "not begun"
+            say(f"{'point':<14}{grid.title(place)}: {state}, in {grid.store_name(place)}")
+        return
     location = Location(store)
     result = read_result(location)
     result.warn()
@@ -50,7 +57,8 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
         ("ensemble", f"{config.ensemble}, boundary {config.boundary}"),
     ]
     if given := config.initial:
-        facts.append(("initial", f"given states, from {given.start:g} to {given.stop:g}"))
+        states = f"given states, from {given.start:g} to {given.stop:g}"
+        facts.append(("initial", states if given.rows else "a sampler"))
     for region in config.region:
         held = "a profile" if region.profile else "a table of f(x, v)"
         if not (region.profile or region.phase_density):
@@ -60,10 +68,12 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
         held += f", component '{region.component}'" if region.component else ""
         facts.append(("region", f"{region.start:g} to {region.stop:g}: {held}"))
     for kick in config.kick or ():
-        when, x = kick.all_times(), kick.profile.x
+        when, how = kick.all_times(), f"by the function '{kick.function}'"
+        if kick.profile:
+            how = f"between x = {kick.profile.x[0]:g} and {kick.profile.x[-1]:g}"
         span = f"{len(when):,} from t = {when[0]:g} to {when[-1]:g}"
         span = span if len(when) > 1 else f"at t = {when[0]:g}"
-        facts.append(("kick", f"{span}, between x = {x[0]:g} and {x[-1]:g}"))
+        facts.append(("kick", f"{span}, {how}"))
     return [
         *facts,
         ("times", ", ".join(times if len(times) <= 12 else [*times[:3], "...", times[-1]])),
@@ -80,6 +90,12 @@ def merge(
 ) -> None:
     """Add up shards, or runs that differ only in their seed."""
     from .._store.merging import merge_stores
+    from .._sweeps import is_a_sweep, merge_sweeps
 
+    if is_a_sweep(stores[0]):
+        _, points = merge_sweeps(
+            stores, output, overwrite=overwrite, trust_functions=trust_functions
+        )
+        return say(f"merged {len(stores)} sweeps of {len(points):,} points into {output}")
     merged = merge_stores(stores, output, overwrite=overwrite, trust_functions=trust_functions)
     say(f"merged {len(stores)} stores into {output}: {merged.progress_text()}")

@@ -2,91 +2,53 @@
 
 import traceback
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
-
-from .._base.arrays import Floats
-from .._base.errors import InputError, Lines, shortened
-from .._base.masks import mask_of
-from .rods import Reader, Rods
+from .._base.errors import InputError, Lines
+from .._plan import FIRST_TRIAL
+from .form import Misfit
+from .options import plain
+from .rods import Batch, Rods
 
 Function = Callable[[Rods], Any]
 Functions = Mapping[str, Function]
+Converted = TypeVar("Converted")
 
 
 class FunctionError(InputError):
-    """A user's function has failed. The realizations before `realization` were fine."""
+    """Users' code has failed. The realizations before `realization` were fine."""
 
     realization: int = 0
 
 
+def failure(who: str, realization: int, when: str, problem: str, *details: str) -> FunctionError:
+    """As in "the kick 'flip', for realization 3 at t = 2, returned nan"."""
+    which = "a trial realization" if realization >= FIRST_TRIAL else f"realization {realization:,}"
+    error = FunctionError(Lines.of(f"{who}, for {which} {when}, {problem}", *details))
+    error.realization = realization
+    return error
+
+
 def call(
-    name: str,
-    function: Function,
-    read: Reader,
-    *,
-    row: int,
-    time: float,
-    members: slice,
-    width: int,
-    first: int,
-    shape: tuple[int, ...] | None,
-) -> Floats:
-    """`first` numbers the block's first realization, and `shape` is what earlier calls gave."""
-
-    def failure(member: int, problem: str, *details: str) -> FunctionError:
-        place = f"for realization {first + member:,} at t = {time:g}"
-        error = FunctionError(Lines.of(f"the function {name!r}, {place}, {problem}", *details))
-        error.realization = first + member
-        return error
-
-    size = members.stop - members.start
+    who: str, function: Function, batch: Batch, convert: Callable[[Any, int], Converted]
+) -> Converted:
+    """`convert` takes what was returned and the size of the batch, and may raise a Misfit."""
+    assert isinstance(batch.members, slice)
+    start, size = batch.members.start, batch.members.stop - batch.members.start
+    when = f"at t = {batch.time:g}" if isinstance(batch.time, float) else "and its trajectory"
     try:
-        output = function(Rods(read, row, time, members, width))
+        returned = function(Rods(batch))
     except (Exception, SystemExit) as error:
-        member = _first_to_fail(function, read, row, time, members, width)
-        raise failure(member, "raised an error; mend it:", *users_traceback(error)) from error
-    if (mask := mask_of(output)) is not None:
-        member = (
-            int(np.argwhere(np.atleast_1d(mask))[0, 0]) if len(np.atleast_1d(mask)) == size else 0
-        )
-        cure = (
-            "give every realization a value, as with .filled(0). For a mean over some of them, "
-            "return also 1 where the value counts, and divide the two means"
-        )
-        raise failure(members.start + member, f"returned a masked value; {cure}", *_place(function))
+        number = batch.read.first + _first_to_fail(function, batch, range(start, start + size))
+        raise failure(who, number, when, RAISED, *users_traceback(error)) from error
     try:
-        values = np.asarray(output)
-        kind = values.dtype.kind
-    except (ValueError, TypeError):
-        kind = "O"
-    if kind not in "biuf":
-        cure = (
-            "return the real and imaginary parts along an axis"
-            if kind == "c"
-            else "return an array of real numbers"
-        )
-        raise failure(
-            members.start,
-            f"returned {shortened(' '.join(repr(output).split()))}; {cure}",
-            *_place(function),
-        )
-    if values.shape[:1] != (size,) or not values.size or shape not in (None, values.shape[1:]):
-        wanted = f"({size}, ...)" if shape is None else str((size, *shape))
-        cure = "return one entry for each realization, of one shape whatever the number of rods"
-        raise failure(
-            members.start,
-            f"returned the shape {values.shape}, not {wanted}; {cure}",
-            *_place(function),
-        )
-    values = values.astype(float, copy=False)
-    if not np.isfinite(values).all():
-        member, *index = np.argwhere(~np.isfinite(values))[0].tolist()
-        found = f"{values[member, *index]}" + (f" at the index {index}" if index else "")
-        cure = "return finite numbers, and mind the NaN that pads x and v"
-        raise failure(members.start + member, f"returned {found}; {cure}", *_place(function))
-    return values
+        return convert(returned, size)
+    except Misfit as misfit:
+        number = batch.read.first + start + misfit.member
+        raise failure(who, number, when, str(misfit), *place_of(function)) from None
+
+
+RAISED = "raised an error; mend it:"
 
 
 def users_traceback(error: BaseException) -> list[str]:
@@ -95,21 +57,19 @@ def users_traceback(error: BaseException) -> list[str]:
     return "".join(traceback.format_exception(type(error), error, frames)).splitlines()
 
 
-def _first_to_fail(
-    function: Function, read: Reader, row: int, time: float, members: slice, width: int
-) -> int:
-    for member in range(members.start, members.stop):
-        try:
-            function(Rods(read, row, time, slice(member, member + 1), width))
-        except (Exception, SystemExit):
-            return member
-    return members.start
-
-
-def _place(function: Function) -> list[str]:
-    code = getattr(function, "__code__", None)
+def place_of(function: Callable[..., Any]) -> list[str]:
+    code = getattr(plain(function), "__code__", None)
     return (
         [f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}']
         if code
         else []
     )
+
+
+def _first_to_fail(function: Function, batch: Batch, members: range) -> int:
+    for member in members:
+        try:
+            function(Rods(batch._replace(members=slice(member, member + 1))))
+        except (Exception, SystemExit):
+            return member
+    return members.start

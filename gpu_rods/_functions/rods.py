@@ -2,22 +2,43 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
+from .._plan import FIRST_TRIAL
 from .._probes.states import StateRecords
 
 
+class Readable(Protocol):
+    """Consecutive realizations, from the number `first` on. Row 0 is t = 0."""
+
+    first: int
+    count: Integers
+
+    def __call__(self, name: str, row: int) -> Array:
+        """`x`, `v` or `label`, shaped (realization, rod)."""
+
+
+class Batch(NamedTuple):
+    read: Readable
+    row: int | range  # a range for a trajectory
+    time: float | tuple[float, ...]
+    members: slice | Integers
+    width: int
+    open_rng: Callable[[], np.random.Generator]
+
+
 class Rods:
-    """What your function receives: a batch of realizations at one time.
+    """What your function or kick receives: a batch of realizations at one time.
 
     `x`, `v` and `label` are shaped (realization, rod), from left to right. A realization with
     fewer rods is padded on the right with NaN, or with −1 in `label`. The arrays are the
-    function's own copies.
+    function's own copies. For a trajectory they are shaped (realization, time, rod).
 
     Attributes:
-        time: The time.
+        time: The time. For a trajectory, an array of all the times.
 
     Examples:
         >>> import gpu_rods
@@ -27,11 +48,9 @@ class Rods:
         ('time',)
     """
 
-    def __init__(
-        self, read: "Reader", row: int, time: float, members: slice | Integers, width: int
-    ) -> None:
-        self.time = time
-        self._read, self._row, self._members, self._width = read, row, members, width
+    def __init__(self, batch: Batch) -> None:
+        self.time: Any = np.array(batch.time) if isinstance(batch.time, tuple) else batch.time
+        self._batch = batch
 
     @cached_property
     def x(self) -> Floats:
@@ -51,26 +70,41 @@ class Rods:
     @cached_property
     def count(self) -> Integers:
         """The rods in each realization."""
-        return self._read.states.count[self._members].copy()
+        return self._batch.read.count[self._batch.members].copy()
+
+    @cached_property
+    def realization(self) -> Integers:
+        """The number of each realization, as in `sample`."""
+        read = self._batch.read
+        return (read.first % FIRST_TRIAL + np.arange(len(read.count)))[self._batch.members]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that the seed fixes, and that are new for each function and time."""
+        return self._batch.open_rng()
 
     @cached_property
     def initial(self) -> "Rods":
         """The same batch at t = 0."""
-        return Rods(self._read, 0, 0.0, self._members, self._width)
+        return Rods(self._batch._replace(row=0, time=0.0, open_rng=lambda: self.rng))
 
     def _own(self, name: str) -> Array:
-        found = self._read(name, self._row)[self._members, : self._width]
-        if lacking := self._width - found.shape[1]:
-            padding = -1 if name == "label" else np.nan
-            return np.pad(found, [(0, 0), (0, lacking)], constant_values=padding)
-        return found.copy()
+        read, rows, _, members, width, _ = self._batch
+        if isinstance(rows, range):
+            found = np.stack([read(name, row)[members, :width] for row in rows], axis=1)
+        else:
+            found = read(name, rows)[members, :width].copy()
+        if lacking := width - found.shape[-1]:
+            sizes = [(0, 0)] * (found.ndim - 1) + [(0, lacking)]
+            return np.pad(found, sizes, constant_values=-1 if name == "label" else np.nan)
+        return found
 
 
 class Reader:
     """Converts each array once, when a function first asks for it."""
 
-    def __init__(self, states: StateRecords) -> None:
-        self.states = states
+    def __init__(self, states: StateRecords, first: int) -> None:
+        self.states, self.first, self.count = states, first, states.count
         self._known: dict[tuple[str, int], Array] = {}
 
     def __call__(self, name: str, row: int) -> Array:
@@ -79,3 +113,8 @@ class Reader:
             convert: Callable[[int], Array] = getattr(self.states, name)
             self._known[name, row] = convert(row)
         return self._known[name, row]
+
+    def moment(self, times: tuple[float, ...], k: int | None) -> tuple[Any, Any]:
+        """The row and the time of a Batch: the k-th, or with None all of them."""
+        first = self.states.first_row
+        return (range(first, first + len(times)), times) if k is None else (first + k, times[k])

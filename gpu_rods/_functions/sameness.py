@@ -23,9 +23,10 @@ def differences(
     for name in sorted(mine.keys() | theirs.keys()):
         if name not in mine or name not in theirs:
             yield f"the function {name!r} is {'new' if name in mine else 'missing'}"
-        elif mine[name].shape != theirs[name].shape:
-            shapes = f"{mine[name].shape}, not {theirs[name].shape}"
-            yield f"the function {name!r} has the shape {shapes}"
+        elif (form := mine[name].form).shape != (other := theirs[name].form).shape:
+            yield f"the function {name!r} has the shape {form.shape}, not {other.shape}"
+        elif not form.is_like(other):
+            yield f"the function {name!r} has other keys, dims, coords or options"
         elif change := change_of(mine[name], theirs[name], len(times)):
             if trust:
                 log.warning("the function %r is trusted to be the same, though %s", name, change)
@@ -64,6 +65,8 @@ def change_of(new: UserFunction, old: UserFunction, times: int) -> str:
 
 def changed_values(new: Trial, old: Trial, is_same_code: bool) -> str:
     """Where one of them had failed, anything goes: that is how a function is mended."""
+    if new.values.shape != old.values.shape:
+        return "it gives other trial realizations"
     slack = np.maximum(new.tolerances, old.tolerances)
     with np.errstate(all="ignore"):
         is_close = np.abs(new.values - old.values) <= slack * (

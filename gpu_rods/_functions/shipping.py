@@ -3,9 +3,10 @@
 import pickle
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, Self
 
 from .._base.errors import InputError, reason
@@ -14,6 +15,7 @@ from .._plan import Supply
 from .calling import Functions
 from .fingerprint import LIBRARIES, fingerprint
 from .observable import UserFunction
+from .options import plain
 from .sameness import OVERRIDE, changed_values
 from .trial import TrialGas
 
@@ -39,31 +41,63 @@ class Parcel:
             return cls(cloudpickle.dumps(dict(functions)), tuple(expected))
         except Exception as error:
             raise InputError(
-                f"observables: a function cannot be sent to the Dask workers ({reason(error)}); "
+                f"a function cannot be sent to the Dask workers ({reason(error)}); "
                 "keep open files and locks out of it"
             ) from error
 
     def open(self, config: Config, supply: Supply | None) -> Functions:
-        try:
-            functions: Functions = pickle.loads(self.pickled)
-        except Exception as error:
-            raise InputError(
-                f"observables: a Dask worker cannot load the functions ({reason(error)}); give it "
-                "the same Python, packages and files as the client"
-            ) from error
-        gas = TrialGas(config, supply) if self.expected else None
-        for known in self.expected:
-            if not (gas and known.trial):
-                continue
-            is_same_code = fingerprint(functions[known.name]) == known.fingerprint
-            found = gas.trial_of(functions[known.name], known.shape)
-            if change := changed_values(found, known.trial, is_same_code):
-                raise InputError(
-                    f"observables: the function {known.name!r} is not the same on a Dask worker: "
-                    f"{change}. Give the workers the same files, and restart them, since they keep "
-                    f"the modules that they have imported; or give {OVERRIDE}"
-                )
+        functions: Functions = _loaded(self.pickled)
+        gas_for = cache(partial(TrialGas, config, supply))
+        for known in (known for known in self.expected if known.trial):
+            function = functions[known.name]
+            hashes = fingerprint(plain(function))
+            trial = gas_for(known.form.is_trajectory).trial_of(function, known.form)
+            require_same(replace(known, fingerprint=hashes, trial=trial), known)
         return functions
+
+
+class Portable:
+    """A sampler or kick that can be pickled, even if it is a lambda."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return Parcel.of({"": self.function}, ()).pickled
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _portable, (self._pickled,)
+
+
+def require_same(found: UserFunction, known: UserFunction) -> None:
+    """`found` is what a worker makes of the function."""
+    is_same_code = found.fingerprint == known.fingerprint
+    if (
+        found.trial
+        and known.trial
+        and (change := changed_values(found.trial, known.trial, is_same_code))
+    ):
+        raise InputError(
+            f"the function {known.name!r} is not the same on a Dask worker: {change}. Give the "
+            "workers the same files, and restart them, since they keep the modules that they have "
+            f"imported; or give {OVERRIDE}"
+        )
+
+
+@lru_cache(maxsize=8)  # each task brings it again
+def _portable(pickled: bytes) -> Portable:
+    return Portable(_loaded(pickled)[""])
+
+
+def _loaded(pickled: bytes) -> Any:
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise InputError(
+            f"a Dask worker cannot load the functions ({reason(error)}); give it the same Python, "
+            "packages and files as the client"
+        ) from error
 
 
 @contextmanager

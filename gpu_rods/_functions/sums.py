@@ -1,17 +1,22 @@
 """Run users' functions on the rods that a backend supplies, and sum what they return.
 
 NumPy's sums depend on the length of a row, padding included. So a realization is padded to a
-width that it alone decides: the largest count so far in its block of realizations.
+width that it alone decides: the largest count so far in its block of realizations. Random numbers
+depend on the whole batch, so a function that asks for them is called again on the whole block.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._backends.base import Backend
-from .._backends.reference.sampling import counts_of
+from .._backends.drawing import drawn_counts
+from .._backends.pilot import host_backend
 from .._base.arrays import Floats, Integers, Words
 from .._base.errors import InputError, Lines
 from .._plan import Plan
@@ -20,21 +25,23 @@ from .._sums.floats import FloatSums
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from .calling import FunctionError, Functions, call
+from .form import Form
 from .observable import section_name
-from .rods import Reader
+from .rods import Batch, Reader
+from .streams import generator
 
 # A block fits the cache. Its size decides the padding, so it is part of the store's format.
 _BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 
 def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Iterator[Tally]:
-    """The span's tally. If a function fails: that of the realizations before, then the error."""
+    """The span's tally. If users' code fails: that of the realizations before, then the error."""
     host = FunctionSums(backend, functions) if functions else None
     try:
         yield backend.tally(span.start, span.stop, host)
     except FunctionError as error:
         with suppress(FunctionError):
-            if error.realization > span.start:
+            if span.start < error.realization <= span.stop:
                 yield backend.tally(span.start, error.realization, host)
         raise
 
@@ -44,30 +51,36 @@ def block_size(plan: Plan) -> int:
     return min(1 << max(_BLOCK_ROD_SNAPSHOTS // work, 1).bit_length() - 1, _MAX_IN_A_BLOCK)
 
 
+class _WantsRandomNumbers(BaseException):
+    """It passes through the user's own handlers."""
+
+
+def _refuse_rng() -> NoReturn:
+    raise _WantsRandomNumbers
+
+
 class FunctionSums:
     def __init__(self, backend: Backend, functions: Functions) -> None:
         self._plan = plan = backend.plan
         self._supply, self._functions = backend.supply, functions
-        self._shapes = {name: plan.layout[section_name(name)].shape for name in functions}
+        self._forms: dict[str, Form] = plan.requests.host_forms
+        self._times, self._block = plan.requests.setup.times, block_size(plan)
+        self._random: set[tuple[str, int | None]] = set()
         self._sums = self._fresh_sums()
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
-        size = block_size(self._plan)
-        opening = start - start % size
-        if self._supply:
-            earlier = self._supply.counts(self._plan, opening, start)
-        else:
-            earlier = counts_of(self._plan, np.arange(opening, start, dtype=np.uint64)).sum(axis=1)
+        size, opening = self._block, start - start % self._block
+        counts = self._supply.counts if self._supply else drawn_counts
+        widest = int(counts(self._plan, opening, start).max(initial=1)) if opening < start else 1
         for first, end in pairwise([start, *range(opening + size, stop, size), stop]):
-            yield first, end, int(earlier.max(initial=1)) if first == start else 1
+            yield first, end, widest if first == start else 1
 
     def add(self, first: int, states: StateRecords, min_width: int) -> None:
         widths = np.maximum(np.maximum.accumulate(states.count), min_width)
-        cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
-        values = self._values(first, states, widths, cuts)
+        values = self._values(first, states, widths, is_kicked=True)
         if states.unkicked:
             try:
-                without = self._values(first, states.unkicked, widths, cuts)
+                without = self._values(first, states.unkicked, widths, is_kicked=False)
             except FunctionError as error:
                 error.args = (Lines(f"without the kicks, {error}"),)
                 raise
@@ -76,36 +89,72 @@ class FunctionSums:
         for name, found in values.items():
             self._add(section_name(name), found)
 
+    def move_into(self, sums: Words) -> None:
+        for section, found in self._sums.items():
+            self._plan.layout.entries(sums, section)[...] = np.hstack(found.words())
+        self._sums = self._fresh_sums()
+
     def _add(self, section: str, values: Floats) -> None:
         if not np.isfinite(values).all():
             raise InputError(f"the {section} is beyond float64; scale the function's values down")
         self._sums[section].add(values.reshape(len(values), -1))
 
     def _values(
-        self, first: int, states: StateRecords, widths: Integers, cuts: list[int]
+        self, first: int, states: StateRecords, widths: Integers, is_kicked: bool
     ) -> dict[str, Floats]:
-        values = {name: np.empty((len(widths), *shape)) for name, shape in self._shapes.items()}
-        read = Reader(states)
-        for k, time in enumerate(self._plan.requests.setup.times):
-            for members in (slice(*ends) for ends in pairwise(cuts)):
-                for name, function in self._functions.items():
-                    values[name][members, k] = call(
-                        name,
-                        function,
-                        read,
-                        row=states.first_row + k,
-                        time=time,
-                        members=members,
-                        width=int(widths[members.start]),
-                        first=first,
-                        shape=self._shapes[name][1:],
-                    )
+        layout, read, whole = self._plan.layout, Reader(states, first), None
+        values = {k: np.empty((len(widths), *layout[section_name(k)].shape)) for k in self._forms}
+        cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
+        for k in (*range(len(self._times)), None):
+            for name in (n for n in self._functions if self._forms[n].is_trajectory == (k is None)):
+                out = values[name] if k is None else values[name][:, k]
+                try:
+                    for members in (
+                        map(slice, cuts, cuts[1:]) if (name, k) not in self._random else ()
+                    ):
+                        width = int(widths[members.start])
+                        batch = Batch(
+                            read, *read.moment(self._times, k), members, width, _refuse_rng
+                        )
+                        out[members] = self._call(name, batch)
+                except _WantsRandomNumbers:
+                    self._random.add((name, k))
+                if (name, k) in self._random:
+                    whole = whole or self._whole_block(read, is_kicked)
+                    out[...] = self._with_rng(name, k, whole)[first - whole.first :][: len(out)]
         return values
 
-    def move_into(self, sums: Words) -> None:
-        for section, found in self._sums.items():
-            self._plan.layout.entries(sums, section)[...] = np.hstack(found.words())
-        self._sums = self._fresh_sums()
+    def _with_rng(self, name: str, k: int | None, read: Reader) -> Floats:
+        time = self._times[-1 if k is None else k]
+        open_rng = partial(generator, self._plan.seed, read.first, f"function {name}", time)
+        members, width = slice(0, len(read.count)), int(read.count.max(initial=1))
+        try:
+            return self._call(
+                name, Batch(read, *read.moment(self._times, k), members, width, open_rng)
+            )
+        except FunctionError as error:
+            error.realization = read.first
+            raise
+
+    def _call(self, name: str, batch: Batch) -> Floats:
+        def convert(returned: Any, size: int) -> Floats:
+            self._forms[name].require_finite(values := self._forms[name].joined(returned, size))
+            return values
+
+        return call(f"the function {name!r}", self._functions[name], batch, convert)
+
+    def _whole_block(self, read: Reader, is_kicked: bool) -> Reader:
+        start = read.first - read.first % self._block
+        stop = min(start + self._block, (self._supply and self._supply.end) or 2**63)
+        if len(read.count) == stop - start:
+            return read
+        states = self._spare_backend.states(start, stop, min_width=1)
+        return Reader(states if is_kicked or not states.unkicked else states.unkicked, start)
+
+    @cached_property
+    def _spare_backend(self) -> Backend:
+        """For realizations that must not reach the sums."""
+        return host_backend(replace(self._plan, supply=self._supply))
 
     def _fresh_sums(self) -> dict[str, FloatSums]:
         return {s.name: FloatSums(s.size) for s in self._plan.requests.host_sections}

@@ -14,14 +14,15 @@ import numpy as np
 
 from .._backends.pilot import host_backend
 from .._base.arrays import Array, Floats, Integers
-from .._base.masks import mask_of
-from .._config import Config, gas_alone
+from .._config import Config, gas_alone, without_users_kicks
 from .._gas.counts import rod_counts
 from .._gas.kicks import Kicks
 from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
 from .calling import Function
-from .rods import Reader, Rods
+from .form import Form
+from .rods import Batch, Reader, Rods
+from .streams import generator
 
 _MAX_REALIZATIONS, _MAX_TIMES, _MAX_VALUES = 32, 16, 2048
 _ROD_SNAPSHOTS, _ROD_KICKS = 2**18, 2**26
@@ -51,37 +52,47 @@ class Trial:
 
 
 class TrialGas:
-    def __init__(self, config: Config, supply: Supply | None) -> None:
+    """The gas without users' kicks, which may blow up another processor's rounding."""
+
+    def __init__(self, config: Config, supply: Supply | None, is_trajectory: bool = False) -> None:
+        config, supply = without_users_kicks(config), supply and supply.unkicked
         counts, kicks = rod_counts(config), Kicks.of(config)
-        rods, self.is_ever_padded = 1 + counts.max_count, counts.min_count < counts.max_count
+        most = config.initial.max_rods if config.initial else counts.max_count
+        rods, self.is_ever_padded = 1 + most, counts.min_count < most
         cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
         count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
         chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
-        self.times = [config.times[k] for k in chosen]
-        self.has_all_times = count == len(config.times)
-        by_kicks = _ROD_KICKS // (rods * (1 + int(kicks.through(self.times[-1]))))
+        self._times = config.times if is_trajectory else tuple(config.times[k] for k in chosen)
+        # What `values` may be asked for. A trajectory has all the times at once.
+        self.moments: list[int | None] = [None] if is_trajectory else list(range(count))
+        by_kicks = _ROD_KICKS // (rods * (1 + int(kicks.through(self._times[-1]))))
         self.size = min(
-            max(_ROD_SNAPSHOTS // (rods * count), 2), max(by_kicks, 1), _MAX_REALIZATIONS
+            max(_ROD_SNAPSHOTS // (rods * len(self._times)), 2), max(by_kicks, 1), _MAX_REALIZATIONS
         )
         self._at_once = max(_ROD_SNAPSHOTS // (2 * rods), 1)
-        alone = gas_alone(config, self.times).model_copy(update={"seed": 0})
+        alone = gas_alone(config, self._times).model_copy(update={"seed": 0})
         backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
-        self._states = backend.states(FIRST_TRIAL, FIRST_TRIAL + self.size, min_width=1)
-        self.width = self._states.width
-        self._read = Reader(self._states)
+        states = backend.states(FIRST_TRIAL, FIRST_TRIAL + self.size, min_width=1)
+        self.width, self._read = states.width, Reader(states, FIRST_TRIAL)
+        self._generators: list[np.random.Generator] = []
 
-    def trial_of(self, function: Function, shape: tuple[int, ...]) -> Trial:
-        columns = max(_MAX_VALUES // (self.size * len(self.times)), 1)
-        pairs = (self.values_and_tolerances(function, shape, k) for k in range(len(self.times)))
-        found = [(_joined(values, columns), _joined(slack, columns)) for values, slack in pairs]
+    @property
+    def draws(self) -> list[str]:
+        """It is the same after two calls of `values` if they used the same random numbers."""
+        return [str(rng.bit_generator.state) for rng in self._generators]
+
+    def trial_of(self, function: Function, form: Form) -> Trial:
+        columns = max(_MAX_VALUES // (self.size * len(self.moments)), 1)
+        pairs = (self.values_and_tolerances(function, form, k) for k in self.moments)
+        found = [(joined(values, columns), joined(slack, columns)) for values, slack in pairs]
         return Trial(*np.array(found).swapaxes(0, 1))
 
     def values_and_tolerances(
-        self, function: Function, shape: tuple[int, ...], k: int
+        self, function: Function, form: Form, k: int | None
     ) -> tuple[Floats, Floats]:
         """A result that cancels to nearly nothing is mostly rounding, which shaking reveals."""
-        values = self.values(function, shape, k)
-        shaken = self.values(function, shape, k, is_shaken=True)
+        shaken = self.values(function, form, k, is_shaken=True)
+        values = self.values(function, form, k)
         with np.errstate(all="ignore"):
             sizes, moves = (np.nan_to_num(np.abs(a), posinf=0) for a in (values, shaken - values))
             is_single = (values.astype(np.float32) == values) & (values % 2.0**-8 != 0)
@@ -92,8 +103,8 @@ class TrialGas:
     def values(
         self,
         function: Function,
-        shape: tuple[int, ...],
-        k: int,
+        form: Form,
+        k: int | None,
         *,
         members: Integers | None = None,
         more_padding: int = 0,
@@ -101,15 +112,23 @@ class TrialGas:
     ) -> Floats:
         """At the k-th time, shaped (realization, entry)."""
         read = _ShakenReader(self._read) if is_shaken else self._read
-        row, width = self._states.first_row + k, self.width + more_padding
+        row, time = self._read.moment(self._times, k)
+        width, self._generators = self.width + more_padding, []
+
+        def open_rng() -> np.random.Generator:
+            key = self._times[-1 if k is None else k]
+            self._generators.append(generator(0, FIRST_TRIAL + len(self._generators), "trial", key))
+            return self._generators[-1]
 
         def of(some: Integers) -> Floats:
-            found = _quietly(function, Rods(read, row, self.times[k], some, width))
-            if found is not None and found.shape == (len(some), *shape):
+            found = _quietly(
+                function, form, Batch(read, row, time, some, width, open_rng), len(some)
+            )
+            if found is not None:
                 return np.where(np.isfinite(found), found, np.nan).reshape(len(some), -1)
             if len(some) > 1:
                 return np.vstack([of(one) for one in some[:, None]])
-            return np.full((1, int(np.prod(shape))), np.nan)
+            return np.full((1, int(np.prod(form.shape))), np.nan)
 
         members = np.arange(self.size) if members is None else members
         firsts = range(0, len(members), self._at_once)
@@ -120,29 +139,29 @@ class _ShakenReader(Reader):
     """Each reading has its own pattern, or at t = 0 `rods.v - rods.initial.v` would not move."""
 
     def __init__(self, plain: Reader) -> None:
-        self.states, self._plain, self._readings = plain.states, plain, 0
+        super().__init__(plain.states, plain.first)
+        self._plain, self._readings = plain, 0
 
     def __call__(self, name: str, row: int) -> Array:
         found = self._plain(name, row)
         if name == "label":
             return found
         self._readings += 1
-        pattern = 2 * _scattered(found.size, self._readings).reshape(found.shape) - 1
+        pattern = 2 * scattered(found.size, self._readings).reshape(found.shape) - 1
         return found * (1 + _SHAKE * pattern)
 
 
-def _quietly(function: Function, rods: Rods) -> Floats | None:
+def _quietly(function: Function, form: Form, batch: Batch, size: int) -> Floats | None:
     """These realizations are not the user's, so their failures and warnings are no news."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            output = function(rods)
-            return np.asarray(output, float) if mask_of(output) is None else None
+            return form.joined(function(Rods(batch)), size)
     except (Exception, SystemExit):
         return None
 
 
-def _scattered(size: int, stream: int) -> Floats:
+def scattered(size: int, stream: int) -> Floats:
     """Numbers in [0, 1) that no version of NumPy changes."""
     index = np.arange(size, dtype=np.uint64) + np.uint64(stream << 40)
     mixed = index * np.uint64(0x9E3779B97F4A7C15)
@@ -150,10 +169,10 @@ def _scattered(size: int, stream: int) -> Floats:
     return (mixed >> np.uint64(11)) / 2.0**53
 
 
-def _joined(values: Floats, columns: int) -> Floats:
+def joined(values: Floats, columns: int) -> Floats:
     """Unequal weights show it when a count has only moved from one entry to another."""
     entries = values.shape[1]
     if entries <= columns:
         return values
-    weighted = values * ((1 + _scattered(entries, 0)) / (2 * entries))
+    weighted = values * ((1 + scattered(entries, 0)) / (2 * entries))
     return np.add.reduceat(weighted, np.arange(columns) * entries // columns, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Integers
 from .._input import Setup
-from .._input.setup import extent, is_local_gibbs, is_uniform_ring
+from .._input.setup import extent, has_sampler, is_local_gibbs, is_uniform_ring
 from . import exact_math
 from .fixed_centres import rounded_count
 from .sources import Source, sources_of
@@ -54,7 +54,8 @@ class RodCounts(NamedTuple):
 
 def rod_counts(config: Setup) -> RodCounts:
     if given := config.initial:
-        return RodCounts(given.min_rods, given.max_rods, given.mean_rods)
+        most = (has_sampler(config) and config.max_rods) or given.max_rods
+        return RodCounts(given.min_rods, most, given.mean_rods)
     if is_local_gibbs(config):
         return _gibbs_counts(config)
     laws = [count_law(config, source) for source in sources_of(config)]

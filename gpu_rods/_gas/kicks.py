@@ -23,19 +23,21 @@ class Kicks:
     times: Floats
     which: Integers  # of the profiles
     profiles: tuple[KickProfile, ...]
+    functions: tuple[str | None, ...] = ()  # for each profile, the user's function in its place
 
     @classmethod
     def of(cls, config: Setup, as_written: bool = False) -> Self:
         """`as_written` leaves a kick after an output even where only rounding has put it there."""
-        times, profiles = [np.zeros(0)], []
+        times, profiles, functions = [np.zeros(0)], [], []
         for kick in config.kick or ():
             own = kick.all_times() if as_written else acting_times(kick, config.times)
-            if own[0] <= config.times[-1] and any(kick.profile.dv):
+            if own[0] <= config.times[-1] and (not kick.profile or any(kick.profile.dv)):
                 times.append(own[own <= config.times[-1]])
-                profiles.append(kick.profile)
+                profiles.append(kick.profile or _NO_KICK)
+                functions.append(kick.function)
         which = np.repeat(np.arange(len(profiles)), [len(own) for own in times[1:]])
         order = np.argsort(joined := np.concatenate(times), kind="stable")
-        return cls(joined[order], which[order], tuple(profiles))
+        return cls(joined[order], which[order], tuple(profiles), tuple(functions))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -50,6 +52,8 @@ class Kicks:
         Where two free points coincide, the rounding of one kick may swap their ranks, and the
         next kick would then go to the wrong rod.
         """
+        if any(self.functions):  # the host ranks only once for all the kicks of one time
+            return self
         places = find_times(self.times, outputs)
         times = np.where(places < 0, self.times, np.array(outputs)[places])
         repeats = np.append(False, are_same_time(times[1:], times[:-1]) & (times[1:] > 0))

@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._config import Config, gas_alone
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
+from .._input.setup import kick_functions
 from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
 from .._probes.states import StateRecords
@@ -55,8 +56,11 @@ class Heating:
 
 
 def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
-    """None if the config has no trap, too many rods for a quick trial, or states that are gone."""
-    if config.initial and not supply:
+    """None if the config has no trap, too many rods for a quick trial, or states that are gone.
+
+    Also with users' kicks, which may well be meant to change the energy.
+    """
+    if (config.initial and not supply) or kick_functions(config):
         return None
     rods = math.fsum(source.rods for source in sources_of(config)) if config.kick else 0
     rods = config.initial.mean_rods if config.initial else rods

@@ -1,6 +1,6 @@
 """States that come from the user, and not from a config's regions."""
 
-from .starting import Initial, load_run
+from .starting import Initial, load_start
 from .state import State
 
-__all__ = ["Initial", "State", "load_run"]
+__all__ = ["Initial", "State", "load_start"]

@@ -10,10 +10,26 @@ from functools import lru_cache
 import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
-from .._input.setup import extent
+from .._gas.kicks import Kicks
+from .._input import Setup
+from .._input.setup import component_names, extent
 from .._plan import Boundary, GivenPoints, Plan
 from .._plan.tables import NUDGE
-from .ordering import Ordered
+from .._plan.touching import safe_gap
+from .ordering import Ordered, component_numbers
+
+
+class Converter:
+    """`regions` is a config whose regions may name the components."""
+
+    def __init__(self, regions: Setup, plan: Plan) -> None:
+        self._regions, self._plan, config = regions, plan, plan.requests.setup
+        self._names = component_names(config)
+        self._gap = safe_gap(config, Kicks.of(config), plan.requests.bounds.likely_speed)
+
+    def __call__(self, first: int, rods: Ordered) -> GivenPoints:
+        numbers = component_numbers(self._regions, rods, self._names) if self._names[1:] else None
+        return free_points(self._plan, first, rods, numbers, self._gap)
 
 
 def free_points(

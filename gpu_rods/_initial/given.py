@@ -1,6 +1,6 @@
 """States that the user gives as arrays. Row k is realization k."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,13 +10,10 @@ import xxhash
 
 from .._base.arrays import Array, Integers
 from .._base.errors import InputError
-from .._gas.kicks import Kicks
 from .._input import Setup
 from .._input.initial import InitialSummary
-from .._input.setup import component_names
 from .._plan import FIRST_TRIAL, GivenPoints, Plan
-from .._plan.touching import safe_gap
-from .free_points import free_points
+from .free_points import Converter
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays
 from .survey import Survey
@@ -40,17 +37,24 @@ class GivenStates:
     config: Setup  # with the regions, which may name the components
     arrays: Arrays
     trials: Arrays
+    end: int | None  # the rows of the whole run
     first: int = 0  # the realization in the arrays' first row
     tidiness: _Tidiness | None = None
+    block, inputs = 1, ()
 
-    def points(self, plan: Plan, start: int, stop: int, at_once: int) -> Iterator[GivenPoints]:
-        config = plan.requests.setup
-        names, step = component_names(config), max(at_once // max(self._width, 1), 1)
-        gap = safe_gap(config, Kicks.of(config), plan.requests.bounds.likely_speed)
+    @property
+    def unkicked(self) -> "GivenStates":
+        return self
+
+    def check_inputs(self) -> None:
+        """Arrays arrive as they were sent."""
+
+    def points(
+        self, plan: Plan, start: int, stop: int, at_once: int, pause: Callable[[], None]
+    ) -> Iterator[GivenPoints]:
+        step, convert = max(at_once // max(self._width, 1), 1), Converter(self.config, plan)
         for first in range(start, stop, step):
-            rods = self._ordered(first, min(first + step, stop))
-            numbers = component_numbers(self.config, rods, names) if names[1:] else None
-            yield free_points(plan, first, rods, numbers, gap)
+            yield convert(first, self._ordered(first, min(first + step, stop)))
 
     def counts(self, plan: Plan, start: int, stop: int) -> Integers:
         return np.count_nonzero(~np.isnan(self._rows(start, stop).x), axis=1)

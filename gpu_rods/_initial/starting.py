@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,21 +10,24 @@ from numpy.typing import ArrayLike
 from .._base.errors import InputError, log, reason
 from .._base.paths import user_path
 from .._config import Config, ConfigSource, config_from, load_config
+from .._functions.loading import Files
+from .._functions.shipping import Portable
 from .._gas.sources import require_regions
 from .._input import Setup
-from .._input.initial import InitialSummary
 from .._input.loading import read_data
 from .._input.regions import Region
 from .._input.setup import extent
 from .._plan import Supply
 from .given import GivenStates
+from .sampler import Drawer, SamplerFunction
+from .sampler_trial import sampler_for
 from .state import State, arrays_of
 
-Initial = tuple[ArrayLike, ArrayLike] | State
+Initial = tuple[ArrayLike, ArrayLike] | State | SamplerFunction
 _STATE_KEYS = Region.model_fields.keys() - {"start", "stop", "component"}
 
 
-def load_run(
+def load_start(
     source: ConfigSource, initial: Initial | None, **changes: Any
 ) -> tuple[Config, Supply | None]:
     """With `initial`, the config loses its regions, and gains a summary of the states."""
@@ -37,13 +40,18 @@ def load_run(
             )
         require_regions(config)
         return config, None
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if callable(initial):
+        data, folder = read_data(source)
+        with_regions = config_from(_ends_and_names_alone(data := data | changes), folder)
+        sampler, keys = sampler_for(Drawer(with_regions, Portable(initial)), with_regions.seed)
+        return config_from(data | _without_regions(with_regions) | keys, folder), sampler
     try:
         arrays = arrays_of(initial)
     except InputError as error:
         raise InputError(f"initial: {error}") from None
     rows = len(arrays.x)
     data, folder = read_data(source)
-    changes = {key: value for key, value in changes.items() if value is not None}
     data = {"realizations": rows} | data | changes
     with_regions = config_from(_ends_and_names_alone(data), folder)
     if (wanted := with_regions.realizations) > rows:
@@ -57,8 +65,9 @@ def load_run(
             f"{rows:,}",
             f"{wanted:,}",
         )
-    supply = GivenStates(with_regions, arrays, arrays)
-    return config_from(data | _replacing_regions(with_regions, supply.summary()), folder), supply
+    supply = GivenStates(with_regions, arrays, arrays, rows)
+    data |= _without_regions(with_regions) | {"initial": supply.summary()}
+    return config_from(data, folder), supply
 
 
 def _ends_and_names_alone(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,12 +86,19 @@ def _emptied(region: Any) -> Any:
     return kept | {"density": 0, "velocity": {"kind": "discrete", "values": [0]}}
 
 
-def _replacing_regions(config: Config, summary: InitialSummary) -> dict[str, Any]:
+def _without_regions(config: Config) -> dict[str, Any]:
     ends = None if config.boundary == "line" else extent(config)
-    return {"region": [], "ensemble": config.ensemble, "extent": ends, "initial": summary}
+    return {"region": [], "ensemble": config.ensemble, "extent": ends}
 
 
-def read_npz(name: str) -> State:
+def read_initial(name: str | None, files: Files) -> Initial | None:
+    """What --initial names."""
+    if name is None:
+        return None
+    if name.lower().endswith(".py"):
+        raise InputError(f"--initial: name the sampler in that file, as in {name}:NAME")
+    if name.rpartition(":")[0].lower().endswith(".py"):
+        return cast(SamplerFunction, files.functions("--initial", [name]).popitem()[1])
     path = user_path(name, "--initial")
     try:
         with np.load(path) as file:

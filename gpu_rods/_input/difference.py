@@ -20,7 +20,8 @@ def difference(first: Setup, second: Setup, ignoring: Collection[str]) -> str:
     if bool(first.initial) != bool(second.initial):
         return "one starts from `initial`, and the other from its regions"
     found = list(_walk("", one, other))
-    if first.initial and second.initial and not first.initial.is_same(second.initial):
+    are_same = not (first.initial and second.initial) or first.initial.is_same(second.initial)
+    if not are_same and "initial" not in ignoring:
         found.append("the states of `initial` are not the same")
     more = f"; and {len(found) - _MAX_SHOWN} more" if len(found) > _MAX_SHOWN else ""
     return "; ".join(found[:_MAX_SHOWN]) + more

@@ -6,11 +6,12 @@ from .types import ConfigTable, NonNegative, Number, Whole
 class InitialSummary(ConfigTable):
     """The engine writes this when it is given `initial`. It holds no state and no code.
 
-    A store needs it to read its sums, whose fixed-point scales follow from these bounds.
+    A store needs it to read its sums, whose fixed-point scales follow from these bounds. A
+    sampler has no `rows`, and its numbers come from a trial, rounded so that every machine agrees.
     """
 
     fingerprint: str
-    rows: Whole
+    rows: Whole | None = None
     min_rods: Whole
     max_rods: Whole
     mean_rods: NonNegative
@@ -22,4 +23,6 @@ class InitialSummary(ConfigTable):
     components: tuple[str, ...] = ()
 
     def is_same(self, other: "InitialSummary") -> bool:
+        if self.rows is None:
+            return self == other
         return (self.fingerprint, self.components) == (other.fingerprint, other.components)

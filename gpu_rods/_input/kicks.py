@@ -51,7 +51,21 @@ class Kick(ConfigTable):
         Annotated[NonNegatives, AS_LIST] | Annotated[KickRange, AS_OTHER],
         other_if(Mapping, KickRange),
     ] = Field(description="When it acts: a list, or {start, stop, step}.")
-    profile: KickProfile = Field(description="The change of velocity along x: a table, or a file.")
+    profile: KickProfile | None = Field(
+        None, description="The change of velocity along x: a table, or a file."
+    )
+    function: str | None = Field(
+        None,
+        description="In place of profile: the name, in `kicks`, of what gives the new velocities.",
+    )
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.profile and self.function is not None:
+            raise ValueError("has a profile and a function; give each a [[kick]] of its own")
+        if not (self.profile or self.function):
+            raise ValueError("profile is missing; add it, or name a function")
+        return self
 
     @field_validator("times")
     @classmethod
@@ -96,8 +110,8 @@ def check_kicks(kicks: Sequence[Kick], ends: tuple[float, float] | None) -> None
         raise ValueError(
             f"kick: there are {count:,} kicks, past the limit of {MAX_KICKS:,}; lengthen their step"
         )
-    for k, x in enumerate(kick.profile.x for kick in kicks):
-        if ends and (x[-1] <= ends[0] or x[0] >= ends[1]):
+    for k, x in enumerate(kick.profile and kick.profile.x for kick in kicks):
+        if ends and x and (x[-1] <= ends[0] or x[0] >= ends[1]):
             raise ValueError(
                 f"kick[{k}].profile: x runs from {x[0]:g} to {x[-1]:g}, where no rod ever is; "
                 f"move it between {ends[0]:g} and {ends[1]:g}"

@@ -23,6 +23,14 @@ Schema = TypeVar("Schema", bound=Setup)
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
+class Draft(dict[str, Any]):
+    """Keys that are not yet checked, and that remember the folder of the files that they name."""
+
+    def __init__(self, data: Mapping[str, Any], folder: Path) -> None:
+        super().__init__(data)
+        self.folder = folder
+
+
 def load(
     schema: type[Schema], source: ConfigSource, changes: Mapping[str, Any], is_stored: bool = False
 ) -> Schema:
@@ -39,7 +47,7 @@ def read_data(source: ConfigSource) -> tuple[dict[str, Any], Path]:
     if isinstance(source, Setup):
         return source.to_dict(), Path()
     if isinstance(source, Mapping):
-        return dict(source), Path()
+        return dict(source), source.folder if isinstance(source, Draft) else Path()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"config is a {type(source).__name__}; give a path, preset name or dict")
     path = user_path(source, "config")

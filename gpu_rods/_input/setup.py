@@ -13,12 +13,14 @@ from .regions import Region
 from .times import distinct_times
 from .types import (
     MAX_REALIZATIONS,
+    MAX_RODS,
     MAX_TIMES,
     Cells,
     ConfigTable,
     Keyword,
     NonNegative,
     NonNegatives,
+    Number,
     Numbers,
     TimeRange,
     Whole,
@@ -53,6 +55,12 @@ class Setup(ConfigTable):
         None, description="Cells in velocity, for the phase density."
     )
     kick: tuple[Kick, ...] | None = Field(None, description="Sudden changes of velocity.")
+    max_speed: Annotated[Number, Field(gt=0)] | None = Field(
+        None, description="No sampler or kick function may pass it. By default a trial decides."
+    )
+    max_rods: Annotated[Whole, Field(ge=1, le=MAX_RODS)] | None = Field(
+        None, description="The most rods that a sampler may give. By default a trial decides."
+    )
     initial: InitialSummary | None = Field(
         None, description="Written by a run with `initial`: the bounds of its states."
     )
@@ -118,6 +126,14 @@ def is_uniform_ring(config: Setup) -> bool:
 def is_local_gibbs(config: Setup) -> bool:
     """For points, and on a uniform ring, the grand-canonical gas is that state already."""
     return config.ensemble == "gibbs" and config.rod_length > 0 and not is_uniform_ring(config)
+
+
+def has_sampler(config: Setup) -> bool:
+    return config.initial is not None and config.initial.rows is None
+
+
+def kick_functions(config: Setup) -> list[str]:
+    return sorted({kick.function for kick in config.kick or () if kick.function})
 
 
 def component_names(config: Setup) -> list[str]:

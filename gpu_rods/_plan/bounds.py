@@ -10,13 +10,14 @@ from .._gas.kicks import Kicks
 from .._gas.sources import Source
 from .._gas.velocity_mixture import Shape, velocity_range
 from .._input import Setup
-from .._input.setup import extent
+from .._input.setup import extent, has_sampler
 from .._probes.bounds import Bounds, charges_at
 from .quantiles import NORMAL_REACH
 
 # With 26 bits, thousands of squares fit one word, which the cpu backend exploits.
 _USUAL_BITS, _FINE_BITS = 26, 30
 _NOTABLE_ROUNDING = 2e-4  # of a typical energy
+_AT_REST = 128  # max_speed over the typical speed of a gas that only users' code sets moving
 _MAX_PARTS_BY_HAND = 32  # more come from a table or a profile
 
 
@@ -36,7 +37,16 @@ def bounds_of(
             "bars of the energy where the rods are slowest"
         )
     bits, top, likely = _USUAL_BITS if speed < 100 * typical else _FINE_BITS, speed, speed
-    if kicks:
+    total = kicks.total
+    if has_sampler(config) or any(kicks.functions):
+        likely = top = speed = max(speed, config.max_speed or 0)
+        bits = _FINE_BITS
+        if typical == math.inf:
+            typical = top / _AT_REST
+            spreads = np.array(charges_at(typical))
+    if any(kicks.functions):
+        total = len(kicks) * top / 4  # each of them may turn a rod round
+    elif kicks:
         packed = config.rod_length * capacity
         top = kicks.top_speed(speed, packed, config.boundary == "line")
         likely = kicks.after_one_pass(speed, packed)
@@ -46,9 +56,15 @@ def bounds_of(
             typical = likely / 10
             spreads = np.array(charges_at(typical))
     laps = most_laps(config, capacity, top)
-    bounds = Bounds(capacity, top, bits, kicks.total, laps, likely, tuple(spreads.tolist()))
+    bounds = Bounds(capacity, top, bits, total, laps, likely, tuple(spreads.tolist()))
     step = 1 / bounds.scales.energy
-    if top > 2 * speed and step > _NOTABLE_ROUNDING * typical * typical / 2:
+    if config.max_speed == top and step > _NOTABLE_ROUNDING * typical * typical / 2:
+        cautions.append(
+            f"max_speed = {top:g} is far above the speeds at the start, so each rod's energy is "
+            f"rounded up or down at random to steps of {step:.1g}. That leaves the means right, "
+            "and widens their error bars; if no rod gets so fast, lower max_speed"
+        )
+    elif top > 2 * speed and step > _NOTABLE_ROUNDING * typical * typical / 2:
         cautions.append(
             f"the kicks could bring a rod to the speed {top:.3g}, which costs precision: in the "
             f"fields, each rod's energy is rounded up or down at random to steps of {step:.1g}. "

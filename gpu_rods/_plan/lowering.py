@@ -75,7 +75,9 @@ def make_plan(
 
     cells, (start, stop) = config.cells, extent(config)
     snapshots = _snapshots(config, sources, laws, exact_ranks=record > 0)
-    snapshots["kicks"] = kicks.through(np.array([0, *config.times]))
+    # One function among the kicks takes all of them out of the kernels.
+    host_kicks = len(kicks) * any(kicks.functions)
+    snapshots["kicks"] = 0 if host_kicks else kicks.through(np.array([0, *config.times]))
     space = Part(
         "Space",
         rod_length=config.rod_length / cells.width,
@@ -90,12 +92,13 @@ def make_plan(
     parts = (space, sampling, schedule, _binning(requests, layout))
     edges = EdgeTables()
     kicking = kick_tables(kicks, cells, edges)
+    kicking = kicking.replace(kicks=kicking.kicks[host_kicks:])
     probes = probe_tables(requests, edges)
 
     def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
         reductions = reduction_tables(requests, layout, pilots)
         tables = (*parts, kicking, probes, reductions)
-        return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply)
+        return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply, host_kicks)
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
     if not products or pilots is None:

@@ -67,6 +67,7 @@ class Plan:
     requests: Requests
     pilots: Mapping[str, Pilot]
     supply: Supply | None = None
+    host_kicks: int = 0  # those that the supply does, and not the kernels
 
     @property
     def capacity(self) -> int:
@@ -84,7 +85,7 @@ class Plan:
     @property
     def rod_snapshots(self) -> float:
         """The work in one realization. A kick counts as a time."""
-        return self.mean_rods * self.ranking_passes
+        return self.mean_rods * (self.ranking_passes + self.host_kicks)
 
     @property
     def ranking_passes(self) -> int:

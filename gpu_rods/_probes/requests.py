@@ -6,7 +6,7 @@ kernels/physics/probes.h and the reference backend say what each probe computes.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,9 @@ class Requests:
     wants_unkicked: bool = False
     reductions: dict[str, Powers | Histogram | Products] = field(default_factory=dict)
     host_sections: list[Section] = field(default_factory=list)
+    host_forms: dict[str, Any] = field(
+        default_factory=dict
+    )  # what each of users' functions returns
     # Where the rods' own charges are too coarse, the probes `between` and `passed` round anew.
     may_refine: bool = True
     fine_scales: dict[str, ChargeScales] = field(default_factory=dict)
@@ -184,8 +187,8 @@ class Requests:
         self._keep(Products(name, values, len(self.setup.times), rows, advice))
 
     def float_sums(self, name: str, shape: tuple[int, ...], advice: str) -> None:
-        """FreeLength for the exact sums of numbers that the host computes."""
-        self.host_sections.append(Section(name, (len(self.setup.times), *shape), WIDTHS, advice))
+        """Room for the exact sums of numbers that the host computes."""
+        self.host_sections.append(Section(name, shape, WIDTHS, advice))
 
     # For the plan
 

@@ -6,9 +6,9 @@ import json
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice, product
+from itertools import chain, islice, product
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from pydantic_core import to_json
@@ -19,7 +19,6 @@ from .._base.errors import InputError
 from .._base.variables import FIELDS
 from .._observables.comparison.theories import LABELS
 from .files import replacing, require_ours, require_writable
-from .predictions import Predictions
 
 FORMATS = (".csv", ".nc")
 _ROWS_AT_ONCE = 2**16
@@ -29,8 +28,13 @@ _FLOAT = rb"(?:-?(?:\d++(?:\.(?:0(?!\d)|\d++(?<!0))(?:e[-+]\d++)?+|e[-+]\d++)|in
 _LABEL = rb'(?:"(?:[^"]|"")*+"|[^,"\r\n#]++)'
 
 
+class Ranking(Protocol):
+    def ranked(self, variable: str) -> Iterator[tuple[str, Dataset]]:
+        """The theories that predict it, the most exact first."""
+
+
 def export(
-    run: Dataset, path: Path, predictions: Predictions | None, *, is_typed: bool = True
+    run: Dataset, path: Path, predictions: Ranking | None, *, is_typed: bool = True
 ) -> Iterator[Path]:
     """Write the fields to `path`, and in CSV each other variable beside it. Yield the files."""
     companions = {key for name in run.data_vars for key in _keys(run, str(name))[1:]}
@@ -49,7 +53,9 @@ def export(
         require_writable(target)
         if target != path or not is_typed:
             keys = [key for name in members for key in _keys(run, name)]
-            require_ours(target, partial(_is_an_export, run[members[0]].dims, keys))
+            first = run[members[0]]
+            labels = tuple(key for dim in first.dims for key in _label_keys(first, dim))
+            require_ours(target, partial(_is_an_export, labels, keys))
     for target, members in tables.items():
         _write_csv(_columns(run, members, predictions), target)
         yield target
@@ -61,7 +67,7 @@ def _keys(run: Dataset, name: str) -> list[str]:
     return [key for key in keys if key in run and (key == name or f"{key}_sem" not in run)]
 
 
-def _columns(run: Dataset, names: list[str], theory: Predictions | None) -> dict[str, DataArray]:
+def _columns(run: Dataset, names: list[str], theory: Ranking | None) -> dict[str, DataArray]:
     """Further theories come last, so that the best one stays beside its variable."""
     columns: dict[str, DataArray] = {}
     appended: dict[str, DataArray] = {}
@@ -76,15 +82,27 @@ def _columns(run: Dataset, names: list[str], theory: Predictions | None) -> dict
 def _write_csv(columns: dict[str, DataArray], path: Path) -> None:
     """The bytes of pandas' `to_csv`, several times as fast."""
     first = next(iter(columns.values()))
-    labels = [[_quoted(label) for label in first[dim].values.tolist()] for dim in first.dims]
+    keys = [_label_keys(first, dim) for dim in first.dims]
+    labels = [
+        [
+            ",".join(map(_quoted, one))
+            for one in zip(*(first[k].values.tolist() for k in own), strict=True)
+        ]
+        for own in keys
+    ]
     places = map(",".join, product(*labels))
     flat = [column.values.ravel() for column in columns.values()]
     with replacing(path) as target, target.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_quoted, [*first.dims, *columns])) + "\n")
+        file.write(",".join(map(_quoted, [*chain(*keys), *columns])) + "\n")
         for start in range(0, first.size, _ROWS_AT_ONCE):
             texts = [_printed(values[start : start + _ROWS_AT_ONCE]) for values in flat]
-            rows = zip(islice(places, _ROWS_AT_ONCE), *texts, strict=True)
+            rows = zip(*[islice(places, _ROWS_AT_ONCE)] * bool(labels), *texts, strict=True)
             file.write("\n".join(map(",".join, rows)) + "\n")
+
+
+def _label_keys(values: DataArray, dim: Any) -> list[Any]:
+    """The points of a sweep have several labels."""
+    return [dim, *(k for k, own in values.coords.items() if own.dims == (dim,) and k != dim)]
 
 
 def _printed(values: Array) -> list[str]:

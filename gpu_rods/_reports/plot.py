@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from xarray import Dataset
 
 from .._base.errors import InputError, log, suggestion
+from .._input.setup import kick_functions
 from .._observables.base import Panel
 from .predictions import Predictions
 from .results import observables_in
@@ -25,11 +26,12 @@ def plot(
     panels = [
         panel for observable in observables_in(run, config) for panel in observable.panels(config)
     ]
-    if config.times[-1] > 0 and not config.initial:
+    lacks_input = bool(config.initial or kick_functions(config))
+    if config.times[-1] > 0 and not lacks_input:
         panels.append(Panel("spacetime", 4.5, spacetime, by_default=False))
-    elif config.initial and "spacetime" in kinds:
+    elif lacks_input and "spacetime" in kinds:
         raise InputError(
-            "--kind: a result does not hold the states of `initial`, so it has no spacetime; "
+            "--kind: a result does not hold `initial` or `kicks`, so it has no spacetime; "
             "draw the rods that gpu_rods.sample gives"
         )
     possible = [panel.kind for panel in panels]

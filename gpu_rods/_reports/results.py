@@ -1,20 +1,21 @@
 """What a run's Dataset says of itself."""
 
 import json
-from typing import Any
-
-from xarray import Dataset
+from typing import TYPE_CHECKING, Any
 
 from .._config import Config
 from .._functions import from_description
 from .._observables import Observable, observables_of
 
+if TYPE_CHECKING:
+    from xarray import Dataset
 
-def attribute_of(run: Dataset, name: str) -> Any:
+
+def attribute_of(run: "Dataset", name: str) -> Any:
     """netCDF holds tables as JSON."""
     value = run.attrs.get(name)
     return json.loads(value) if isinstance(value, str) else value
 
 
-def observables_in(run: Dataset, config: Config) -> list[Observable]:
+def observables_in(run: "Dataset", config: Config) -> list[Observable]:
     return [*observables_of(config), *from_description(attribute_of(run, "functions"))]

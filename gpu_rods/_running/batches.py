@@ -19,6 +19,7 @@ class Batches:
         first_work = _FIRST_ROD_SNAPSHOTS + 2 * plan.layout.words
         self._size = first_work / (plan.rod_snapshots + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
+        self._block = max(self._block, plan.supply.block if plan.supply else 1)
         self.remaining = size_of(todo)
 
     def take(self, multiple: int = 1, at_most: int | None = None) -> Span:

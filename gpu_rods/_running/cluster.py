@@ -1,6 +1,5 @@
 """Run batches on Dask workers. They return tallies, and only the client adds and writes."""
 
-import inspect
 import math
 import pickle
 import threading
@@ -11,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 from .._base.errors import InputError, RunError, log, reason
 from .._config import Config
@@ -21,6 +21,7 @@ from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
 from .batches import Batches
+from .connecting import CONNECT_SECONDS, client_of, import_dask, workers_of
 from .executor import TICK, Executor
 from .options import Hardware
 from .worker_task import Job, sealed
@@ -28,7 +29,6 @@ from .worker_task import Job, sealed
 _TASKS_PER_THREAD = 2  # one runs while the next waits
 _MAX_FAILURES = 3  # in a row, on one worker
 _MAX_LOSSES = 8  # of workers, with no batch finished in between
-_CONNECT_SECONDS = 10
 _RELEASE_SECONDS = 2
 _OVERDUE_SECONDS = 5.0
 _TASK_BYTES = 2**23  # of given states; Dask warns of larger tasks
@@ -38,6 +38,10 @@ class _Task(NamedTuple):
     span: Span
     worker: str
     submitted: float
+
+
+_lock = threading.Lock()
+_executors: "WeakSet[ClusterExecutor]" = WeakSet()
 
 
 class ClusterExecutor(Executor):
@@ -52,15 +56,17 @@ class ClusterExecutor(Executor):
         plan: Plan,
         hardware: Hardware,
         functions: Functions | None,
-        expected: Sequence[UserFunction],
+        expected: Sequence[UserFunction] | None,
         scheduler: Any,
     ) -> None:
-        """Each worker verifies that its functions do what is `expected`."""
+        """Each worker verifies that its functions do what is `expected`, unless that is None."""
         super().__init__()
         self._token = uuid.uuid4().hex
-        self._job = Job(self._token, config, replace(plan, supply=None), hardware, None)
+        self._job = Job(
+            self._token, config, replace(plan, supply=None), hardware, None, expected is None
+        )
         self._supply, self._block = plan.supply, block_size(plan) if functions else 1
-        self._functions, self._expected, self._pickled_job = functions, expected, b""
+        self._functions, self._expected, self._pickled_job = functions, expected or (), b""
         self._scheduler = scheduler
         self._client: Any = None
         self._backends: set[str] = set()
@@ -73,26 +79,15 @@ class ClusterExecutor(Executor):
         self._losses = 0
         self._failure: FunctionError | None = None
         self.name, self.description = "none", "Dask"
+        with _lock:
+            _executors.add(self)
 
     def set_up(self) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("scheduler: Dask is missing; install the extra [cluster]") from None
+        distributed = import_dask()
         parcel = Parcel.of(self._functions, self._expected) if self._functions else None
         self._pickled_job = distributed.protocol.pickle.dumps(replace(self._job, parcel=parcel))
-        address = self._scheduler
-        try:
-            self._client = (
-                address
-                if isinstance(address, distributed.Client)
-                else distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            )
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(
-                f"scheduler: cannot reach {address} ({error}); start `dask scheduler` and "
-                "give its address, such as tcp://HOST:8786"
-            ) from None
+        pickle.dumps(self._supply and self._supply.part(0, 0))  # a sampler may refuse to travel
+        self._client = client_of(self._scheduler)
 
     def work(self, batches: Batches) -> Iterator[Tally]:
         counted = -math.inf
@@ -110,6 +105,8 @@ class ClusterExecutor(Executor):
                     raise self._failure
 
     def tear_down(self) -> None:
+        with _lock:
+            _executors.discard(self)
         if self._client is None:
             return
         with suppress(Exception):  # the workers also let go by themselves, a little later
@@ -128,14 +125,24 @@ class ClusterExecutor(Executor):
         busy = Counter(task.worker for task in self._running.values())
         threads = sum(self._threads.values())
         while batches.remaining and threads:
-            worker = min(self._threads, key=lambda name: busy[name] / self._threads[name])
-            if busy[worker] >= _TASKS_PER_THREAD * self._threads[worker]:
-                return
-            # Smaller batches at the end let all workers finish together.
-            at_most = batches.remaining // (2 * threads) + 1
-            if self._supply:
-                at_most = min(at_most, _TASK_BYTES // (self._supply.bytes_each + 1) + 1)
-            self._start(batches.take(at_most=at_most), worker)
+            with _lock:  # the points of a sweep share the workers
+                everyone = Counter(
+                    t.worker for one in _executors for t in list(one._running.values())
+                )
+                worker = min(
+                    self._threads,
+                    key=lambda name: (
+                        busy[name] / self._threads[name],
+                        everyone[name] / self._threads[name],
+                    ),
+                )
+                if busy[worker] >= _TASKS_PER_THREAD * self._threads[worker]:
+                    return
+                # Smaller batches at the end let all workers finish together.
+                at_most = batches.remaining // (2 * threads) + 1
+                if self._supply:
+                    at_most = min(at_most, _TASK_BYTES // (self._supply.bytes_each + 1) + 1)
+                self._start(batches.take(at_most=at_most), worker)
             busy[worker] += 1
         for worker in self._threads.keys() - busy.keys():
             self._help_out(worker)
@@ -152,9 +159,9 @@ class ClusterExecutor(Executor):
 
     def _submit(self, span: Span, worker: str) -> Any:
         key = f"gpu-rods-{uuid.uuid4().hex}"
-        # A function's padding depends on the earlier realizations of its block.
-        opening = span.start - span.start % self._block
-        supply = pickle.dumps(self._supply and self._supply.part(opening, span.stop))
+        # A function's padding and random numbers depend on the other realizations of its block.
+        whole = span.start - span.start % self._block, span.stop + -span.stop % self._block
+        supply = pickle.dumps(self._supply and self._supply.part(*whole))
         task = sealed(self._pickled_job, supply, span)
         future = self._client.submit(task, key=key, workers=[worker])
         future.add_done_callback(lambda _: self._finished.set())
@@ -163,7 +170,7 @@ class ClusterExecutor(Executor):
     def _collect(self, future: Any, batches: Batches) -> Tally | None:
         span, worker, _ = self._running[future]
         try:
-            tally, seconds, backend, self._failure = future.result(timeout=_CONNECT_SECONDS)
+            tally, seconds, backend, self._failure = future.result(timeout=CONNECT_SECONDS)
         except Exception as error:
             self._withdraw(future, batches)
             self._note_failure(worker, error, batches)
@@ -203,19 +210,8 @@ class ClusterExecutor(Executor):
             if task.worker == worker:
                 self._withdraw(future, batches)
 
-    def _workers(self) -> dict[str, dict[str, Any]]:
-        try:
-            if self._client.status != "running":
-                raise OSError(f"the client is {self._client.status}")
-            # Some versions list only a few workers unless asked, and older ones cannot be asked.
-            can_ask = "n_workers" in inspect.signature(self._client.scheduler_info).parameters
-            asked = {"n_workers": -1} if can_ask else {}
-            return self._client.sync(self._client.scheduler.identity, **asked)["workers"]
-        except (OSError, AttributeError) as error:
-            raise RunError(f"lost the Dask scheduler ({error})") from error
-
     def _count_workers(self, batches: Batches, first: bool) -> None:
-        present = self._workers()
+        present = workers_of(self._client)
         lost = (self._threads.keys() | self._paused) - present.keys()
         for worker in lost:
             self._drop(worker, batches)

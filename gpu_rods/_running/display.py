@@ -8,8 +8,7 @@ from datetime import timedelta
 from typing import IO, cast
 
 from .._base.streams import Forgiving
-from .._store.result import Result
-from .._sums.spans import size_of
+from .._store.result import Progress
 
 _LOG_SECONDS = 30
 
@@ -20,7 +19,7 @@ class Display:
     def preparing(self, what: str) -> None:
         """Called often while something has to finish before the first realization."""
 
-    def running(self, result: Result) -> None:
+    def running(self, progress: Progress) -> None:
         """Called after each batch."""
 
 
@@ -65,10 +64,10 @@ class _Bar(Display):
     def preparing(self, what: str) -> None:
         self._begin(what, None, 0, "")
 
-    def running(self, result: Result) -> None:
-        done, text = result.tally.realizations, f"{result.progress_text()},"
+    def running(self, progress: Progress) -> None:
+        done, text = progress.done, f"{progress},"
         if not self._is_running:  # a resumed run's head start must not count as speed
-            self._begin(text, size_of(result.wanted), done, "left")
+            self._begin(text, progress.wanted, done, "left")
             self._is_running = True
         self._bar.update(self._bar.task_ids[0], completed=done, description=text)
 
@@ -95,17 +94,15 @@ class _Lines(Display):
         if (now := time.monotonic()) >= self._due:
             self._write(f"{what}, {timedelta(seconds=round(now - self._opened))} so far")
 
-    def running(self, result: Result) -> None:
-        now, done = time.monotonic(), result.tally.realizations
+    def running(self, progress: Progress) -> None:
+        now, done = time.monotonic(), progress.done
         if self._first is None:
             self._first, self._due = (now, done), min(self._due, now + self._soon)
         started, head_start = self._first
-        is_due = now >= self._due or ("\r" in self._form and not result.missing)
+        is_due = now >= self._due or ("\r" in self._form and done == progress.wanted)
         if is_due and done > head_start:
-            left = size_of(result.missing) * (now - started) / (done - head_start)
-            self._write(
-                f"{result.progress_text()}, {timedelta(seconds=round(min(left, 1e12)))} left"
-            )
+            left = (progress.wanted - done) * (now - started) / (done - head_start)
+            self._write(f"{progress}, {timedelta(seconds=round(min(left, 1e12)))} left")
 
     def _write(self, text: str) -> None:
         Forgiving(sys.stderr).write(self._form.format(text))

@@ -75,7 +75,7 @@ def started(
     if options.scheduler is None:
         executor = LocalExecutor(result.plan, options.hardware, functions)
     else:
-        expected = () if options.trust_functions else result.functions
+        expected = None if options.trust_functions else result.functions
         executor = ClusterExecutor(
             result.config, result.plan, options.hardware, functions, expected, options.scheduler
         )

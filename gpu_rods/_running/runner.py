@@ -33,18 +33,23 @@ class Outcome:
     seconds: float
 
 
-def run_config(
-    config: Config,
+def planned(
+    config: Config, options: Options, functions: Functions | None, supply: Supply | None
+) -> Result:
+    """A run that has not begun, with its functions tried."""
+    first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
+    return Result.empty(config, options.shard, examine(config, functions, first, supply), supply)
+
+
+def carry_out(
+    result: Result,
     output: Output | None,
     options: Options,
     stopper: Stopper,
     display: Display,
     functions: Functions | None,
-    supply: Supply | None,
 ) -> Outcome:
-    """No result is written until the config, the output and the backend have been accepted."""
-    first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
-    result = Result.empty(config, options.shard, examine(config, functions, first, supply), supply)
+    """Nothing is written until the output and the backend have been accepted."""
     location = None if output is None else Location(output, lambda: stopper.reason)
     if location is None and options.resume:
         raise InputError("resume: there is no output to resume; give one")
@@ -95,13 +100,13 @@ def advance(
 ) -> None:
     seconds = min(executor.batch_seconds, max(saver.interval, _SHORTEST_BATCH_SECONDS))
     give_up = math.inf
-    display.running(result)
+    display.running(result.progress)
     for tally in executor.tallies(Batches(result.plan, result.missing, seconds)):
         if tally is not None:
             saver.has_news = False  # a tally that is interrupted halfway must not be saved
             result.tally.add(tally)
             result.backend, saver.has_news = executor.name, True
-            display.running(result)
+            display.running(result.progress)
         if stopper.reason:
             give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
             if tally is not None or time.monotonic() >= give_up:

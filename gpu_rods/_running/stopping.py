@@ -21,6 +21,7 @@ class Stopper:
         self.max_time: float | None = None
         self.signal: signal.Signals | None = None
         self.is_impatient = False
+        self.has_failed = False  # another run that shares this stopper
         self._previous: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> Self:
@@ -41,7 +42,7 @@ class Stopper:
             return self.signal.name
         if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
             return "the time limit"
-        return None
+        return "a failure" if self.has_failed else None
 
     def _note(self, number: int, _: FrameType | None) -> None:
         if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait

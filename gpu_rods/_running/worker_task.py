@@ -33,6 +33,7 @@ class Job:
     plan: Plan
     hardware: Hardware
     parcel: Parcel | None
+    is_trusted: bool
 
     def run(self, span: Span, supply: Supply | None) -> Done:
         opener = partial(self._open, supply)
@@ -47,6 +48,8 @@ class Job:
             return Done(tally, time.perf_counter() - started, backend.name, failure)
 
     def _open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:
+        if supply and not self.is_trusted:
+            supply.check_inputs()
         functions = self.parcel.open(self.config, supply) if self.parcel else None
         # Dask already runs a task on each core.
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)

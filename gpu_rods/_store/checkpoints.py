@@ -59,6 +59,7 @@ def write_checkpoints(location: Location, result: Result, generations: range) ->
             "backend": result.backend,
             "format_version": result.format_version,
             "functions": described(result.functions, with_trials=True),
+            "inputs": described(result.inputs, with_trials=True),
             "faults": sorted(result.faults),
             "pilots": pilots,
             "layout": [
@@ -98,7 +99,8 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
     shard = marker["shard"] and Shard(**marker["shard"])
     sections = (Section(s["name"], tuple(s["shape"]), tuple(s["widths"])) for s in marker["layout"])
     tally = Tally(Layout(*sections), words, done)
-    return Result(config, plan, tally, wanted, shard, marker["backend"], functions, version, faults)
+    backend, inputs = marker["backend"], from_description(marker.get("inputs"))
+    return Result(config, plan, tally, wanted, shard, backend, functions, version, faults, inputs)
 
 
 def _summary(words: Words, version: int) -> bytes | memoryview:

@@ -27,7 +27,8 @@ class Folder:
 
     def delete(self, key: str) -> None:
         with contextlib.suppress(*_ABSENT):
-            (self._path / key).unlink()
+            if not (path := self._path / key).is_dir():
+                path.unlink()
         # A folder stays if it holds more, as on NFS while a reader has the file open.
         with contextlib.suppress(OSError):
             for folder in Path(key).parents[:-1]:

@@ -100,7 +100,9 @@ class Location:
 
     def remove_array(self, node: str) -> None:
         """Delete the array's own files one by one, and leave anything else in its folder."""
-        for key in (f"{node}/{METADATA}", *self._chunk_keys(f"{node}/c")):
+        # The chunk of an array with no axes is the file `c` itself.
+        chunks = list(self._chunk_keys(f"{node}/c")) or [f"{node}/c"]
+        for key in (f"{node}/{METADATA}", *chunks):
             if self.guard:
                 self.guard()
             self.files.delete(key)

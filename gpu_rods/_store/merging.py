@@ -82,14 +82,14 @@ def _add(
             f"{source} has other physics than {covered[0][0]}: {changed}. "
             "Merge only runs that differ in shard, realizations or seed"
         )
-    if part.config.initial and part.seeds != merged.seeds:
+    if part.config.initial and part.config.initial.rows and part.seeds != merged.seeds:
         raise InputError(
             f"{source} and {covered[0][0]} start from the same given states, so another seed adds "
             "nothing, and would only shrink the error bars; leave one out"
         )
     if not merged.tally.realizations:
         merged.config, merged.plan, merged.faults = part.config, part.plan, part.faults
-        merged.tally, merged.functions = part.tally, part.functions
+        merged.tally, merged.functions, merged.inputs = part.tally, part.functions, part.inputs
         return
     if not part.tally.realizations:
         return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._backends.pilot import run_pilot
 from .._base.errors import log
@@ -41,6 +41,14 @@ class Shard:
         return f"{self.index}/{self.count}"
 
 
+class Progress(NamedTuple):
+    done: int
+    wanted: int
+
+    def __str__(self) -> str:
+        return f"{self.done:,} of {self.wanted:,} realizations"
+
+
 @dataclass
 class Result:
     config: Config
@@ -52,6 +60,7 @@ class Result:
     functions: tuple[UserFunction, ...] = ()
     format_version: int = FORMAT_VERSION
     faults: frozenset[Fault] = frozenset()  # of realizations from an older release
+    inputs: tuple[UserFunction, ...] = ()  # the sampler and the kick functions
 
     @classmethod
     def empty(
@@ -64,7 +73,8 @@ class Result:
         """It has no pilot yet."""
         plan = make_plan(config, functions, supply=supply)
         wanted = (shard or Shard(0, 1)).span(config)
-        return cls(config, plan, Tally.empty(plan.layout), [wanted], shard, functions=functions)
+        tally, inputs = Tally.empty(plan.layout), supply.inputs if supply else ()
+        return cls(config, plan, tally, [wanted], shard, functions=functions, inputs=inputs)
 
     @property
     def needs_pilot(self) -> bool:
@@ -93,8 +103,12 @@ class Result:
     def seeds(self) -> list[int]:
         return sorted({span.seed for span in self.wanted})
 
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.tally.realizations, size_of(self.wanted))
+
     def progress_text(self) -> str:
-        return f"{self.tally.realizations:,} of {size_of(self.wanted):,} realizations"
+        return str(self.progress)
 
     def share_outside(self) -> float:
         """The largest share of the rods that is beyond the cells at any one time."""
@@ -143,11 +157,12 @@ class Result:
     ) -> str:
         """Say why the two tallies cannot be added; empty if they can."""
         found = [difference(self.config, other.config, ignoring)]
-        # Trial values are comparable only in one gas.
-        if not found[0]:
-            found += differences(
-                self.functions, other.functions, self.config.times, trust_functions
-            )
+        times, by_trial = self.config.times, ("initial", "max_speed", "max_rods")
+        # Trial values are comparable only in one gas. A store with no checkpoint yet has none.
+        if other.inputs and not difference(self.config, other.config, [*ignoring, *by_trial]):
+            found += differences(self.inputs, other.inputs, times, trust_functions)
+        if not any(found):
+            found += differences(self.functions, other.functions, times, trust_functions)
         return "; ".join(filter(None, found))
 
     def to_dataset(self) -> "xarray.Dataset":

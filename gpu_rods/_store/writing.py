@@ -65,6 +65,34 @@ class Writer:
             )
         return True
 
+    @staticmethod
+    def check_resume(
+        location: Location, result: Result, stored: Result, trust_functions: bool
+    ) -> None:
+        """Refuse a `result` that cannot continue the `stored` one."""
+        if len(stored.seeds) > 1:
+            raise InputError(f"{location} pools several seeds; run a new seed and merge it in")
+        # A kick that was mended may suggest another limit, but the sums were made for the old one.
+        ignoring = ["realizations", "max_speed"]
+        if changed := result.difference_from(stored, ignoring, trust_functions):
+            raise InputError(
+                f"the run differs from that in {location}: {changed}. "
+                "Undo the change, or choose another output"
+            )
+        if result.shard != stored.shard:
+            cure = f"give --shard {stored.shard}" if stored.shard else "leave out --shard"
+            raise InputError(f"--shard differs from that of the run in {location}; {cure}")
+        if result.shard and result.config.realizations != stored.config.realizations:
+            raise InputError(
+                f"realizations: {location} is a shard of {stored.config.realizations:,}, and a "
+                "new total would move its range; merge the shards and extend the merged run"
+            )
+        if without(stored.tally.spans, result.wanted):
+            raise InputError(
+                f"realizations: {location} already reaches {stored.tally.spans[-1].stop:,}; "
+                "ask for at least that many"
+            )
+
     @classmethod
     @contextlib.contextmanager
     def open(
@@ -142,26 +170,7 @@ class Writer:
     def _take_over(self, trust_functions: bool) -> None:
         location, result = self._location, self._result
         stored, self._generation = read_latest(location)
-        if len(stored.seeds) > 1:
-            raise InputError(f"{location} pools several seeds; run a new seed and merge it in")
-        if changed := result.difference_from(stored, ["realizations"], trust_functions):
-            raise InputError(
-                f"the run differs from that in {location}: {changed}. "
-                "Undo the change, or choose another output"
-            )
-        if result.shard != stored.shard:
-            cure = f"give --shard {stored.shard}" if stored.shard else "leave out --shard"
-            raise InputError(f"--shard differs from that of the run in {location}; {cure}")
-        if result.shard and result.config.realizations != stored.config.realizations:
-            raise InputError(
-                f"realizations: {location} is a shard of {stored.config.realizations:,}, and a "
-                "new total would move its range; merge the shards and extend the merged run"
-            )
-        if without(stored.tally.spans, result.wanted):
-            raise InputError(
-                f"realizations: {location} already reaches {stored.tally.spans[-1].stop:,}; "
-                "ask for at least that many"
-            )
+        self.check_resume(location, result, stored, trust_functions)
         if without(result.wanted, stored.tally.spans):
             stored = stored.in_current_format()  # an older one stays so until it is added to
         # The stored spelling of the times is the one that the sums were made for.

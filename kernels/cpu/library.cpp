@@ -4,6 +4,7 @@
 #include <thread>
 #include <vector>
 
+#include "line_sorter.h"
 #include "row_sorter.h"
 #include "worker.h"
 
@@ -17,7 +18,7 @@ class Engine {
  public:
   Engine(const Plan& plan, i32 threads) : plan_(plan), workers_(threads) {}
 
-  Status run(u64 start, u64 stop, const Given& given, i64* records) {
+  Status run(u64 start, u64 stop, const Given& given, const Layer* layers, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
     const u64 work = u64(plan_.capacity + 16) * (plan_.snapshot_count + plan_.kick_count);
     const u64 share =
@@ -27,7 +28,7 @@ class Engine {
       try {
         if (!worker) worker = std::make_unique<Worker>(plan_);
         for (u64 first; !cancelled && (first = next.fetch_add(share)) < stop;)
-          worker->simulate(first, min(first + share, stop), given,
+          worker->simulate(first, min(first + share, stop), given, layers,
                            records ? records + (first - start) * record_size(plan_) : nullptr,
                            cancelled);
         if (!cancelled) worker->flush_records();
@@ -72,7 +73,7 @@ class Engine {
 
 using namespace rods;
 
-RODS_EXPORT int rods_plan_size() { return sizeof(Plan) + sizeof(Given); }
+RODS_EXPORT int rods_plan_size() { return sizeof(Plan) + sizeof(Given) + sizeof(Lines); }
 
 // 0 for the portable library alone, 1 with avx2, and 2 with avx512 too.
 RODS_EXPORT int rods_cpu_level() {
@@ -87,8 +88,9 @@ RODS_EXPORT int rods_cpu_level() {
 
 RODS_EXPORT Engine* rods_open(const Plan* plan, i32 threads) { return new Engine(*plan, threads); }
 
-RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given, i64* records) {
-  return engine->run(start, stop, given ? *given : Given{}, records);
+RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given,
+                         const Layer* layers, i64* records) {
+  return engine->run(start, stop, given ? *given : Given{}, layers, records);
 }
 
 RODS_EXPORT void rods_collect(Engine* engine, u64* sums, const u8* opens_sum) {
@@ -112,5 +114,36 @@ RODS_EXPORT int rods_sort_rows(const double* x, i64 rows, i32 width, i64* order)
     return OUT_OF_MEMORY;
   }
   if (width > 1 << 20) sorter.reset();
+  return DONE;
+}
+
+// The free points as they are drawn, shaped as in a Given whose stride is the capacity.
+RODS_EXPORT int rods_draw(const Plan* plan, u64 start, u64 stop, i32* counts, double* y,
+                          double* v) {
+  try {
+    Gas gas(*plan);
+    for (u64 k = 0; k < stop - start; ++k) {
+      gas.sample(start + k);
+      for (i32 source = 0; source < plan->source_count; ++source)
+        *counts++ = gas.firsts()[source + 1] - gas.firsts()[source];
+      std::copy_n(gas.y + 0, gas.count, y + k * plan->capacity);
+      std::copy_n(gas.v + 0, gas.count, v + k * plan->capacity);
+    }
+  } catch (const std::bad_alloc&) {
+    return OUT_OF_MEMORY;
+  }
+  return DONE;
+}
+
+RODS_EXPORT int rods_sort_lines(const Lines* lines, double time) {
+  thread_local std::unique_ptr<LineSorter> sorter;
+  try {
+    if (!sorter || sorter->width != lines->width)
+      sorter = std::make_unique<LineSorter>(lines->width);
+    for (i32 row = 0; row < lines->rows; ++row) sorter->sort(*lines, row, time);
+  } catch (const std::bad_alloc&) {
+    return OUT_OF_MEMORY;
+  }
+  if (lines->width > 1 << 20) sorter.reset();
   return DONE;
 }

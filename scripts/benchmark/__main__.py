@@ -21,6 +21,8 @@ SECTIONS = {
     "options": engine.options,
     "states": states.states,
     "given": inputs.given,
+    "gibbs": inputs.gibbs,
+    "users-code": inputs.users_code,
     "kicks": states.kicks,
     "trap-error": states.trap_error,
     "scale": commands.scale,

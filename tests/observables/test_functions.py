@@ -163,7 +163,7 @@ def test_a_failure_is_placed_and_finished_work_stays(engine, tmp_path, function,
     [
         ({"f": lambda rods: 1.0}, r"the shape \(\)"),
         ({"f": lambda rods: None}, "returned None"),
-        ({"f": lambda rods: rods.count * 1j}, "real and imaginary parts"),
+        ({"f": lambda rods: rods.count.astype(str)}, "return an array of numbers"),
         ({"f": lambda rods: sys.exit(3)}, "SystemExit: 3"),
         ({"f": 3}, "give a function"),
         ([weight], "give a dict"),

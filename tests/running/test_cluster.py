@@ -12,7 +12,7 @@ from distributed import Client
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._running import cluster, options, worker_backends
+from gpu_rods._running import cluster, connecting, options, worker_backends
 from gpu_rods._running.stopping import Stopper
 from gpu_rods._store import Location, read_result
 
@@ -101,7 +101,7 @@ def test_functions_run_and_fail_on_real_workers(dask):
 
 
 def test_a_missing_scheduler_or_library_is_explained(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(connecting, "CONNECT_SECONDS", 0.5)
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(InputError, match="start `dask scheduler`"):
         gpu_rods.run(wall(), scheduler=address)
@@ -198,3 +198,37 @@ def test_a_worker_runs_the_client_s_function_or_none(dask, tmp_path, monkeypatch
     by_machine = {"f": lambda rods: rods.count * os.getpid()}
     with pytest.raises(InputError, match="not the same on a Dask worker"):
         gpu_rods.run(wall(), scheduler=client, observables=by_machine)
+
+
+def test_samplers_kicks_and_sweeps_run_on_workers_with_the_same_bits(dask, tmp_path, monkeypatch):
+    address, _, _ = dask
+    config = wall(realizations=2100, kick=[{"times": [0.3, 0.5], "function": "f"}], response={})
+    keys = {"kicks": {"f": lambda rods: rods.v + rods.rng.normal(size=rods.v.shape)}}
+    keys["observables"] = {"g": lambda rods: {"z": 1j * rods.rng.random(len(rods.count))}}
+    x = np.arange(-4.5, 5)
+    for initial in (
+        None,
+        lambda rng, size: (x, rng.normal(size=(size, 10))),
+        (x, np.ones((2100, 1))),
+    ):
+        assert_same_bits(
+            gpu_rods.run(config, scheduler=address, initial=initial, **keys),
+            gpu_rods.run(config, initial=initial, **keys),
+        )
+    submit, workers = cluster.ClusterExecutor._submit, set()
+    monkeypatch.setattr(
+        cluster.ClusterExecutor, "_submit", lambda e, s, w: workers.add(w) or submit(e, s, w)
+    )
+    config, values = wall(200_000, realizations=1), {"seed": range(12)}
+    found = gpu_rods.sweep(config, values, tmp_path / "a", scheduler=address)
+    assert found.equals(gpu_rods.sweep(config, values)) and len(workers) == 2
+
+
+def test_a_sampler_that_does_something_else_on_a_worker_is_caught(dask):
+    client = os.getpid()
+
+    def sampler(rng, size):
+        return [0, 1], rng.normal(size=(size, 2)) + (os.getpid() != client)
+
+    with pytest.raises(InputError, match="'initial' is not the same on a Dask worker"):
+        gpu_rods.run(wall(), initial=sampler, scheduler=dask[0])

@@ -1,5 +1,8 @@
 """The GPU backend: the plan goes up once, and only the sums come back."""
 
+from dataclasses import replace
+from itertools import groupby
+
 import numpy as np
 
 from ..._base.arrays import Array, Integers, Words
@@ -7,14 +10,14 @@ from ..._base.c_structs import c_struct
 from ..._base.memory import require_memory
 from ..._plan import GivenPoints, Plan
 from ..base import Backend
-from ..launch_cost import WORK_PER_LAUNCH, work_of_reductions
+from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_reductions
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape
 from .gibbs import GibbsDrawer
 from .grid import GridLauncher
 from .memory import Outputs, too_large
-from .reducer import reduce_records
+from .reducer import load_injected, reduce_records
 
 _QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
 
@@ -64,15 +67,20 @@ class CudaBackend(Backend):
     ) -> None:
         launcher, plan = self._launcher, self.plan
         with self._device.current():
-            self._load(initial)
             for first in range(start, stop, self._step):
                 count = min(self._step, stop - first)
+                given = initial and initial.rows(first, first + count)
                 if self._gibbs:
                     self._given = self._gibbs.draw(self._packed_plan, first, count)
                 if plan.probes.row_size:
                     used = launcher.arrays["records"][: 8 * count * plan.probes.record_size]
                     used.fill(0)
-                self._run({"sums": self._sums}, first, count, bool(plan.kicking.kick_count))
+                if given and given.layers:
+                    self._run_layers(given)
+                if not self._gibbs:
+                    self._load(given)
+                if not (given and given.layers):
+                    self._run({"sums": self._sums}, first, count, bool(plan.kicking.kick_count))
                 if slot := plan.probes.unkicked_slot:
                     outputs = {"sums": self._discarded, "records": used[8 * slot :]}
                     self._run(outputs, first, count, is_kicked=False)
@@ -99,9 +107,24 @@ class CudaBackend(Backend):
 
         self._given = initial.packed(upload) if initial else np.zeros(1, c_struct("Given"))
 
-    def _run(self, outputs: Outputs, first: int, count: int, is_kicked: bool) -> None:
+    def _run_layers(self, given: GivenPoints) -> None:
+        snapshot = -self.plan.probes.first_row
+        for _, rows in groupby(given.layers, id):
+            layer, *others = rows
+            self._load(replace(given, y=layer.y, v=layer.v))
+            if layer.injected is not None:
+                records = self._launcher.arrays["records"]
+                load_injected(self._device, self._packed_plan, records, layer.injected)
+            snapshots = range(snapshot, snapshot := snapshot + 1 + len(others))
+            self._run({"sums": self._sums}, given.first, len(given.counts), False, snapshots)
+
+    def _run(
+        self, outputs: Outputs, first: int, count: int, is_kicked: bool, only: range | None = None
+    ) -> None:
+        """`only` picks some of the snapshots."""
+        steps = stages(self.plan, is_kicked) if only is None else iter([(range(0), only)])
         for work in self._launcher.run(
-            self._packed_plan, self._given, outputs, first, count, is_kicked
+            self._packed_plan, self._given, outputs, first, count, is_kicked, steps
         ):
             self._note_queued(work)
 

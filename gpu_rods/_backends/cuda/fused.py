@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ..._base.arrays import Array
 from ..._plan import Plan
-from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
+from ..launch_cost import WORK_PER_LAUNCH, work_of_kick, work_of_snapshot
 from .device import Device, DeviceArray
 from .geometry import CELL_SUM_BYTES, NARROW_BLOCKS, FusedShape, ceil_div, keeps_points
 from .memory import Outputs, allocate_for_each, arguments
@@ -61,6 +61,7 @@ class FusedLauncher:
         first: int,
         count: int,
         is_kicked: bool,
+        stages: Iterator[tuple[range, range]],
     ) -> Iterator[float]:
         """Simulate up to `step` realizations, and yield the work of each launch."""
         shape, plan = self._shape, self._plan
@@ -83,7 +84,7 @@ class FusedLauncher:
         # Kicks follow each other, so a few realizations take as long as a full device.
         kick_work, has_points = work_of_kick(plan) * max(count, self.width), False
         most_kicks = max(1, min(int(WORK_PER_LAUNCH / kick_work), self._most_kicks))
-        for kicks, snapshots in stages(plan, is_kicked):
+        for kicks, snapshots in stages:
             # The first of these launches also draws the points, even if it has no kick.
             for k in kicks[::most_kicks] or ([0] if is_kicked and not has_points else []):
                 size = min(most_kicks, kicks.stop - k)

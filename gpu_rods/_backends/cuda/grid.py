@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.c_structs import c_struct
 from ..._plan import Plan
-from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_kick, work_of_snapshot
+from ..launch_cost import WORK_PER_LAUNCH, work_of_kick, work_of_snapshot
 from .device import Device
 from .geometry import (
     CELL_SUM_BYTES,
@@ -63,6 +63,7 @@ class GridLauncher:
         first: int,
         count: int,
         is_kicked: bool,
+        stages: Iterator[tuple[range, range]],
     ) -> Iterator[float]:
         """Simulate up to `step` realizations, and yield the work of each snapshot and kick."""
         shape = self._shape
@@ -80,9 +81,11 @@ class GridLauncher:
             sums_are_shared=shape.sums_are_shared,
             row_is_shared=shape.row_is_shared,
         )
-        return self._run_batch(packed_plan, batch, is_kicked)
+        return self._run_batch(packed_plan, batch, stages)
 
-    def _run_batch(self, packed_plan: Array, batch: Array, is_kicked: bool) -> Iterator[float]:
+    def _run_batch(
+        self, packed_plan: Array, batch: Array, stages: Iterator[tuple[range, range]]
+    ) -> Iterator[float]:
         plan, shape, probes = self._plan, self._shape, self._plan.probes
         count, is_surveyed = int(batch["realizations"][0]), bool(batch["is_surveyed"][0])
         blocks, threads = count * shape.blocks_each, shape.threads
@@ -107,7 +110,7 @@ class GridLauncher:
 
         launch("grid_count", count, WARP, 0)
         launch("grid_sample", blocks, threads, 0)
-        for kicks, snapshots in stages(plan, is_kicked):
+        for kicks, snapshots in stages:
             for kick in kicks:
                 rank(-1, kick)
                 launch("grid_kick", blocks, record_threads, 0, kick)

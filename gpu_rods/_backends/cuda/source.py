@@ -9,7 +9,8 @@ from ..._base.c_structs import c_struct, kernel_folder
 # Without fused multiply-adds, the device rounds exactly as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
 
-_PACKED = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Finished", "Status", "Enclosure")
+_PACKED: tuple[str, ...] = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Status", "Enclosure")
+_PACKED += ("Finished", "Injection")
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 

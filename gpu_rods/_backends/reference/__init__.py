@@ -1,5 +1,7 @@
 """Plain NumPy that reads like the formulas. It defines the right answer, bit for bit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._base.arrays import Integers, Words
@@ -7,7 +9,7 @@ from ..._base.memory import require_memory
 from ..._plan import GivenPoints, Plan
 from ..base import Backend
 from .fields import add_fields, add_phase
-from .kicks import kicked
+from .kicks import as_passed, kicked
 from .motion import move
 from .probes import fill_row
 from .reductions import add_reductions
@@ -39,10 +41,9 @@ class ReferenceBackend(Backend):
     ) -> None:
         for first in range(start, stop, self._chunk):
             end = min(first + self._chunk, stop)
-            rods = (
-                load(self.plan, initial, first, end) if initial else sample(self.plan, first, end)
-            )
-            found = self._add_chunk(rods)
+            given = initial and initial.rows(first, end)
+            rods = load(self.plan, given) if given else sample(self.plan, first, end)
+            found = self._add_chunk(rods, given)
             if records is not None:
                 records[first - start :][: len(found)] = found
 
@@ -50,16 +51,18 @@ class ReferenceBackend(Backend):
         sums, self._sums = self._sums, self.plan.empty_sums()
         return sums
 
-    def _add_chunk(self, rods: FreePoints) -> Integers:
+    def _add_chunk(self, rods: FreePoints, given: GivenPoints | None) -> Integers:
         plan = self.plan
         records = np.zeros((len(rods.count), plan.probes.record_size), np.int64)
-        self._evolve(rods, plan.rows_of(records), is_kicked=True)
+        self._evolve(rods, plan.rows_of(records), is_kicked=True, given=given)
         if slot := plan.probes.unkicked_slot:
             self._evolve(rods, plan.rows_of(records, slot), is_kicked=False)
         add_reductions(plan, self._sums, records)
         return records
 
-    def _evolve(self, rods: FreePoints, rows: Integers, is_kicked: bool) -> None:
+    def _evolve(
+        self, rods: FreePoints, rows: Integers, is_kicked: bool, given: GivenPoints | None = None
+    ) -> None:
         """The unkicked copy serves the probes alone."""
         plan, probes, done = self.plan, self.plan.probes, 0
         injected = np.zeros((len(rows), probes.summed_slots), np.int64)
@@ -69,6 +72,10 @@ class ReferenceBackend(Backend):
             for kick in plan.kicking.kicks[done : (done := snapshot["kicks"] * is_kicked)]:
                 self.check_cancelled()
                 rods = kicked(plan, rods, kick, injected)
+            if given and given.layers:
+                y, v, taken = given.layers[row]
+                rods = load(plan, replace(given, y=y, v=v))
+                injected = injected if taken is None else as_passed(plan, -taken)
             self.check_cancelled()
             state = move(plan, rods, float(snapshot["time"]))
             if is_kicked and row >= probes.first_row:

@@ -24,6 +24,7 @@ class FreePoints:
     # for each rod
     owner: Integers
     index: Integers
+    source: Integers
     component: Integers
     dither: Floats
     y: Floats
@@ -38,11 +39,10 @@ class FreePoints:
         return totals
 
 
-def load(plan: Plan, given: GivenPoints, start: int, stop: int) -> FreePoints:
-    own = slice(start - given.first, stop - given.first)
-    counts = given.counts[own].astype(np.int64)
+def load(plan: Plan, given: GivenPoints) -> FreePoints:
+    counts = given.counts.astype(np.int64)
     owner, _, index = _numbering(counts)
-    return _free_points(plan, start, counts, given.y[own][owner, index], given.v[own][owner, index])
+    return _free_points(plan, given.first, counts, given.y[owner, index], given.v[owner, index])
 
 
 def sample(plan: Plan, start: int, stop: int) -> FreePoints:
@@ -122,14 +122,14 @@ def _free_points(
         word = draw(plan, realizations[owner], Purpose.ROD, index)[1]
     # Random rounding keeps the mean exact, even when all rods share one velocity.
     dither = ((word & 0xFFF) + 0.5) / 4096 - 0.5
-    turn = unit_interval(draw(plan, realizations, Purpose.ROTATION, 0))
     momentum, energy = rounded_charges(plan, v, dither)
     return FreePoints(
         number=realizations,
         count=counts.sum(axis=1),
-        rotation=plan.space.length * turn * plan.sampling.rotates,
+        rotation=rotations(plan, start, start + len(counts)),
         owner=owner,
         index=index,
+        source=origin,
         component=plan.sampling.sources["component"][origin].astype(np.int64),
         dither=dither,
         y=y,
@@ -137,6 +137,11 @@ def _free_points(
         momentum=momentum,
         energy=energy,
     )
+
+
+def rotations(plan: Plan, start: int, stop: int) -> Floats:
+    turn = unit_interval(draw(plan, np.arange(start, stop, dtype=np.uint64), Purpose.ROTATION, 0))
+    return plan.space.length * turn * plan.sampling.rotates
 
 
 def rounded_charges(plan: Plan, v: Floats, dither: Floats) -> tuple[Integers, Integers]:

@@ -71,6 +71,7 @@ class Tagged(Observable):
         if not (ranks := self.wanted(config).listed) or not (config.region or config.initial):
             return
         least, most, _ = rod_counts(config)
+        most = config.initial.max_rods if config.initial else most
         for rank in (rank for rank in ranks if not -least <= rank < least):
             cures = ['ranks = "all"']
             if least > 0:

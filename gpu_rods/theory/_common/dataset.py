@@ -8,6 +8,7 @@ from ..._base.arrays import Floats
 from ..._base.errors import NotApplicable
 from ..._base.variables import FIELDS, Variable, Variables
 from ..._config import Config, ConfigSource, load_config
+from ..._gas.kicks import Kicks
 from ..._gas.sources import require_regions
 from ..._observables.labels import grid_coordinates, to_dataset
 
@@ -20,6 +21,11 @@ def config_for_theory(source: ConfigSource) -> Config:
     if config.initial:
         raise NotApplicable(
             "the run starts from `initial`, whose law no theory knows; describe it by regions"
+        )
+    if names := [name for name in Kicks.of(config).functions if name]:
+        raise NotApplicable(
+            f"the kick {names[0]!r} is your own function, which no theory can follow; describe it "
+            "by a profile"
         )
     require_regions(config)
     return config

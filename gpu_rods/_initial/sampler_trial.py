@@ -1,0 +1,139 @@
+"""Try a sampler before the run: for the size of its blocks, its limits, and the store.
+
+The trial has the seed 0 and a block that no run reaches, so every shard and seed finds the same.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import InputError, log
+from .._functions import FunctionError, UserFunction
+from .._functions.fingerprint import fingerprint
+from .._functions.form import Form
+from .._functions.limits import rounded_up, speed_limit
+from .._functions.trial import Trial, scattered
+from .._input import Setup
+from .._input.setup import component_names, extent
+from .._input.types import MAX_RODS
+from .._plan import FIRST_TRIAL
+from .ordering import BadState, Ordered, component_numbers, in_order
+from .sampler import Drawer, Sampler
+from .state import Arrays
+from .survey import Survey
+
+# These decide the blocks, and so are part of the store's format. A block fits the cache.
+_BLOCK_RODS, _MAX_BLOCK, _FIRST_SIZE = 2**16, 1024, 2
+_KEPT_ROWS, _MAX_BAD_ROWS, _ROUNDING = 32, 32, 1e-9
+
+
+def sampler_for(drawer: Drawer, first_seed: int) -> tuple[Sampler, dict[str, Any]]:
+    """Also the keys that describe its states in a config."""
+    try:
+        sampler = tried_sampler(drawer)
+        return _if_random(sampler), _keys(drawer, sampler.trials)
+    except FunctionError:  # the user can look into a failure of the run's own realizations
+        _checked(drawer, drawer.draw(first_seed, 0, _FIRST_SIZE), 0, 0)
+        raise
+
+
+def tried_sampler(drawer: Drawer) -> Sampler:
+    hashes = fingerprint(drawer.code.function)  # before a call can fill a cache
+    width = drawer.draw(0, FIRST_TRIAL, _FIRST_SIZE).x.shape[1]
+    block = min(1 << max(_BLOCK_RODS // max(width, 1), 1).bit_length() - 1, _MAX_BLOCK)
+    trials = _trial_rows(drawer, block, FIRST_TRIAL)
+    values, slack = _summed(drawer.config, trials)
+    record = UserFunction(
+        "initial", Form.plain(values.shape[1:]), hashes, Trial(values[None], slack[None])
+    )
+    return Sampler(drawer, block, trials, (record,))
+
+
+def _trial_rows(drawer: Drawer, block: int, first: int) -> Arrays:
+    drawn = drawer.draw(0, first, max(block, _FIRST_SIZE))
+    rods = _checked(drawer, drawn, first, _MAX_BAD_ROWS)
+    return Arrays(
+        rods.x.copy(), rods.v.copy(), None if rods.component is None else rods.component.copy()
+    )
+
+
+def _checked(drawer: Drawer, arrays: Arrays, first: int, spare: int) -> Ordered:
+    """Up to `spare` bad rows are left out. The run will meet its own, and can name them."""
+    try:
+        rods = in_order(drawer.config, arrays)
+        Survey(drawer.config).add(rods)
+    except BadState as error:
+        if not spare or len(arrays.x) == 1:
+            raise drawer.refusal(first + error.row, f"returned a bad state: {error}") from None
+        others = np.delete(np.arange(len(arrays.x)), error.row)
+        return _checked(drawer, arrays.rows(others), first, spare - 1)
+    v = np.where(np.isnan(rods.x), np.nan, rods.v)
+    return Ordered(rods.x, v, rods.component, rods.count, rods.min_distance, rods.top_speed)
+
+
+def _summed(config: Setup, trials: Arrays) -> tuple[Floats, Floats]:
+    """A few weighted sums over each realization's rods, and how far rounding may move them."""
+    rods = in_order(
+        config,
+        trials.rows(np.arange(_KEPT_ROWS) % len(trials.x))
+        if trials.x.shape[1] < _BLOCK_RODS // _KEPT_ROWS
+        else trials,
+    )
+    names = (
+        [] if rods.component is None else sorted(set(rods.component[~np.isnan(rods.x)].tolist()))
+    )
+    kinds = component_numbers(config, rods, names) + 0 * rods.x if names else 0 * rods.x
+    weights = 1 + scattered(rods.x.shape[1], 0)
+    terms = np.stack([rods.x, rods.v, kinds, 1 + 0 * rods.x], axis=1) * weights
+    return np.nansum(terms, axis=2), _ROUNDING * np.nansum(np.abs(terms), axis=2)
+
+
+def _if_random(sampler: Sampler) -> Sampler:
+    drawer, trials = sampler.drawer, sampler.trials
+    if not _are_equal(trials, _trial_rows(drawer, sampler.block, FIRST_TRIAL)):
+        log.warning(
+            "initial: the sampler gives other states each time for the same rng, so the seed does "
+            "not fix this run, and it may not resume or merge; take all random numbers from rng"
+        )
+        record = sampler.inputs[0]
+        sampler.inputs = (UserFunction(record.name, record.form, record.fingerprint),)
+    elif not _are_equal(trials.rows(slice(1, None)), trials.rows(slice(-1))) and _are_equal(
+        trials, _trial_rows(drawer, sampler.block, FIRST_TRIAL + 1)
+    ):
+        raise InputError(
+            "initial: the sampler gives the same states whatever its rng, so the run would repeat "
+            "them, and its error bars would be too small; take all random numbers from rng, or "
+            "give the states themselves as initial=(x, v)"
+        )
+    return sampler
+
+
+def _are_equal(first: Arrays, second: Arrays) -> bool:
+    return all(
+        np.array_equal(a, b, equal_nan=True) for a, b in zip(first[:2], second[:2], strict=True)
+    )
+
+
+def _keys(drawer: Drawer, trials: Arrays) -> dict[str, Any]:
+    config = drawer.config
+    (survey := Survey(config)).add(in_order(config, trials))
+    found = survey.summary("sampler")
+    sizes = ("start", "stop", "top_speed", "typical_speed", "velocity_spread")
+    changes: dict[str, Any] = {key: rounded_up(getattr(found, key)) for key in sizes}
+    changes |= {key: changes[key] / 2 for key in sizes[3:]}  # these should not be overrated
+    components = tuple(dict.fromkeys([*component_names(config), *found.components]))
+    return {
+        "initial": found.model_copy(update=changes | {"rows": None, "components": components}),
+        "max_speed": config.max_speed or speed_limit(config, found.top_speed),
+        "max_rods": _room_for(config, found.min_rods, found.max_rods),
+    }
+
+
+def _room_for(config: Setup, least: int, most: int) -> int:
+    """Spare room costs little on a CPU. In a box or ring some free length has to remain."""
+    wanted = config.max_rods or min(most + most // 4 + 4 * (most - least) + 32, MAX_RODS)
+    if config.boundary == "line" or not config.rod_length:
+        return wanted
+    start, stop = extent(config)
+    return max(min(wanted, int((stop - start) / config.rod_length - 0.01)), min(most, wanted), 1)

@@ -1,0 +1,78 @@
+"""Join a config and its `kicks`."""
+
+from contextlib import suppress
+
+from .._base.errors import InputError, suggestion
+from .._config import Config, gas_alone
+from .._functions import FunctionError, Functions
+from .._functions.examining import require_functions
+from .._functions.limits import speed_limit
+from .._functions.shipping import Portable
+from .._gas.counts import rod_counts
+from .._gas.kicks import Kicks
+from .._input.setup import kick_functions
+from .._plan import FIRST_TRIAL, Supply, make_plan
+from .moving import Mover
+from .supply import Kicked, starting_points
+from .trial import records_of
+
+# These decide the blocks, and so are part of the store's format. A block fits the cache, unless
+# that would take seconds or gigabytes.
+_BLOCK_RODS, _LEAST_BLOCK_RODS, _MAX_BLOCK = 2**15, 2**12, 1024
+_BLOCK_ROD_KICKS, _BLOCK_ROD_SNAPSHOTS = 2**26, 2**24
+_TRIAL_RODS, _TRIAL_ROD_KICKS, _TRIAL_KICKS, _MAX_GROWTH = 2**11, 2**24, 2**12, 64
+
+
+def with_kicks(
+    config: Config, supply: Supply | None, functions: Functions | None, has_speed_limit: bool
+) -> tuple[Config, Supply | None]:
+    """Unless the user has set it, the config gains the `max_speed` that a trial suggests."""
+    functions = _named_in(config, {} if functions is None else functions)
+    if not functions:
+        return config, supply
+    records = records_of(config, supply, functions)
+    if not has_speed_limit:
+        limit = speed_limit(config, _top_speed(config, supply, functions))
+        config = config.model_copy(update={"max_speed": max(limit, config.max_speed or 0)})
+    code = {name: Portable(function) for name, function in functions.items()}
+    return config, Kicked(config, supply, code, _block_size(config), records)
+
+
+def _named_in(config: Config, functions: Functions) -> Functions:
+    require_functions("kicks", functions)
+    names = kick_functions(config)
+    for name in (name for name in names if name not in functions):
+        cure = f"give it as kicks={{{name!r}: …}} or --kick FILE.py:{name}"
+        cure = suggestion(name, map(str, functions)) if functions else cure
+        raise InputError(f"kick.function: there is no function {name!r}; {cure}")
+    for name in (name for name in functions if name not in names):
+        raise InputError(
+            f"kicks: the config never uses {name!r}; add a [[kick]] with times and "
+            f'function = "{name}", or leave it out'
+        )
+    return functions
+
+
+def _block_size(config: Config) -> int:
+    kicks = sum(kick.count for kick in config.kick or ())
+    rods = max(min(_BLOCK_RODS, _BLOCK_ROD_KICKS // kicks), _LEAST_BLOCK_RODS)
+    rods = min(rods, _BLOCK_ROD_SNAPSHOTS // min(len(config.times), kicks))
+    each = int(rod_counts(config).mean) + 1
+    return min(1 << max(rods // each, 1).bit_length() - 1, _MAX_BLOCK)
+
+
+def _top_speed(config: Config, supply: Supply | None, functions: Functions) -> float:
+    """Of a few trial realizations. If they take only the first kicks, the gain is extrapolated."""
+    alone = gas_alone(config, config.times[-1:]).model_copy(update={"seed": 0})
+    plan, kicks = make_plan(alone), Kicks.of(config)
+    size = min(max(int(_TRIAL_RODS / (plan.mean_rods + 1)), 1), _block_size(config))
+    given = starting_points(plan, supply, FIRST_TRIAL, FIRST_TRIAL + size)
+    mover = Mover(plan, given, functions, float("inf"))
+    start, taken = (
+        mover.top_speed,
+        min(len(kicks), _TRIAL_KICKS, _TRIAL_ROD_KICKS // given.y.size + 1),
+    )
+    with suppress(FunctionError):  # the run will say where it fails in its own realizations
+        for k in range(taken):
+            mover.kick(kicks, k)
+    return start + (mover.top_speed - start) * min(len(kicks) / max(taken, 1), _MAX_GROWTH)

@@ -1,0 +1,38 @@
+"""Compare and export a sweep, point by point."""
+
+from collections.abc import Iterator
+
+from xarray import Dataset
+
+from .._config import stored_config
+from .._reports.predictions import Predictions
+from .joining import apart, grid_of, joined
+
+
+class SweepPredictions:
+    """The theories of all points, shaped as the sweep is."""
+
+    def __init__(self, sweep: Dataset) -> None:
+        self._sweep = sweep
+        self._each = {
+            place: Predictions(stored_config(run.attrs["config"]), slow=True)
+            for place, run in apart(sweep)
+        }
+
+    def ranked(self, variable: str) -> Iterator[tuple[str, Dataset]]:
+        ranked = {place: dict(own.ranked(variable)) for place, own in self._each.items()}
+        for name in dict.fromkeys(name for own in ranked.values() for name in own):
+            found = {place: own[name][[variable]] for place, own in ranked.items() if name in own}
+            whole = joined(grid_of(self._sweep), found)
+            selected = {
+                k: v.values for k, v in self._sweep.coords.items() if k in whole.dims and not v.ndim
+            }
+            whole = whole.sel(selected)
+            for dim in (d for d in whole.dims if d in whole.coords and whole[d].dtype.kind == "f"):
+                near = 1e-9 * float(abs(whole[dim]).max())
+                whole = (
+                    whole.reindex({dim: self._sweep[dim]}, method="nearest", tolerance=near)
+                    if whole.indexes[dim].is_monotonic_increasing
+                    else whole
+                )
+            yield name, whole
