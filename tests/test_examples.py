@@ -108,7 +108,39 @@ def test_newtons_cradle(example):
 
 
 def test_contact_width(example):
-    value, error, known = map(np.array, zip(*example(1200).results.values(), strict=True))
-    assert agrees(((value[:, :-1] - known) / error[:, :-1]).ravel())
-    assert agrees((value[:, -1] - 1 / 2) / error[:, -1])
-    assert not agrees((value[:, -1] - 2 / 3) / error[:, -1])
+    runs, known, value, error = zip(*example(1200).results.values(), strict=True)
+    z = [z_scores(run, "tracer_variance", own**2) for run, own in zip(runs, known, strict=True)]
+    assert agrees(np.concatenate(z))
+    assert agrees((np.array(value) - 1 / 2) / error)
+    assert not agrees((np.array(value) - 2 / 3) / error)
+
+
+def test_long_range(example):
+    found = example(40_000)
+    far = {"x_1": [-200, -150, -100, 100, 150, 200]}
+    for own in found.known:
+        mean, error = (a.sel(ensemble=own).sel(far) for a in (found.mean, found.error))
+        for other, known in found.known.items():
+            assert agrees(((mean - known) / error).values.ravel()) == (own == other)
+
+
+def test_brownian_rods(example):
+    found = example(60)
+    run, name = found.runs.isel(time=[-1]), "tagged_square_displacement"
+    known = found.known.isel(time=[-1])
+    assert agrees(z_scores(run, name, known)) and not agrees(z_scores(run, name, 1.2 * known))
+
+
+def test_random_charges(example):
+    found = example(20_000)
+    value, error = (one["kurtosis"].values for one in (found.value, found.error))
+    assert agrees((value - found.known) / error) and not agrees((value - 3) / error)
+    z = ((found.value.charge_p - found.law) / found.error.charge_p).sel(q=slice(-8, 8))
+    assert agrees(z.values)
+
+
+def test_wall_distance(example):
+    distances = example(500_000).distances
+    (euler, error), (viscous, _) = distances["Euler"], distances["Navier–Stokes"]
+    assert agrees((euler - 1e-4 * np.array([62.3, 28.0, 13.5, 6.53, 3.23])) / error)
+    assert (viscous[:2] < euler[:2] / 2).all()

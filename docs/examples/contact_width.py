@@ -22,22 +22,23 @@ config = {
 }
 
 
-def widths_and_exponent(run):
-    widths = np.sqrt(run.tracer_variance.values[:, 0])
-    return [*widths, np.polyfit(np.log(times), np.log(widths), 1)[0]]
+def exponent(run):
+    return np.polyfit(np.log(times), np.log(run.tracer_variance.values[:, 0]), 1)[0] / 2
 
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
-results = {}
-for seed, a in enumerate(lengths):
-    own = config | {"rod_length": a, "seed": seed}
-    # The times share their realizations, so the error of a fit over them needs a jackknife.
-    value, error = gpu_rods.jackknife(widths_and_exponent, own, blocks=40)
+results, points = {}, [{"rod_length": a, "seed": seed} for seed, a in enumerate(lengths)]
+runs = gpu_rods.sweep(config, points)
+for k, a in enumerate(lengths):
+    run, own = runs.sel(point=k).isel(tracer=0), config | points[k]
+    widths = np.sqrt(run.tracer_variance)
     known = gpu_rods.theory.DomainWall.from_config(own).contact_width(v, times)
-    results[a] = value, error, known
-    left.errorbar(times, value[:-1], error[:-1], fmt=f"oC{seed}", ms=4, label=f"$a = {a:g}$")
-    left.plot(times, known, color=f"C{seed}", linewidth=0.9)
-    right.errorbar(a, value[-1], error[-1], fmt=f"oC{seed}", ms=4)
+    # The times share their realizations, so the error of a fit over them needs a jackknife.
+    results[a] = run, known, *gpu_rods.jackknife(exponent, own, blocks=40)
+    errors = run.tracer_variance_sem / (2 * widths)
+    left.errorbar(times, widths, errors, fmt=f"oC{k}", ms=4, label=f"$a = {a:g}$")
+    left.plot(times, known, color=f"C{k}", linewidth=0.9)
+    right.errorbar(a, *results[a][2:], fmt=f"oC{k}", ms=4)
 
 left.set(xscale="log", yscale="log", xlabel="$t$", ylabel=r"width $\sigma$", ylim=(0.003, 0.5))
 left.set_xticks(times, [f"{t:g}" for t in times])

@@ -36,6 +36,8 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
     library.rods_run.argtypes = [pointer, count, count, pointer, pointer, pointer]
     library.rods_draw.argtypes = library.rods_run.argtypes
+    library.rods_kick_lines.argtypes = [pointer, pointer, ctypes.c_double]
+    library.rods_kick_lines.restype = ctypes.c_double
     library.rods_sort_lines.argtypes = [pointer, ctypes.c_double]
     library.rods_count_paths.argtypes = [pointer, pointer]
     library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]

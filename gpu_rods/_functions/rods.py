@@ -16,6 +16,7 @@ class Readable(Protocol):
 
     first: int
     count: Integers
+    gives_copies: bool  # or else arrays that it keeps
 
     def __call__(self, name: str, row: int) -> Array:
         """`x`, `v` or `label`, shaped (realization, rod)."""
@@ -93,7 +94,8 @@ class Rods:
         if isinstance(rows, range):
             found = np.stack([read(name, row)[members, :width] for row in rows], axis=1)
         else:
-            found = read(name, rows)[members, :width].copy()
+            found = read(name, rows)[members, :width]
+            found = found if read.gives_copies else found.copy()
         if lacking := width - found.shape[-1]:
             sizes = [(0, 0)] * (found.ndim - 1) + [(0, lacking)]
             return np.pad(found, sizes, constant_values=-1 if name == "label" else np.nan)
@@ -102,6 +104,8 @@ class Rods:
 
 class Reader:
     """Converts each array once, when a function first asks for it."""
+
+    gives_copies = False
 
     def __init__(self, states: StateRecords, first: int) -> None:
         self.states, self.first, self.count = states, first, states.count

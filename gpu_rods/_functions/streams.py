@@ -1,13 +1,32 @@
 """The random numbers of users' code. How they are keyed is part of the store's format."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 
 def generator(
     seed: int, first: int, name: str, time: float, repeat: int = 0
 ) -> np.random.Generator:
     """For the block from the realization `first` on. Rounding in the time changes nothing."""
-    key = hashlib.sha256(f"{seed} {first} {time:.12g} {repeat} {name}".encode()).digest()
-    return np.random.Generator(np.random.SFC64(np.frombuffer(key, "<u4")))
+    key: Any = _Key(f"{seed} {first} {time:.12g} {repeat} {name}")
+    return np.random.Generator(np.random.SFC64(key))
+
+
+class _Key(ISpawnableSeedSequence):
+    """NumPy's own SeedSequence would cost a sixth of a kick."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._children = text, 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        kind = np.dtype(dtype).newbyteorder("<")
+        data = hashlib.shake_128(self._text.encode()).digest(n_words * kind.itemsize)
+        return np.frombuffer(data, kind).astype(dtype)
+
+    def spawn(self, n_children: int) -> list["_Key"]:
+        numbers = range(self._children, self._children + n_children)
+        self._children = numbers.stop
+        return [_Key(f"{self._text}/{number}") for number in numbers]

@@ -32,7 +32,7 @@ class Lines:
         space = self._space.packed(lambda _: 0)
         members = vars(self) | {"space": space, "rows": rows, "width": width}
         self._packed = pack("Lines", members, lambda array: array.ctypes.data)
-        self.time = 0.0
+        self._address, self.time = self._packed.ctypes.data, 0.0
         self._sort()
         if self._space.boundary == Boundary.RING:
             # The rods past the seam are the leftmost, and column 0 starts among them.
@@ -46,12 +46,21 @@ class Lines:
             self.time = time
             self._sort()
 
-    def kick(self, v: Floats) -> None:
-        """`v` is that of the lines, and not yet reversed by the walls."""
-        self.v -= v
-        self.v *= self.time
-        self.y += self.v
+    def kick(self, velocities: Floats) -> float:
+        """Return the top speed, which is infinite if any is NaN. The padding is ignored."""
+        if library := best_library():
+            after = np.ascontiguousarray(velocities)
+            return float(library.rods_kick_lines(self._address, after.ctypes.data, self.time))
+        v = self.of_lines(velocities)
+        with np.errstate(all="ignore"):
+            self.y += (self.v - v) * self.time
         self.v[...] = v
+        return float(np.nan_to_num(np.abs(v).max(), nan=np.inf, posinf=np.inf))
+
+    def of_lines(self, velocities: Floats) -> Floats:
+        """As they were before the walls reversed them."""
+        v = velocities if self.padding is None else np.where(self.padding, 0.0, velocities)
+        return v if (directions := self.directions) is None else v * directions
 
     @property
     def directions(self) -> Floats | None:
@@ -117,7 +126,7 @@ class Lines:
     def _sort(self) -> None:
         if not (library := best_library()):
             self._sort_in_numpy()
-        elif library.rods_sort_lines(self._packed.ctypes.data, self.time):
+        elif library.rods_sort_lines(self._address, self.time):
             raise MemoryError
 
     def _sort_in_numpy(self) -> None:

@@ -1,6 +1,5 @@
 """Take one block of realizations through the kicks."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -29,6 +28,8 @@ _LARGEST = 1e29
 class Mover:
     """It is also what a kick's `Rods` read from: row 0 is t = 0, and any other is the present."""
 
+    gives_copies = True
+
     def __init__(
         self, plan: Plan, given: GivenPoints, functions: Functions, max_speed: float
     ) -> None:
@@ -42,12 +43,12 @@ class Mover:
         self._start = {name: self(name, 1) for name in ("x", "v", "label")}
         self._injected = np.zeros((len(self.count), plan.probes.summed_slots), np.int64)
         self._drawn = load(plan, given) if plan.probes.injected_slot else None
-        self._calls: Counter[str] = Counter()
+        self._calls: dict[str, int] = {}
         self._last_time = ""
 
     def __call__(self, name: str, row: int) -> Array:
         if not row:
-            return self._start[name]
+            return self._start[name].copy()
         lines = self._lines
         found: Array
         if name == "label":
@@ -80,48 +81,37 @@ class Mover:
     def kick(self, kicks: Kicks, k: int) -> None:
         time, which, lines = float(kicks.times[k]), int(kicks.which[k]), self._lines
         lines.move_to(time / self._cells.width)
-        directions = lines.directions
-        if (name := kicks.functions[which]) is None:
-            v = self("v", 1) + change_at(self._plan, which, lines.wrapped()[0])
-            try:
-                v = self._checked(v, len(v))
-            except Misfit as misfit:
-                number = self.first + misfit.member
-                raise failure(
-                    "a kick by profile", number, f"at t = {time:g}", str(misfit)
-                ) from None
-        else:
-            batch = Batch(
-                self, 1, time, slice(0, len(self.count)), lines.y.shape[1], self._rng(name, time)
-            )
-            v = call(f"the kick {name!r}", self._functions[name], batch, self._checked)
-        v = v if directions is None else v * directions
-        if self._drawn:
-            self._note_injected(v, directions)
-        lines.kick(v)
+        if (name := kicks.functions[which]) is not None:
+            members, width = slice(0, len(self.count)), lines.y.shape[1]
+            batch = Batch(self, 1, time, members, width, self._rng(name, time))
+            return call(f"the kick {name!r}", self._functions[name], batch, self._apply)
+        try:
+            self._apply(self("v", 1) + change_at(self._plan, which, lines.wrapped()[0]), 0)
+        except Misfit as misfit:
+            number = self.first + misfit.member
+            raise failure("a kick by profile", number, f"at t = {time:g}", str(misfit)) from None
 
     def _rng(self, name: str, time: float) -> Callable[[], np.random.Generator]:
         """A function that acts twice at one time gets new numbers."""
         if (now := f"{time:.12g}") != self._last_time:
-            self._calls, self._last_time = Counter(), now
-        self._calls[name] += 1
+            self._calls, self._last_time = {}, now
+        self._calls[name] = self._calls.get(name, 0) + 1
         return partial(
             generator, self._plan.seed, self.first, f"kick {name}", time, self._calls[name]
         )
 
-    def _checked(self, returned: Any, size: int) -> Floats:
-        v = velocities_in(returned, self._lines.v.shape)
-        if self._lines.padding is not None:
-            v = np.where(self._lines.padding, 0.0, v)
-        speed = max(v.max(), -v.min())
-        if not speed <= min(self._max_speed, _LARGEST):
-            row, rod = np.argwhere(~(np.abs(v) <= min(self._max_speed, _LARGEST)))[0].tolist()
+    def _apply(self, returned: Any, _: int) -> None:
+        lines, limit = self._lines, min(self._max_speed, _LARGEST)
+        v = velocities_in(returned, lines.v.shape)
+        if self._drawn and (np.abs(own := lines.of_lines(v)) <= limit).all():
+            self._note_injected(own, lines.directions)
+        if (speed := lines.kick(v)) > limit:
+            row, rod = np.argwhere(~(np.abs(lines.v) <= limit))[0].tolist()
             cure = "return finite numbers, and mind the NaN that pads x and v"
             if abs(found := v[row, rod]) < _LARGEST:
-                cure = f"that is {past_limit('max_speed', self._max_speed, abs(found))}"
+                cure = f"that is {past_limit('max_speed', limit, abs(found))}"
             raise Misfit(f"returned the velocity {found:g} for rod {rod}; {cure}", row)
         self.top_speed = max(self.top_speed, speed)
-        return v
 
     def _note_injected(self, v: Floats, directions: Floats | None) -> None:
         """What a kick adds to the charge right of a point has not passed that point."""

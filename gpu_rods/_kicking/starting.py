@@ -18,7 +18,7 @@ from .trial import records_of
 
 # These decide the blocks, and so are part of the store's format. A block fits the cache, unless
 # that would take seconds or gigabytes.
-_BLOCK_RODS, _LEAST_BLOCK_RODS, _MAX_BLOCK = 2**15, 2**12, 1024
+_BLOCK_RODS, _LEAST_BLOCK_RODS, _MAX_BLOCK = 2**16, 2**12, 1024
 _BLOCK_ROD_KICKS, _BLOCK_ROD_SNAPSHOTS = 2**26, 2**24
 _TRIAL_RODS, _TRIAL_ROD_KICKS, _TRIAL_KICKS, _MAX_GROWTH = 2**11, 2**24, 2**12, 64
 

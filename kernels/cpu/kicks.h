@@ -9,6 +9,7 @@
 #include <atomic>
 
 #include "rank/exact_ranks.h"
+#include "rank/mend.h"
 #include "../physics/kicks.h"
 
 namespace rods {
@@ -98,37 +99,9 @@ class Kicker {
     return frame_for(plan, gas_.rotation, i64(total));
   }
 
-  // An insertion sort of the rods that are out of order. It gives up where they have moved too far.
   RODS_INLINE bool mend_order(const Plan& plan) {
-    const i32 count = gas_.count;
-    double *const places = places_, *const y = y_, *const v = v_, *const mirrored = mirrored_;
-    i32* const rods = rods_;
-    i64 moves = MOVES_PER_ROD * i64(count) + 32;
-    for (i32 first = 0; first < count; first += 64) {
-      // A bit for each suspect spares a branch for each rod.
-      const i32 size = min(64, count - first);
-      u64 suspects = 0;
-      for (i32 k = 0; k < size; k += 4)
-        suspects |=
-            u64(not_below(load<f64x4>(places + first + k - 1), load<f64x4>(places + first + k)))
-            << k;
-      for (const u64 present = ~0ull >> (64 - size); suspects &= present;) {
-        const i32 k = first + __builtin_ctzll(suspects), rod = rods[k];
-        const double place = places[k], own_y = y[k], own_v = v[k], is_mirrored = mirrored[k];
-        const u64 next = (suspects & -suspects) << 1;
-        suspects = (suspects & (suspects - 1)) | (next & -u64(places[k - 1] >= places[k + 1]));
-        i32 to = k;
-        for (; places[to - 1] > place || (places[to - 1] == place && rods[to - 1] > rod); --to) {
-          places[to] = places[to - 1], y[to] = y[to - 1], v[to] = v[to - 1];
-          rods[to] = in_register(rods[to - 1]);
-          if (plan.boundary == BOX) mirrored[to] = mirrored[to - 1];
-        }
-        places[to] = place, y[to] = own_y, v[to] = own_v, rods[to] = rod;
-        if (plan.boundary == BOX) mirrored[to] = is_mirrored;
-        if ((moves -= k - to) < 0) return false;
-      }
-    }
-    return true;
+    const i64 moves = MOVES_PER_ROD * i64(gas_.count) + 32;
+    return mend(places_, y_, v_, rods_, plan.boundary == BOX, mirrored_, gas_.count, moves);
   }
 
   __attribute__((noinline)) void sort_afresh() {

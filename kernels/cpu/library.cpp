@@ -135,6 +135,10 @@ RODS_EXPORT int rods_draw(const Plan* plan, u64 start, u64 stop, i32* counts, do
   return DONE;
 }
 
+RODS_EXPORT double rods_kick_lines(const Lines* lines, const double* after, double time) {
+  return kick_lines(*lines, after, time);
+}
+
 RODS_EXPORT int rods_sort_lines(const Lines* lines, double time) {
   thread_local std::unique_ptr<LineSorter> sorter;
   try {

@@ -1,14 +1,15 @@
 // Keep the free points in the order of the rods between users' kicks. gpu_rods/_kicking/lines.py
 // owns the arrays, and does the same in NumPy.
 //
-// Between two close kicks few rods collide, so the last order is mended by insertion. That is given
-// up for a full sort once it has cost as much as one. Equal points are ordered by rod index, so
-// both ways end alike.
+// Between two close kicks few rods collide, and the last order is mended. Each collision then costs
+// a mispredicted branch, so past one for every few rods a full sort is quicker. Equal points are
+// ordered by rod index, so both ways end alike.
 #pragma once
 
 #include <algorithm>
 
 #include "rank/exact_ranks.h"
+#include "rank/mend.h"
 
 namespace rods {
 
@@ -17,7 +18,7 @@ namespace rods {
 struct Lines {
   double *y, *v;
   i32* rods;
-  double *folded, *laps;  // null on a line
+  double *folded, *laps;  // not on a line
   const i32* counts;
   const i64* first_places;
   i64* windings;
@@ -25,49 +26,86 @@ struct Lines {
   i32 rows, width;
 };
 
+// Gives the rods the velocities `after`, and returns the top speed, or infinity if any is NaN.
+inline double kick_lines(const Lines& lines, const double* after, double time) {
+  u64 top = 0;  // the bits of positive numbers are ordered as they are, and those of NaN come last
+  for (i64 row = 0, first = 0; row < lines.rows; ++row, first += lines.width) {
+    double* const __restrict y = lines.y + first, * const __restrict v = lines.v + first;
+    const auto kick_row = [&, count = lines.counts[row]](auto velocity) {
+      i64 own_top = 0;
+      for (i32 k = 0; k < count; ++k) {
+        const double own = velocity(first + k);
+        y[k] = y[k] + (v[k] - own) * time, v[k] = own;
+        own_top = max(own_top, i64(as_bits(own) << 1 >> 1));
+      }
+      top = max(top, u64(own_top));
+    };
+    const double* const laps = lines.laps;
+    if (lines.space.boundary == BOX)
+      kick_row([=](i64 k) {
+        return after[k] * (1.0 - 2.0 * (laps[k] - 2.0 * round_down(0.5 * laps[k])));
+      });
+    else
+      kick_row([=](i64 k) { return after[k]; });
+  }
+  return as_real(min(top, as_bits(HUGE_VAL)));
+}
+
 class LineSorter {
  public:
   explicit LineSorter(i32 width)
-      : width(width), keys_(width), spare_(width), ranks_(width, network_) {}
+      : width(width),
+        keys_(width),
+        spare_(width),
+        spare_v_(width),
+        spare_rods_(width),
+        ranks_(width, network_) {
+    keys_[-1] = -HUGE_VAL;
+  }
 
   void sort(const Lines& lines, i32 row, double time) {
     const i64 first = i64(row) * width;
     y_ = lines.y + first, v_ = lines.v + first, rods_ = lines.rods + first;
     if (!(count_ = lines.counts[row])) return;
-    Plan plan{};
-    static_cast<Space&>(plan) = lines.space;
-    if (plan.boundary == LINE) {
-      for (i32 k = 0; k < count_; ++k) keys_[k] = stream(y_[k], v_[k], time);
-      return put_in_order();
-    }
+    plan_ = {}, static_cast<Space&>(plan_) = lines.space, time_ = time;
+    if (plan_.boundary == LINE) return put_in_order();
     const auto first_rank = [&] {
       return i32(((lines.first_places[row] + lines.windings[row]) % count_ + count_) % count_);
     };
     rotate(count_ - first_rank());
-    fold_all(plan, time, keys_, spare_);
     put_in_order();
-    if (plan.boundary == RING) {
+    if (plan_.boundary == RING) {
       lines.windings[row] = i64(laps_in_all_);
       rotate(first_rank());
     }
-    fold_all(plan, time, lines.folded + first, lines.laps + first);
+    fold_all(lines.folded + first, lines.laps + first);
   }
 
   const i32 width;
 
  private:
-  static constexpr i32 MOVES_PER_ROD = 3;
+  static constexpr i32 MOVES_PER_ROD = 2, RODS_PER_DESCENT = 8;
 
-  void fold_all(const Plan& plan, double time, double* folded, double* laps) {
-    const FreeLength room = free_length_for(plan, count_);
+  void find_keys() {
+    if (plan_.boundary != LINE) return fold_all(keys_, spare_);
+    const double *const y = y_, *const v = v_, time = time_;
+    double* const __restrict keys = keys_;
+    for (i32 k = 0, count = count_; k < count; ++k) keys[k] = stream(y[k], v[k], time);
+  }
+
+  void fold_all(double* folded, double* laps) {
+    const Plan plan = plan_;  // copies that no store can alias
+    const double *const y = y_, *const v = v_, time = time_;
+    const i32 count = count_;
+    const FreeLength room = free_length_for(plan, count);
     f64xN totals{};
     i32 k = 0;
-    for (; k + DOUBLES <= count_; k += DOUBLES) {
-      const auto some = fold(plan, room, stream(load<f64xN>(y_ + k), load<f64xN>(v_ + k), time));
+    for (; k + DOUBLES <= count; k += DOUBLES) {
+      const auto some = fold(plan, room, stream(load<f64xN>(y + k), load<f64xN>(v + k), time));
       store(folded + k, some.y), store(laps + k, some.laps), totals += some.laps;
     }
-    for (; k < count_; ++k) {
-      const auto one = fold(plan, room, stream(y_[k], v_[k], time));
+    for (; k < count; ++k) {
+      const auto one = fold(plan, room, stream(y[k], v[k], time));
       folded[k] = one.y, totals[0] += laps[k] = one.laps;
     }
     laps_in_all_ = 0.0;
@@ -85,37 +123,33 @@ class LineSorter {
   }
 
   void put_in_order() {
-    if (mend(i64(MOVES_PER_ROD) * count_)) return;
-    const i32* const ranks = ranks_.of({keys_, keys_, 0.0}, count_);
-    const auto permute = [&](auto* values) {
-      auto* const copy = reinterpret_cast<decltype(values)>(spare_ + 0);
-      for (i32 k = 0; k < count_; ++k) copy[ranks[k]] = values[k];
-      std::copy_n(copy, count_, values);
-    };
-    permute(keys_ + 0), permute(y_), permute(v_), permute(rods_);
-    mend(INT64_MAX);  // only equal points are left to move
-  }
+    const i32 count = count_;
+    const double* const keys = keys_;
+    find_keys();
+    i64 descents = 0;
+    for (i32 k = 0; k < count; ++k) descents += keys[k - 1] > keys[k];
+    if (descents * RODS_PER_DESCENT < count && mend_within(i64(MOVES_PER_ROD) * count)) return;
 
-  bool mend(i64 moves) {
-    double *const keys = keys_, *const y = y_, *const v = v_;
-    i32* const rods = rods_;
-    for (i32 k = 1, count = count_; k < count; ++k) {
-      if (keys[k - 1] < keys[k]) continue;
-      const double key = keys[k], own_y = y[k], own_v = v[k];
-      const i32 rod = rods[k];
-      i32 at = k;
-      for (; at && (keys[at - 1] > key || (keys[at - 1] == key && rods[at - 1] > rod)); --at)
-        keys[at] = keys[at - 1], y[at] = y[at - 1], v[at] = v[at - 1], rods[at] = rods[at - 1];
-      keys[at] = key, y[at] = own_y, v[at] = own_v, rods[at] = rod;
-      if ((moves -= k - at) < 0) return false;
+    const i32* const ranks = ranks_.of({keys, keys, 0.0}, count);
+    double *const y = y_, *const v = v_, *const old_y = spare_, *const old_v = spare_v_;
+    i32 *const rods = rods_, *const old_rods = spare_rods_;
+    std::copy_n(y, count, old_y), std::copy_n(v, count, old_v), std::copy_n(rods, count, old_rods);
+    for (i32 k = 0; k < count; ++k) {
+      const i32 rank = ranks[k];
+      y[rank] = old_y[k], v[rank] = old_v[k], rods[rank] = old_rods[k];
     }
-    return true;
+    find_keys();
+    mend_within(INT64_MAX);  // only equal points are left to move
   }
 
-  Buffer<double> keys_, spare_;
+  bool mend_within(i64 moves) { return mend(keys_, y_, v_, rods_, false, spare_, count_, moves); }
+
+  Buffer<double> keys_, spare_, spare_v_;
+  Buffer<i32> spare_rods_;
   NetworkSort network_;
   ExactRanks ranks_;
-  double *y_, *v_, laps_in_all_;
+  Plan plan_;
+  double *y_, *v_, time_, laps_in_all_;
   i32* rods_;
   i32 count_;
 };

@@ -122,7 +122,7 @@ def users_code() -> None:
     heading("users' code", "ratio")
     found = in_turns(9, {"own": own_share, "drawn": _timer(config)})
     row("the engine's share with a sampler, over a drawn run", ratio(*found.values(), spread=True))
-    for label, length in (("dense", 1), ("dilute", 100)):
+    for label, length in (("many collisions in a step", 1), ("few", 10)):
         flipped = _flipped(200, realizations=640)
         times = {"times": [t / length for t in flipped.times]}
         step = {"start": 0.015 / length, "stop": 3 / length, "step": 0.015 / length}

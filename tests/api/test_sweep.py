@@ -73,7 +73,7 @@ def test_points_may_differ_in_their_cells_times_and_variables():
         run = gpu_rods.run(Config.load(CONFIG).replace(changes))
         own = found.density[k].dropna("x", how="all").dropna("time")
         np.testing.assert_array_equal(own, run.density)
-        assert gpu_rods.compare(found.sel(point=k)).findings == gpu_rods.compare(run).findings
+        assert gpu_rods.compare(found.sel(point=k)).text.endswith(gpu_rods.compare(run).text)
     assert found.transfer_cumulant[0].isnull().all()
 
 

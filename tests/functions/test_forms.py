@@ -89,9 +89,12 @@ def test_random_numbers_are_new_for_each_realization_time_and_function():
     def draw(rods):
         return rods.rng.normal(size=len(rods.count))
 
-    run = gpu_rods.run(wall(realizations=3000), observables={"a": draw, "b": draw})
+    def of_a_child(rods):
+        return rods.rng.spawn(2)[1].normal(size=len(rods.count))
+
+    run = gpu_rods.run(wall(realizations=3000), observables={"a": draw, "b": draw, "c": of_a_child})
     np.testing.assert_allclose(run.a_variance, 1, atol=5 * (2 / 3000) ** 0.5)
-    assert len({*run.a.values, *run.b.values}) == 2 * run.sizes["time"]
+    assert len({*run.a.values, *run.b.values, *run.c.values}) == 3 * run.sizes["time"]
 
 
 def test_the_reports_know_them(tmp_path, cli):
