@@ -87,8 +87,8 @@ class Config(_Sections):
             InputError: If a key does not exist, or a value is wrong.
 
         Examples:
-            >>> Config.load("doyon-spohn-3").replace({"region.0.density": 2}).region[0].density
-            2.0
+            >>> Config.load("doyon-spohn-3").replace({"region.0.density": 1}).region[0].density
+            1.0
         """
         return load_config(changed(self, changes))
 

@@ -43,7 +43,7 @@ def sweep(
         RunError: If the disk, the network or the device fails.
 
     Examples:
-        >>> sweep("doyon-spohn-3", {"region.0.density": [1, 2]}, realizations=10).density.dims
+        >>> sweep("doyon-spohn-3", {"region.0.density": [0.5, 1]}, realizations=10).density.dims
         ('region_0_density', 'time', 'x')
     """
     known = {name: item.default for name, item in inspect.signature(run).parameters.items()}

@@ -25,6 +25,25 @@ def spread(rods):
     return np.nanmax(rods.x, axis=1) - np.nanmin(rods.initial.x, axis=1)
 
 
+def uneven(rng, size):
+    x = np.where(np.arange(6) < 3 + 3 * rng.random((size, 1)), np.arange(6.0), np.nan)
+    return gpu_rods.State(x, 0 * x + rng.random(x.shape) - 0.5, ["a", "b"] * 3)
+
+
+@gpu_rods.observable(trajectory=True, coords={"end": ["first", "last"]})
+def ends(rods):
+    return {"x": rods.x[:, [0, -1], 0], "z": 1j * rods.rng.random(len(rods.count))}
+
+
+def flip(rods):
+    return np.where(rods.rng.random(rods.v.shape) < 0.3, -rods.v, rods.v)
+
+
+# Stores of what users put in, with the keywords that resume them.
+INPUTS = {
+    "3-gibbs": {"kicks": {"flip": flip}},
+    "3-sampler": {"initial": uneven, "kicks": {"flip": flip}, "observables": {"ends": ends}},
+}
 FUNCTIONS = {version: {"spread": spread} for version in VERSIONS} | {1: None, "2-tracers": None}
 
 
@@ -63,6 +82,18 @@ def test_a_sample_resumes(tmp_path, version):
     assert_same_run(extended, gpu_rods.run(config, observables=functions), version)
     assert_same_bits(gpu_rods.open_result(path), extended)
     assert_same_bits(xarray.open_zarr(path).load(), extended)
+
+
+@pytest.mark.parametrize("name", INPUTS)
+def test_a_sample_of_users_inputs_opens_resumes_and_merges(tmp_path, name):
+    path = shutil.copytree(Path(__file__).parent / f"format-{name}.zarr", tmp_path / "a.zarr")
+    old, keys = gpu_rods.open_result(path), INPUTS[name]
+    assert_same_bits(old, xarray.open_zarr(path).load())
+    config = old.attrs["config"] | {"realizations": 2 * old.attrs["realizations"]}
+    whole = gpu_rods.run(config, **keys)
+    gpu_rods.run(config, tmp_path / "b.zarr", shard=(1, 2), **keys)
+    assert_same_bits(gpu_rods.merge([path, tmp_path / "b.zarr"]), whole)
+    assert_same_bits(gpu_rods.run(config, path, resume=True, **keys), whole)
 
 
 def test_a_sample_merges_with_a_new_shard(tmp_path, version):
