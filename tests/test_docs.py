@@ -119,7 +119,7 @@ def test_the_manual_lists_every_preset_and_variable():
     }
     names = {
         *preset_names(),
-        *(k for k in variables if not k.endswith("_sem") and "spread" not in k),
+        *(k for k in variables if not k.endswith("_sem") and not k.startswith(("spread", "ends"))),
     }
     assert {name for name in names if f"`{name}`" not in text} == set()
 

@@ -20,7 +20,7 @@ from .._functions import Functions, examine
 from .._initial import Initial
 from .._running.display import Display
 from .._running.loading import load_run
-from .._running.options import Options
+from .._running.options import Devices, Options
 from .._running.preparing import Stopped, prepare, started
 from .._running.runner import advance
 from .._running.saving import Saver
@@ -46,9 +46,10 @@ def jackknife(
     seed: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
-    device: int | None = None,
+    device: Devices = None,
     scheduler: Any = None,
     trust_functions: bool = False,
+    processes: bool | None = None,
 ) -> tuple[Any, Any]:
     """Return any function of a run, with its standard error from leaving out each block in turn.
 
@@ -70,6 +71,7 @@ def jackknife(
         device: As in `run`.
         scheduler: As in `run`.
         trust_functions: As in `run` and `merge`.
+        processes: As in `run`.
 
     Returns:
         The value for the whole run, and its error. Both have the shape that `function` returns.

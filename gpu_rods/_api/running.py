@@ -9,7 +9,7 @@ from .._functions import Functions
 from .._initial import Initial
 from .._running.display import progress_bar
 from .._running.loading import load_run
-from .._running.options import Options
+from .._running.options import Devices, Options
 from .._running.runner import carry_out, planned
 from .._running.stopping import Stopper
 from .._store import Location, Output, read_result
@@ -31,7 +31,7 @@ def run(
     observables: Functions | None = None,
     realizations: int | None = None,
     seed: int | None = None,
-    device: int | None = None,
+    device: Devices = None,
     overwrite: bool = False,
     resume: bool = False,
     max_time: float | str | None = None,
@@ -40,6 +40,7 @@ def run(
     scheduler: Any = None,
     progress: bool = False,
     trust_functions: bool = False,
+    processes: bool | None = None,
 ) -> "xarray.Dataset":
     """Simulate a config, and return the ensemble averages with their standard errors.
 
@@ -59,7 +60,7 @@ def run(
             (realization, ...), real or complex, or a dict of such arrays.
         realizations: In place of the config's.
         seed: In place of the config's.
-        device: The number of the GPU. By default 0.
+        device: The number of a GPU, a list of them, or "all". By default 0.
         overwrite: Replace the store at `output`.
         resume: Start, continue or extend the run at `output`.
         max_time: Stop after this long, in seconds or as text such as "30m". The result then has
@@ -69,6 +70,8 @@ def run(
         scheduler: The address of a Dask scheduler, or a Client, to run on its workers.
         progress: Show a progress bar.
         trust_functions: Resume, or run on Dask, even if a function seems to have changed.
+        processes: Whether your own code also runs in other processes, to use all the cores. By
+            default it does in a long run, unless it may have side effects.
 
     Returns:
         `density`, `momentum` and `energy`, shaped (time, x): the sums of 1, v and v²/2 over a

@@ -11,7 +11,7 @@ from .._initial import Initial
 from .._input.types import MAX_REALIZATIONS
 from .._running.loading import load_run
 from .._running.local import on_own_thread
-from .._running.options import Hardware
+from .._running.options import Devices, Hardware
 from .._running.trajectories import sampling_plan, trajectories
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def sample(
     seed: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
-    device: int | None = None,
+    device: Devices = None,
 ) -> "xarray.Dataset":
     """Return the rods of the very realizations that `run` averages, at the config's times.
 
@@ -41,7 +41,7 @@ def sample(
         seed: In place of the config's.
         backend: As in `run`.
         threads: As in `run`.
-        device: As in `run`.
+        device: As in `run`. Of several GPUs, the first is used.
 
     Returns:
         `x`, `v` and `label`, shaped (realization, time, rod), with the meanings that `Rods` gives

@@ -1,5 +1,7 @@
 """Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
 
+from collections.abc import Sequence
+
 from .._base.errors import InputError, RunError, log
 from .._plan import Plan
 from .base import Backend, Unavailable, UnusableGpu, WrongBits
@@ -16,6 +18,8 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
     try:
         backend = _open_any_gpu(plan)
         log.info("backend auto chose %s, because a GPU is present", backend.description)
+        if (count := gpu_count()) > 1:
+            log.info("that is one of %d GPUs; --device all would use them all", count)
     except Unavailable as no_gpu:
         try:
             backend = _open(plan, "cpu", threads, device)
@@ -29,6 +33,34 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
                 no_gpu,
             )
     return backend
+
+
+def gpu_count() -> int:
+    from .cuda.device import device_count
+
+    try:
+        return device_count()
+    except Unavailable as error:
+        raise InputError(f"backend: cannot use cuda: {error}") from None
+
+
+def open_gpus(plan: Plan, wanted: Sequence[int]) -> dict[int, Backend]:
+    """One that is busy or faulty is left out, unless all are."""
+    if max(wanted) >= (count := gpu_count()):
+        raise InputError(f"device: there is no device {max(wanted)}; give 0 to {count - 1}, or all")
+    opened, failures = {}, {}
+    for index in wanted:
+        try:
+            opened[index] = open_backend(plan, "cuda", None, index)
+        except WrongBits:
+            raise
+        except (InputError, RunError) as error:
+            failures[index] = error
+    if not opened:
+        raise failures[wanted[0]]
+    for index, failure in failures.items():
+        log.warning("GPU %d is left out: %s", index, failure)
+    return opened
 
 
 def _open_any_gpu(plan: Plan) -> Backend:

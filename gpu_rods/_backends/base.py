@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,15 +30,42 @@ class WrongBits(RunError):
     """A backend has failed its self-check. That is a bug, which no fallback may hide."""
 
 
+class Block(NamedTuple):
+    """Realizations that users' functions take at once."""
+
+    start: int
+    stop: int
+    min_width: int  # of their arrays
+
+
 class HostSums(Protocol):
     """Sums that Python code makes of the rods themselves."""
 
-    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
-        """The ranges to take at once, and the least width of their arrays."""
+    has_host_work: bool  # functions that want NumPy's arrays
+    has_device_work: bool  # functions that take those of a GPU, if there is one
 
-    def add(self, first: int, states: StateRecords, min_width: int) -> None: ...
+    def blocks(self, start: int, stop: int) -> Iterator[Block]: ...
+
+    def add(
+        self, first: int, states: StateRecords, min_width: int, leaves_device_work: bool = False
+    ) -> None: ...
+
+    def add_on_device(self, first: int, states: StateRecords) -> None: ...
 
     def move_into(self, sums: Words) -> None: ...
+
+
+def states_in(plan: Plan, records: Integers, min_width: int, xp: Any = np) -> StateRecords:
+    """`xp` is the module of the array `records`."""
+
+    def states_from(slot: int) -> StateRecords:
+        own = plan.rows_of(records, slot)[..., plan.probes.state_slot :]
+        return StateRecords(plan.requests.setup, own, plan.capacity, min_width, xp)
+
+    states = states_from(0)
+    if plan.probes.unkicked_slot:
+        states.unkicked = states_from(plan.probes.unkicked_slot)
+    return states
 
 
 class Backend(ABC):
@@ -120,21 +147,16 @@ class Backend(ABC):
             self._records = np.zeros((stop - start, plan.probes.record_size), np.int64)
         records = self._records[: stop - start]
         self.advance(start, stop, records)
-
-        def states_from(slot: int) -> StateRecords:
-            own = plan.rows_of(records, slot)[..., plan.probes.state_slot :]
-            return StateRecords(plan.requests.setup, own, plan.capacity, min_width)
-
-        states = states_from(0)
-        if plan.probes.unkicked_slot:
-            states.unkicked = states_from(plan.probes.unkicked_slot)
-        return states
+        return states_in(plan, records, min_width)
 
     def _with_host(self, start: int, stop: int, host: HostSums) -> Words:
         try:
-            for first, end, min_width in host.blocks(start, stop):
-                host.add(first, self._simulate_states(first, end, min_width), min_width)
+            self._hand_over(start, stop, host)
         finally:
             sums = self.collect()
             host.move_into(sums)
         return sums
+
+    def _hand_over(self, start: int, stop: int, host: HostSums) -> None:
+        for first, end, min_width in host.blocks(start, stop):
+            host.add(first, self._simulate_states(first, end, min_width), min_width)

@@ -8,10 +8,10 @@ from typing import Any
 from .._base.errors import InputError, RunError
 from .._base.memory import gigabytes
 from .._base.version import __version__
-from .._config import load_config
+from .._config import Config
 from .._observables import OBSERVABLES
 from .._observables.states import StatesAlone
-from .._plan import Plan, make_plan
+from .._plan import Plan, Supply, make_plan
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
@@ -22,6 +22,7 @@ from .pilot import run_pilot
 from .reference import ReferenceBackend
 
 Line = tuple[str, bool]
+Loader = Callable[..., tuple[Config, Supply | None]]  # of a config, `initial` and `kicks`
 
 # Rods that reach each regime of each backend, and more realizations than a narrow GPU runs at once.
 _SIZES = {20: 300, 55: 70, 1500: 5, 50_000: 3}
@@ -34,10 +35,14 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     | {o.key: o.check_section for o in OBSERVABLES if o.check_section},
     "ring in local equilibrium": {"boundary": "ring", "ensemble": "gibbs"},
     "box with kicks and states": {"boundary": "box", "kick": [_KICK], "response": {}},
+    "line with a kick function": {
+        "kick": [{"times": [0.5, 2], "function": "reverse"}],
+        "transfer": {"positions": [0]},
+    },
 }
 
 
-def verify_backends() -> Iterator[Line]:
+def verify_backends(load_run: Loader) -> Iterator[Line]:
     yield f"gpu-rods {__version__}, Python {platform.python_version()}, {platform.platform()}", True
     openers: dict[str, Callable[[Plan], Backend]] = {}
     try:
@@ -62,7 +67,7 @@ def verify_backends() -> Iterator[Line]:
 
     for rods, count in _SIZES.items() if openers else ():
         for variant, changes in _VARIANTS.items():
-            plan = _plan(rods, changes)
+            plan = _plan(load_run, rods, changes)
             expected = outputs_of(ReferenceBackend(plan), count)
             for name, open_for in openers.items():
                 try:
@@ -89,7 +94,7 @@ def compile_kernels(architecture: str) -> Iterator[Line]:
     yield f"{summary}; none was run", bool(kernels) and not spills
 
 
-def _plan(rods: int, changes: dict[str, Any]) -> Plan:
+def _plan(load_run: Loader, rods: int, changes: dict[str, Any]) -> Plan:
     density, maxwell = rods / 7.5, {"kind": "maxwell", "temperature": 0.5}
     mixture = {"kind": "mixture", "parts": [maxwell, {"kind": "discrete", "values": [-1, 0.3]}]}
     config = {
@@ -102,6 +107,8 @@ def _plan(rods: int, changes: dict[str, Any]) -> Plan:
             {"start": 0, "stop": 5, "density": density / 2, "velocity": mixture},
         ],
     }
-    return make_plan(
-        load_config(config | changes), [StatesAlone()] if "kick" in changes else [], run_pilot
-    )
+    has_function = any("function" in kick for kick in changes.get("kick", ()))
+    kicks = {"reverse": lambda rods: -rods.v} if has_function else None
+    loaded, supply = load_run(config | changes, None, kicks)
+    states = [StatesAlone()] if "response" in changes else []
+    return make_plan(loaded, states, run_pilot, supply=supply)

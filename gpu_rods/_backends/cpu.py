@@ -39,6 +39,7 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
     library.rods_kick_lines.argtypes = [pointer, pointer, ctypes.c_double]
     library.rods_kick_lines.restype = ctypes.c_double
     library.rods_sort_lines.argtypes = [pointer, ctypes.c_double]
+    library.rods_use_threads.argtypes = [pointer, ctypes.c_int]
     library.rods_count_paths.argtypes = [pointer, pointer]
     library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
     library.rods_collect.argtypes = [pointer, pointer, pointer]
@@ -95,6 +96,10 @@ class CpuBackend(Backend):
         packed = plan.struct(lambda array: array.ctypes.data)
         self._engine = self._library.rods_open(packed.ctypes.data, self.width)
         weakref.finalize(self, self._library.rods_close, self._engine).atexit = False
+
+    def use_threads(self, count: int) -> None:
+        """At most those that it was opened with."""
+        self._library.rods_use_threads(self._engine, count)
 
     def cancel(self) -> None:
         super().cancel()

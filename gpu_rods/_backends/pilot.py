@@ -39,7 +39,11 @@ def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend
         + 1
     )
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
-    plan = replace(plan, sampling=plan.sampling.replace(seed_low=0, seed_high=0))
+    # Each wave is computed afresh, as it was for the stores that new shards must merge with.
+    waves = plan.probes.waves.copy()
+    waves["power"] = 1
+    sampling = plan.sampling.replace(seed_low=0, seed_high=0)
+    plan = replace(plan, sampling=sampling, probes=plan.probes.replace(waves=waves))
     return open_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + count)
 
 

@@ -14,8 +14,9 @@ def check(
 ) -> None:
     """List the devices, and verify each backend against the reference."""
     from .._backends.check import compile_kernels, verify_backends
+    from .._running.loading import load_run
 
-    lines = verify_backends() if arch is None else compile_kernels(arch)
+    lines = verify_backends(load_run) if arch is None else compile_kernels(arch)
     failed = False
     for line, passed in lines:
         print(line, flush=True)

@@ -70,7 +70,11 @@ def run(
     backend: Backend = "auto",
     threads: Threads = None,
     device: Annotated[
-        int | None, Option(help="Which GPU. Default: 0.", rich_help_panel=_HARDWARE)
+        Text, Option(help="Which GPUs: 1, or 0,2, or all. Default: 0.", rich_help_panel=_HARDWARE)
+    ] = None,
+    processes: Annotated[
+        bool | None,
+        Option(help="Run your code in a process on each core.", rich_help_panel=_HARDWARE),
     ] = None,
     scheduler: Annotated[
         Text, Option(metavar="ADDRESS", help="Run on Dask workers.", rich_help_panel=_HARDWARE)

@@ -4,7 +4,7 @@ from .calling import Function, FunctionError, Functions
 from .examining import examine
 from .observable import UserFunction, described, from_description
 from .sameness import differences
-from .sums import block_size, tallies_of
+from .sums import block_size, tallies_of, tally_with
 
 __all__ = [
     "Function",
@@ -17,4 +17,5 @@ __all__ = [
     "examine",
     "from_description",
     "tallies_of",
+    "tally_with",
 ]

@@ -15,7 +15,7 @@ from .form import Form
 from .misuse import is_repeatable, misuse_of
 from .names import check_names, check_variables
 from .observable import UserFunction
-from .options import options_of, plain
+from .options import no_rng_on_device, options_of, plain
 from .rods import Batch, Reader
 from .streams import generator
 from .trial import Trial, TrialGas
@@ -82,7 +82,13 @@ def _forms(
 
         moment = read.moment(times, None if options.trajectory else 0)
         open_rng = partial(generator, config.seed, realization, "trial", 0)
-        batch = Batch(read, *moment, slice(0, 1), read.states.width, open_rng)
+        batch = Batch(
+            read,
+            *moment,
+            slice(0, 1),
+            read.states.width,
+            no_rng_on_device if options.on_device else open_rng,
+        )
         return call(f"the function {name!r}", functions[name], batch, convert)
 
     return {name: form_of(name) for name in sorted(functions)}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import update_wrapper
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ Dims = Sequence[str] | Mapping[str, Sequence[str]]
 @dataclass(frozen=True)
 class Options:
     trajectory: bool = False
+    on_device: bool = False
     dims: tuple[str, ...] | dict[str, tuple[str, ...]] | None = None
     coords: dict[str, list[Any]] = field(default_factory=dict)
 
@@ -34,6 +35,7 @@ def observable(
     /,
     *,
     trajectory: bool = False,
+    on_device: bool = False,
     dims: Dims | None = None,
     coords: Mapping[str, ArrayLike] | None = None,
 ) -> Any:
@@ -43,6 +45,9 @@ def observable(
         function: The function, if you do not use this as a decorator.
         trajectory: Call it once with all the times. `rods.x` is then shaped (realization, time,
             rod), and its variable has no time axis.
+        on_device: On a GPU, give it CuPy arrays, so that only its values leave the device. Write
+            it with `rods.xp`, which is NumPy elsewhere. Its bits may then depend on the backend,
+            and it has no `rods.rng`.
         dims: Names for the axes that it returns, after that of the realizations. If it returns
             a dict, this may be a dict with the same keys.
         coords: The labels along those axes, by name. Alone, they also give the `dims`.
@@ -69,7 +74,7 @@ def observable(
         names = {str(key): _names(own) for key, own in names.items()}
     elif names is not None:
         names = _names(names)
-    options = Options(bool(trajectory), names, labels)
+    options = Options(bool(trajectory), bool(on_device), names, labels)
 
     def with_options(function: Callable[..., Any]) -> WithOptions:
         if not callable(function):
@@ -109,3 +114,7 @@ def _labels(name: str, values: Any) -> list[Any]:
     if len(np.unique(array)) < len(array):
         raise InputError(f"coords: {name!r} lists a label twice; give each once")
     return list(array.tolist())
+
+
+def no_rng_on_device() -> NoReturn:
+    raise InputError("a function that is on_device has no rods.rng; remove that option")

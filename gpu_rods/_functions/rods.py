@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
 from .._plan import FIRST_TRIAL
-from .._probes.states import StateRecords
+from .._probes.states import Members, StateRecords
 
 
 class Readable(Protocol):
@@ -16,17 +16,17 @@ class Readable(Protocol):
 
     first: int
     count: Integers
-    gives_copies: bool  # or else arrays that it keeps
+    xp: Any  # the module of its arrays
 
-    def __call__(self, name: str, row: int) -> Array:
-        """`x`, `v` or `label`, shaped (realization, rod)."""
+    def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
+        """A new array of `x`, `v` or `label`. It may lack some columns of padding."""
 
 
 class Batch(NamedTuple):
     read: Readable
     row: int | range  # a range for a trajectory
     time: float | tuple[float, ...]
-    members: slice | Integers
+    members: Members
     width: int
     open_rng: Callable[[], np.random.Generator]
 
@@ -40,6 +40,7 @@ class Rods:
 
     Attributes:
         time: The time. For a trajectory, an array of all the times.
+        xp: The module of the arrays: NumPy, or for a function that is `on_device`, CuPy on a GPU.
 
     Examples:
         >>> import gpu_rods
@@ -51,7 +52,7 @@ class Rods:
 
     def __init__(self, batch: Batch) -> None:
         self.time: Any = np.array(batch.time) if isinstance(batch.time, tuple) else batch.time
-        self._batch = batch
+        self.xp, self._batch = batch.read.xp, batch
 
     @cached_property
     def x(self) -> Floats:
@@ -77,7 +78,7 @@ class Rods:
     def realization(self) -> Integers:
         """The number of each realization, as in `sample`."""
         read = self._batch.read
-        return (read.first % FIRST_TRIAL + np.arange(len(read.count)))[self._batch.members]
+        return (read.first % FIRST_TRIAL + self.xp.arange(len(read.count)))[self._batch.members]
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -92,31 +93,21 @@ class Rods:
     def _own(self, name: str) -> Array:
         read, rows, _, members, width, _ = self._batch
         if isinstance(rows, range):
-            found = np.stack([read(name, row)[members, :width] for row in rows], axis=1)
+            found = self.xp.stack([read(name, row, members, width) for row in rows], axis=1)
         else:
-            found = read(name, rows)[members, :width]
-            found = found if read.gives_copies else found.copy()
+            found = read(name, rows, members, width)
         if lacking := width - found.shape[-1]:
             sizes = [(0, 0)] * (found.ndim - 1) + [(0, lacking)]
-            return np.pad(found, sizes, constant_values=-1 if name == "label" else np.nan)
+            return self.xp.pad(found, sizes, constant_values=-1 if name == "label" else np.nan)
         return found
 
 
 class Reader:
-    """Converts each array once, when a function first asks for it."""
-
-    gives_copies = False
-
     def __init__(self, states: StateRecords, first: int) -> None:
-        self.states, self.first, self.count = states, first, states.count
-        self._known: dict[tuple[str, int], Array] = {}
+        self.states, self.first, self.count, self.xp = states, first, states.count, states.xp
 
-    def __call__(self, name: str, row: int) -> Array:
-        if (name, row) not in self._known:
-            self._known = {key: known for key, known in self._known.items() if key[1] in (0, row)}
-            convert: Callable[[int], Array] = getattr(self.states, name)
-            self._known[name, row] = convert(row)
-        return self._known[name, row]
+    def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
+        return getattr(self.states, name)(row, members, width)
 
     def moment(self, times: tuple[float, ...], k: int | None) -> tuple[Any, Any]:
         """The row and the time of a Batch: the k-th, or with None all of them."""

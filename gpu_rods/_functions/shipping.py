@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import Any, Self
 
+import cloudpickle
+
 from .._base.errors import InputError, reason
 from .._config import Config
 from .._plan import Supply
@@ -32,16 +34,14 @@ class Parcel:
     @classmethod
     def of(cls, functions: Functions, expected: Sequence[UserFunction]) -> Self:
         """A worker keeps the first copy of a module that it imports, so the code itself is sent."""
-        import cloudpickle
-
-        with suppress(Exception), _by_value(cloudpickle):
+        with suppress(Exception), by_value():
             if len(pickled := cloudpickle.dumps(dict(functions))) <= _MAX_BYTES_BY_VALUE:
                 return cls(pickled, tuple(expected))
         try:
             return cls(cloudpickle.dumps(dict(functions)), tuple(expected))
         except Exception as error:
             raise InputError(
-                f"a function cannot be sent to the Dask workers ({reason(error)}); "
+                f"a function cannot be sent to other processes ({reason(error)}); "
                 "keep open files and locks out of it"
             ) from error
 
@@ -101,15 +101,13 @@ def _loaded(pickled: bytes) -> Any:
 
 
 @contextmanager
-def _by_value(cloudpickle: Any) -> Iterator[None]:
+def by_value() -> Iterator[None]:
     with _registry_lock:
         before = cloudpickle.list_registry_pickle_by_value()
         modules = [
             module
             for name, module in list(sys.modules.items())
-            if name not in before
-            and getattr(module, "__name__", None) == name
-            and _is_users(module)
+            if name not in before and getattr(module, "__name__", None) == name and is_users(module)
         ]
         try:
             for module in modules:
@@ -121,7 +119,7 @@ def _by_value(cloudpickle: Any) -> Iterator[None]:
                     cloudpickle.unregister_pickle_by_value(module)
 
 
-def _is_users(module: Any) -> bool:
+def is_users(module: Any) -> bool:
     path = vars(module).get("__file__")
     is_source = isinstance(path, str) and path.endswith(".py")
     return is_source and not str(path).startswith(LIBRARIES) and "-packages" not in str(path)

@@ -5,7 +5,7 @@ width that it alone decides: the largest count so far in its block of realizatio
 depend on the whole batch, so a function that asks for them is called again on the whole block.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,11 +14,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._backends.base import Backend
+from .._backends.base import Backend, Block
 from .._backends.drawing import drawn_counts
 from .._backends.pilot import host_backend
 from .._base.arrays import Floats, Integers, Words
 from .._base.errors import InputError, Lines
+from .._gas.counts import varies_in_count
 from .._plan import Plan
 from .._probes.states import StateRecords
 from .._sums.floats import FloatSums
@@ -27,6 +28,7 @@ from .._sums.tally import Tally
 from .calling import FunctionError, Functions, call
 from .form import Form
 from .observable import section_name
+from .options import no_rng_on_device, options_of
 from .rods import Batch, Reader
 from .streams import generator
 
@@ -34,15 +36,19 @@ from .streams import generator
 _BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 
+def tally_with(backend: Backend, span: Span, functions: Functions | None) -> Tally:
+    host = FunctionSums(backend, functions) if functions else None
+    return backend.tally(span.start, span.stop, host)
+
+
 def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Iterator[Tally]:
     """The span's tally. If users' code fails: that of the realizations before, then the error."""
-    host = FunctionSums(backend, functions) if functions else None
     try:
-        yield backend.tally(span.start, span.stop, host)
+        yield tally_with(backend, span, functions)
     except FunctionError as error:
         with suppress(FunctionError):
             if span.start < error.realization <= span.stop:
-                yield backend.tally(span.start, error.realization, host)
+                yield tally_with(backend, span._replace(stop=error.realization), functions)
         raise
 
 
@@ -59,28 +65,51 @@ def _refuse_rng() -> NoReturn:
     raise _WantsRandomNumbers
 
 
+def _fetched(returned: Any, xp: Any) -> Any:
+    if isinstance(returned, Mapping):
+        return {key: _fetched(value, xp) for key, value in returned.items()}
+    return returned.get() if isinstance(returned, xp.ndarray) else returned
+
+
 class FunctionSums:
     def __init__(self, backend: Backend, functions: Functions) -> None:
         self._plan = plan = backend.plan
         self._supply, self._functions = backend.supply, functions
         self._forms: dict[str, Form] = plan.requests.host_forms
         self._times, self._block = plan.requests.setup.times, block_size(plan)
+        self._on_device = [k for k, function in functions.items() if options_of(function).on_device]
+        self.has_device_work = bool(self._on_device)
+        self.has_host_work = len(self._on_device) < len(functions)
         self._random: set[tuple[str, int | None]] = set()
         self._sums = self._fresh_sums()
 
-    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    def blocks(self, start: int, stop: int) -> Iterator[Block]:
         size, opening = self._block, start - start % self._block
         counts = self._supply.counts if self._supply else drawn_counts
         widest = int(counts(self._plan, opening, start).max(initial=1)) if opening < start else 1
         for first, end in pairwise([start, *range(opening + size, stop, size), stop]):
-            yield first, end, widest if first == start else 1
+            yield Block(first, end, widest if first == start else 1)
 
-    def add(self, first: int, states: StateRecords, min_width: int) -> None:
-        widths = np.maximum(np.maximum.accumulate(states.count), min_width)
-        values = self._values(first, states, widths, is_kicked=True)
+    def add(
+        self, first: int, states: StateRecords, min_width: int, leaves_device_work: bool = False
+    ) -> None:
+        names = [k for k in self._functions if not (leaves_device_work and k in self._on_device)]
+        self._add_all(
+            names, first, states, np.maximum(np.maximum.accumulate(states.count), min_width)
+        )
+
+    def add_on_device(self, first: int, states: StateRecords) -> None:
+        """In one call, with a width that does not depend on the batch."""
+        width = self._plan.capacity if varies_in_count(self._plan.requests.setup) else states.width
+        self._add_all(self._on_device, first, states, np.full(len(states.count), max(width, 1)))
+
+    def _add_all(
+        self, names: list[str], first: int, states: StateRecords, widths: Integers
+    ) -> None:
+        values = self._values(names, first, states, widths, is_kicked=True)
         if states.unkicked:
             try:
-                without = self._values(first, states.unkicked, widths, is_kicked=False)
+                without = self._values(names, first, states.unkicked, widths, is_kicked=False)
             except FunctionError as error:
                 error.args = (Lines(f"without the kicks, {error}"),)
                 raise
@@ -100,23 +129,22 @@ class FunctionSums:
         self._sums[section].add(values.reshape(len(values), -1))
 
     def _values(
-        self, first: int, states: StateRecords, widths: Integers, is_kicked: bool
+        self, names: list[str], first: int, states: StateRecords, widths: Integers, is_kicked: bool
     ) -> dict[str, Floats]:
         layout, read, whole = self._plan.layout, Reader(states, first), None
-        values = {k: np.empty((len(widths), *layout[section_name(k)].shape)) for k in self._forms}
+        values = {k: np.empty((len(widths), *layout[section_name(k)].shape)) for k in names}
         cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
+        slices = list(map(slice, cuts, cuts[1:]))
         for k in (*range(len(self._times)), None):
-            for name in (n for n in self._functions if self._forms[n].is_trajectory == (k is None)):
+            for name in (n for n in names if self._forms[n].is_trajectory == (k is None)):
                 out = values[name] if k is None else values[name][:, k]
+                no_rng = no_rng_on_device if name in self._on_device else _refuse_rng
                 try:
-                    for members in (
-                        map(slice, cuts, cuts[1:]) if (name, k) not in self._random else ()
-                    ):
-                        width = int(widths[members.start])
-                        batch = Batch(
-                            read, *read.moment(self._times, k), members, width, _refuse_rng
+                    for members in () if (name, k) in self._random else slices:
+                        moment, width = read.moment(self._times, k), int(widths[members.start])
+                        out[members] = self._call(
+                            name, Batch(read, *moment, members, width, no_rng)
                         )
-                        out[members] = self._call(name, batch)
                 except _WantsRandomNumbers:
                     self._random.add((name, k))
                 if (name, k) in self._random:
@@ -138,6 +166,8 @@ class FunctionSums:
 
     def _call(self, name: str, batch: Batch) -> Floats:
         def convert(returned: Any, size: int) -> Floats:
+            if batch.read.xp is not np:
+                returned = _fetched(returned, batch.read.xp)
             self._forms[name].require_finite(values := self._forms[name].joined(returned, size))
             return values
 

@@ -15,10 +15,11 @@ import numpy as np
 from .._backends.pilot import host_backend
 from .._base.arrays import Array, Floats, Integers
 from .._config import Config, gas_alone, without_users_kicks
-from .._gas.counts import rod_counts
+from .._gas.counts import rod_counts, varies_in_count
 from .._gas.kicks import Kicks
 from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
+from .._probes.states import Members
 from .calling import Function
 from .form import Form
 from .rods import Batch, Reader, Rods
@@ -58,7 +59,7 @@ class TrialGas:
         config, supply = without_users_kicks(config), supply and supply.unkicked
         counts, kicks = rod_counts(config), Kicks.of(config)
         most = config.initial.max_rods if config.initial else counts.max_count
-        rods, self.is_ever_padded = 1 + most, counts.min_count < most
+        rods, self.is_ever_padded = 1 + most, varies_in_count(config)
         cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
         count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
         chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
@@ -140,15 +141,15 @@ class _ShakenReader(Reader):
 
     def __init__(self, plain: Reader) -> None:
         super().__init__(plain.states, plain.first)
-        self._plain, self._readings = plain, 0
+        self._readings = 0
 
-    def __call__(self, name: str, row: int) -> Array:
-        found = self._plain(name, row)
+    def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
         if name == "label":
-            return found
+            return super().__call__(name, row, members, width)
+        found = getattr(self.states, name)(row)
         self._readings += 1
         pattern = 2 * scattered(found.size, self._readings).reshape(found.shape) - 1
-        return found * (1 + _SHAKE * pattern)
+        return (found * (1 + _SHAKE * pattern))[members, :width]
 
 
 def _quietly(function: Function, form: Form, batch: Batch, size: int) -> Floats | None:

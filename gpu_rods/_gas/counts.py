@@ -52,6 +52,12 @@ class RodCounts(NamedTuple):
     mean: float
 
 
+def varies_in_count(config: Setup) -> bool:
+    """Of a sampler, as far as its trial has shown."""
+    least, most, _ = rod_counts(config)
+    return least < (config.initial.max_rods if config.initial else most)
+
+
 def rod_counts(config: Setup) -> RodCounts:
     if given := config.initial:
         most = (has_sampler(config) and config.max_rods) or given.max_rods

@@ -40,7 +40,7 @@ class GivenStates:
     end: int | None  # the rows of the whole run
     first: int = 0  # the realization in the arrays' first row
     tidiness: _Tidiness | None = None
-    block, inputs = 1, ()
+    block, inputs, functions = 1, (), ()
 
     @property
     def unkicked(self) -> "GivenStates":

@@ -64,6 +64,10 @@ class Sampler:
     def unkicked(self) -> "Sampler":
         return self
 
+    @property
+    def functions(self) -> tuple[SamplerFunction]:
+        return (self.drawer.code.function,)
+
     def points(
         self, plan: Plan, start: int, stop: int, at_once: int, pause: Callable[[], None]
     ) -> Iterator[GivenPoints]:

@@ -20,6 +20,7 @@ from .._functions.streams import generator
 from .._gas.kicks import Kicks
 from .._plan import GivenPoints, Plan
 from .._plan.door import Layer
+from .._probes.states import Members
 from .lines import Lines
 
 _LARGEST = 1e29
@@ -28,7 +29,7 @@ _LARGEST = 1e29
 class Mover:
     """It is also what a kick's `Rods` read from: row 0 is t = 0, and any other is the present."""
 
-    gives_copies = True
+    xp: Any = np
 
     def __init__(
         self, plan: Plan, given: GivenPoints, functions: Functions, max_speed: float
@@ -40,15 +41,16 @@ class Mover:
         self.top_speed = float(np.abs(lines.v).max(initial=0))
         self._starting_ranks = np.empty(lines.rods.shape, np.int64)
         np.put_along_axis(self._starting_ranks, lines.rods, np.arange(lines.y.shape[1]), axis=1)
-        self._start = {name: self(name, 1) for name in ("x", "v", "label")}
+        self._start = {name: self._now(name) for name in ("x", "v", "label")}
         self._injected = np.zeros((len(self.count), plan.probes.summed_slots), np.int64)
         self._drawn = load(plan, given) if plan.probes.injected_slot else None
         self._calls: dict[str, int] = {}
         self._last_time = ""
 
-    def __call__(self, name: str, row: int) -> Array:
-        if not row:
-            return self._start[name].copy()
+    def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
+        return self._now(name)[members] if row else self._start[name][members].copy()
+
+    def _now(self, name: str) -> Array:
         lines = self._lines
         found: Array
         if name == "label":
@@ -86,7 +88,7 @@ class Mover:
             batch = Batch(self, 1, time, members, width, self._rng(name, time))
             return call(f"the kick {name!r}", self._functions[name], batch, self._apply)
         try:
-            self._apply(self("v", 1) + change_at(self._plan, which, lines.wrapped()[0]), 0)
+            self._apply(self._now("v") + change_at(self._plan, which, lines.wrapped()[0]), 0)
         except Misfit as misfit:
             number = self.first + misfit.member
             raise failure("a kick by profile", number, f"at t = {time:g}", str(misfit)) from None

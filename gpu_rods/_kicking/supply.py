@@ -6,6 +6,7 @@ its random numbers nor its rounding depend on how the run is split.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,10 @@ class Kicked:
     @property
     def inputs(self) -> tuple[UserFunction, ...]:
         return (*(self.unkicked.inputs if self.unkicked else ()), *self.records)
+
+    @property
+    def functions(self) -> tuple[Callable[..., Any], ...]:
+        return (*(self.unkicked.functions if self.unkicked else ()), *self._functions.values())
 
     def check_inputs(self) -> None:
         if self.unkicked:

@@ -89,6 +89,10 @@ class Supply(Protocol):
     def inputs(self) -> tuple[Any, ...]:
         """What a store keeps of the users' code behind it."""
 
+    @property
+    def functions(self) -> tuple[Callable[..., Any], ...]:
+        """That code itself."""
+
     def check_inputs(self) -> None:
         """In another process: raise if that code does something else there."""
 

@@ -29,6 +29,7 @@ WAVE_SCALE = 2.0**26
 # A displacement in a box is recorded to about this many bits of the box's length.
 _BOX_BITS = 40
 # And what a tagged rod yields, to this many bits of the most that it can be.
+_MAX_WAVE_POWER = 256  # its error is then 3e-8, the size of the rounding
 TAGGED_BITS = 46
 # The most bits of a sum over the rods: for the kernels' products, and for a batch of 16 powers.
 _PRODUCT_BITS, _POWER_BITS = 50, 58
@@ -50,7 +51,7 @@ class Requests:
     bins: list[Bins] = field(default_factory=list)
     tracer_starts: list[tuple[float, int]] = field(default_factory=list)
     tracers: list[tuple[float, int, int]] = field(default_factory=list)
-    waves: list[tuple[float, int, bool]] = field(default_factory=list)
+    waves: list[tuple[float, int, bool, int]] = field(default_factory=list)
     cell_probes: list[tuple[int, int]] = field(default_factory=list)
     tagged: list[tuple[int, int]] = field(default_factory=list)
     all_tagged_slot: int = 0
@@ -127,9 +128,12 @@ class Requests:
         columns = self._velocity_cells if by_velocity else 1
         start, stop = extent(self.setup)
         length, firsts = (stop - start) / self.setup.cells.width, []
+        base, power = 0, 0
         for mode in modes:
             firsts.append(self._take(2 + 2 * columns) + 2)  # two spare ones take the rods outside
-            self.waves.append((mode / length, firsts[-1], by_velocity))
+            follows = mode == base * (power + 1) and 0 < power < _MAX_WAVE_POWER
+            base, power = (base, power + 1) if follows else (mode, 1)
+            self.waves.append((mode / length, firsts[-1], by_velocity, power))
         slots = np.add.outer(firsts, np.arange(2 * columns).reshape(-1, 2))
         return Values.of(slots, 1 / WAVE_SCALE, WAVE_SCALE)
 

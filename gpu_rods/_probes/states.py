@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,44 +11,57 @@ from .._base.c_structs import constants
 from .._input import Setup
 from .._input.setup import extent
 
+Members = slice | Integers
+_ALL = slice(None)
+
 
 class StateRecords:
-    """Arrays are (realization, rod), from left to right. Row 0 is t = 0."""
+    """Arrays are new, and shaped (realization, rod), from left to right. Row 0 is t = 0.
 
-    def __init__(self, setup: Setup, records: Integers, capacity: int, min_width: int = 0) -> None:
+    `members` picks realizations, and a `width` that holds their rods leaves out further padding.
+    """
+
+    def __init__(
+        self, setup: Setup, records: Integers, capacity: int, min_width: int = 0, xp: Any = np
+    ) -> None:
         """`records` is (realization, row, slot), from the probe's first slot on."""
-        self._setup, slots = setup, constants()
+        self._setup, self.xp, slots = setup, xp, constants()
         self.count: Integers = records[:, 0, slots["STATE_RODS"]].copy()
         self._windings, self._turns = (
             records[..., slots[k]] for k in ("STATE_WINDINGS", "STATE_TURNS")
         )
-        self.width = max(int(self.count.max(initial=0)), min_width)
+        self.width, self._least = max(int(self.count.max()), min_width), int(self.count.min())
         self._planes = records[..., slots["STATE_SLOTS"] :].reshape(*records.shape[:2], 3, capacity)
-        self._padding = np.arange(self.width) >= self.count[:, None]
-        self._is_padded = bool(self._padding.any())
+        # Of the columns from the least count on.
+        self._padding = xp.arange(self._least, self.width) >= self.count[:, None]
         self.first_row = records.shape[1] - len(setup.times)
         self.unkicked: StateRecords | None = None  # the same realizations, if they were asked for
 
-    def x(self, row: int) -> Floats:
+    def x(self, row: int, members: Members = _ALL, width: int | None = None) -> Floats:
         cells = self._setup.cells
-        centres = self._column_order(0, row, np.nan)
         if self._setup.boundary == "ring":
-            centres += self._length * (self._lattice(row)[0] + self._turns[:, row, None])
-        centres *= cells.width
+            centres = self._columns(0, row, members, width, np.nan)
+            turns = self._lattice(row, members, centres.shape[1])[0]
+            centres += self._length * (turns + self._turns[members, row][:, None])
+            centres *= cells.width
+        else:
+            centres = self._columns(0, row, members, width, np.nan, cells.width)
         centres += cells.start
         return centres
 
-    def v(self, row: int) -> Floats:
-        return self._column_order(1, row, np.nan)
+    def v(self, row: int, members: Members = _ALL, width: int | None = None) -> Floats:
+        return self._columns(1, row, members, width, np.nan)
 
-    def label(self, row: int) -> Integers:
-        return np.take_along_axis(self._starting_ranks, self._column_order(2, row, -1), axis=1)
+    def label(self, row: int, members: Members = _ALL, width: int | None = None) -> Integers:
+        rods = self._columns(2, row, members, width, -1)
+        return self.xp.take_along_axis(self._starting_ranks[members], rods, axis=1)
 
     @cached_property
     def _starting_ranks(self) -> Integers:
         """Of each rod index, and -1 for the index -1 of the padding."""
-        ranks = np.full((len(self.count), self.width + 1), -1)
-        np.put_along_axis(ranks, self._column_order(2, 0, -1), np.arange(self.width), axis=1)
+        xp, rods = self.xp, self._columns(2, 0, _ALL, None, -1)
+        ranks = xp.full((len(self.count), self.width + 1), -1)
+        xp.put_along_axis(ranks, rods, xp.arange(self.width), axis=1)
         ranks[:, -1] = -1
         return ranks
 
@@ -62,23 +76,41 @@ class StateRecords:
         cells = self._setup.cells
         seam = (extent(self._setup)[0] - cells.start) / cells.width + self._length
         centres = self._planes[:, 0, 0, : self.width].view(float)
+        exists = self.xp.arange(centres.shape[1]) < self.count[:, None]
         with np.errstate(invalid="ignore"):
-            beyond = ((centres >= seam) & ~self._padding[:, : centres.shape[1]]).sum(axis=1)
+            beyond = ((centres >= seam) & exists).sum(axis=1)
         return -beyond - self.count * self._turns[:, 0] - self._windings[:, 0]
 
-    def _lattice(self, row: int) -> tuple[Integers, Integers]:
+    def _lattice(self, row: int, members: Members, width: int) -> tuple[Integers, Integers]:
         """Each net winding makes every rod one rank further on. Return turns and ranks."""
-        places = (self._first_place + self._windings[:, row])[:, None] + np.arange(self.width)
-        return np.divmod(places, np.maximum(self.count, 1)[:, None])
+        count = self.xp.maximum(self.count[members], 1)[:, None]
+        places = (self._first_place + self._windings[:, row])[members][:, None]
+        turns, first = self.xp.divmod(places, count)
+        ranks = first + self.xp.arange(width)
+        is_past = ranks >= count
+        return turns + is_past, ranks - count * is_past
 
-    def _column_order(self, plane: int, row: int, padding: float) -> Array:
-        by_rank = self._planes[:, row, plane].view(float if math.isnan(padding) else np.int64)
-        if by_rank.shape[1] < self.width:  # no realization can have a rod
-            return np.full(self._padding.shape, padding)
+    def _columns(
+        self,
+        plane: int,
+        row: int,
+        members: Members,
+        width: int | None,
+        padding: float,
+        factor: float | None = None,
+    ) -> Array:
+        width = self.width if width is None else min(width, self.width)
+        by_rank = self._planes[members, row, plane].view(float if math.isnan(padding) else np.int64)
+        if by_rank.shape[1] < width:  # no realization can have a rod
+            return self.xp.full((len(by_rank), width), padding)
         if self._setup.boundary == "ring":
-            found = np.take_along_axis(by_rank, self._lattice(row)[1], axis=1)
+            found = self.xp.take_along_axis(by_rank, self._lattice(row, members, width)[1], axis=1)
+        elif factor is None:
+            found = by_rank[:, :width].copy()
         else:
-            found = by_rank[:, : self.width].copy()
-        if self._is_padded:
-            np.putmask(found, self._padding, padding)
+            with np.errstate(all="ignore"):  # the padding may hold anything
+                found = by_rank[:, :width] * factor
+        if width > self._least:
+            is_padding = self._padding[members, : width - self._least]
+            self.xp.copyto(found[:, self._least :], padding, where=is_padding)
         return found

@@ -20,7 +20,7 @@ class Batches:
         self._size = first_work / (plan.rod_snapshots + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
         self._block = max(self._block, plan.supply.block if plan.supply else 1)
-        self.remaining = size_of(todo)
+        self.remaining, self.seconds_left, self._notes = size_of(todo), 0.0, 0
 
     def take(self, multiple: int = 1, at_most: int | None = None) -> Span:
         """`multiple` keeps all of a backend's threads busy to the end of the batch."""
@@ -34,8 +34,11 @@ class Batches:
         return batch
 
     def put_back(self, span: Span) -> None:
-        self._todo.appendleft(span)
+        self._todo = deque(sorted([span, *self._todo]))
         self.remaining += span.size
 
     def note(self, size: int, seconds: float) -> None:
+        self._notes += 1
+        # The first batch also gets its memory, and compiles what the user's code has to.
+        self.seconds_left = self.remaining * seconds / size if self._notes > 1 else 0.0
         self._size = size * min(self._seconds / max(seconds, 1e-6), _MAX_GROWTH)

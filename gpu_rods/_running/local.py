@@ -4,14 +4,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from functools import partial
 from typing import TypeVar
 
 from .._backends.base import Backend
-from .._functions import Functions, tallies_of
+from .._base.errors import RunError, log
+from .._functions import Functions, tallies_of, tally_with
 from .._plan import Plan
+from .._sums.spans import Span
 from .._sums.tally import Tally
 from .batches import Batches
 from .executor import Executor
+from .helpers import Helpers
+from .lanes import Lane, Lanes
 from .options import Hardware
 
 # Threads idle for half a realization at the end of each batch, so these get longer batches.
@@ -21,30 +26,60 @@ Outcome = TypeVar("Outcome")
 
 
 class LocalExecutor(Executor):
-    def __init__(self, plan: Plan, hardware: Hardware, functions: Functions | None) -> None:
+    def __init__(
+        self, plan: Plan, hardware: Hardware, functions: Functions | None, helpers: Helpers | None
+    ) -> None:
         super().__init__()
         self.batch_seconds = 1.0 if plan.rod_snapshots > _MANY_ROD_SNAPSHOTS else 0.25
         self._plan, self._hardware, self._functions = plan, hardware, functions
-        self._backend: Backend | None = None
+        self._helpers = helpers
+        self._backends: dict[int, Backend] = {}  # one, or one for each GPU
 
     def set_up(self) -> None:
-        self._backend = self._hardware.open(self._plan)
-        self.name, self.description = self._backend.name, self._backend.description
+        self._backends = self._hardware.open_all(self._plan)
+        first, *others = self._backends.values()
+        self.name = first.name
+        self.description = first.description + f" and {len(others)} more GPUs" * bool(others)
 
     def work(self, batches: Batches) -> Iterator[Tally]:
-        while self._backend and batches.remaining and not self.closing.is_set():
-            span, started = batches.take(self._backend.width), time.perf_counter()
-            for tally in tallies_of(self._backend, span, self._functions):
-                batches.note(span.size, time.perf_counter() - started)
-                yield tally
+        """Whatever goes wrong side by side is done again by one backend, which then reports it."""
+        lanes = Lanes(batches, self.closing)
+        while batches.remaining and not self.closing.is_set():
+            backend = next(iter(self._backends.values()))
+            if len(self._backends) > 1 and not lanes.halted.is_set():
+                yield from lanes.run([self._gpu_lane(k) for k in self._backends])
+            elif self._helpers and self._helpers.would_help(backend, batches):
+                own = Lane(partial(self._tally, backend), 1)
+                yield from lanes.run([own], self._helpers.lanes(backend))
+                if lanes.halted.is_set():
+                    self._helpers.give_up()
+            else:
+                span, started = batches.take(backend.width), time.perf_counter()
+                for tally in tallies_of(backend, span, self._functions):
+                    batches.note(span.size, time.perf_counter() - started)
+                    yield tally
 
     def tear_down(self) -> None:
-        self._backend = None
+        self._backends = {}
+        if self._helpers:
+            self._helpers.close()
 
     def interrupt(self) -> None:
         super().interrupt()
-        if backend := self._backend:
+        for backend in list(self._backends.values()):
             backend.cancel()
+
+    def _tally(self, backend: Backend, span: Span) -> Tally:
+        return tally_with(backend, span, self._functions)
+
+    def _gpu_lane(self, index: int) -> Lane:
+        def drop(error: BaseException) -> bool:
+            if is_dropped := isinstance(error, RunError) and len(self._backends) > 1:
+                del self._backends[index]
+                log.warning("GPU %d is left out, and the others take its work: %s", index, error)
+            return is_dropped
+
+        return Lane(partial(self._tally, self._backends[index]), self._backends[index].width, drop)
 
 
 def on_own_thread(

@@ -16,6 +16,7 @@ from .._sums.tally import Tally
 from .cluster import ClusterExecutor
 from .display import Display
 from .executor import TICK, Executor
+from .helpers import Helpers
 from .local import LocalExecutor, on_own_thread
 from .options import Options
 from .stopping import Stopper
@@ -73,7 +74,9 @@ def started(
 ) -> Iterator[Executor]:
     executor: Executor
     if options.scheduler is None:
-        executor = LocalExecutor(result.plan, options.hardware, functions)
+        executor = LocalExecutor(
+            result.plan, options.hardware, functions, Helpers.of(result, options, functions)
+        )
     else:
         expected = None if options.trust_functions else result.functions
         executor = ClusterExecutor(

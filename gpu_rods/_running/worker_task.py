@@ -36,7 +36,7 @@ class Job:
     is_trusted: bool
 
     def run(self, span: Span, supply: Supply | None) -> Done:
-        opener = partial(self._open, supply)
+        opener = partial(self.open, supply)
         with worker_backends.borrowed(self.token, opener) as (backend, functions):
             backend.supply = supply
             started, tally, failure = time.perf_counter(), None, None
@@ -47,7 +47,7 @@ class Job:
                 failure = error
             return Done(tally, time.perf_counter() - started, backend.name, failure)
 
-    def _open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:
+    def open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:
         if supply and not self.is_trusted:
             supply.check_inputs()
         functions = self.parcel.open(self.config, supply) if self.parcel else None

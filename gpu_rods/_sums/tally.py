@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from .._base.arrays import Array, Words
+from .._base.native import tally_adder
 from . import wide
 from .spans import Span, join, size_of, without
 
@@ -114,6 +115,13 @@ class Tally:
             mine, theirs = (
                 tally.layout.entries(tally.words, section.name) for tally in (self, other)
             )
+            if (add := tally_adder()) and not subtract and len(mine) == len(theirs):
+                widths = np.array(
+                    [one.layout[section.name].widths for one in (self, other)], np.int64
+                )
+                sizes = (widths[0].ctypes.data, widths[1].ctypes.data, widths.shape[1])
+                add(mine.ctypes.data, theirs.ctypes.data, len(mine), *sizes)
+                continue
             step = max(1, _WORDS_AT_ONCE // mine.shape[1])
             places = [np.cumsum([0, *tally.layout[section.name].widths]) for tally in (self, other)]
             for rows in (slice(first, first + step) for first in range(0, section.size, step)):

@@ -116,7 +116,7 @@ class Gas {
     if (plan_.boundary == LINE) return {y, v, time};
     if (plan_.boundary == RING)
       wrap_all(time);
-    else if (plan_.velocity_cells || plan_.all_tagged_slot)
+    else if (plan_.velocity_cells || plan_.all_tagged_slot || plan_.state_slot)
       reflect_all<true>(time);
     else
       reflect_all<false>(time);

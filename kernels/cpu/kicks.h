@@ -1,9 +1,9 @@
 // Apply kicks, each of which needs every rod's centre, and so its rank.
 //
 // The free points are kept in the order of the last kick. Between close kicks few of them cross, so
-// an insertion sort mends that order for far less than a new sort. It gives up after MOVES_PER_ROD
-// moves for each rod, about the cost of sorting afresh. After five such failures in a row, gaps
-// between kicks that long are no longer tried.
+// an insertion sort mends that order for far less than a new sort. It gives up at about the cost of
+// sorting afresh. The next kicks are then given to the rods where they lie in the gas, by their
+// ranks. Each failure in a row doubles the number of those, before mending is tried again.
 #pragma once
 
 #include <atomic>
@@ -30,7 +30,7 @@ class Kicker {
   }
 
   void begin(i64* record) {
-    done_ = 0, hopeless_gap_ = HUGE_VAL, is_ordered_ = false;
+    done_ = pause_ = 0, is_ordered_ = false;
     injected_ = plan_.injected_slot ? record + plan_.injected_slot : nullptr;
     const u64 realization = gas_.realization;
     for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
@@ -43,7 +43,7 @@ class Kicker {
     if (plan_.boundary == LINE) kick_on<LINE>(stop, cancelled);
     if (plan_.boundary == BOX) kick_on<BOX>(stop, cancelled);
     if (plan_.boundary == RING) kick_on<RING>(stop, cancelled);
-    hand_back();
+    if (is_ordered_) hand_back();
     for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
       store(gas_.initial_charges + rod,
             pack_charges(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
@@ -55,7 +55,7 @@ class Kicker {
 
  private:
   // Up to this many edges, trying every piece in vector lanes beats looking one up.
-  static constexpr i32 FEW_EDGES = 8, MOVES_PER_ROD = 4;
+  static constexpr i32 FEW_EDGES = 8, MAX_PAUSE = 16;
 
   template <Boundary BOUNDARY>
   __attribute__((noinline)) void kick_on(i32 stop, const std::atomic<bool>& cancelled) {
@@ -63,22 +63,48 @@ class Kicker {
     plan.boundary = BOUNDARY;
     for (; done_ < stop && !cancelled.load(std::memory_order_relaxed); ++done_) {
       const Kick kick = plan.kicks[done_];
-      const double gap = kick.time - time_;
       time_ = kick.time;
-      const bool may_mend = is_ordered_ && gap < hopeless_gap_;
+      const bool may_mend = is_ordered_ && !pause_;
+      pause_ -= pause_ > 0;
       Frame frame = may_mend ? stream_all(plan) : Frame{};
-      if (!may_mend || !mend_order(plan)) {
-        if (may_mend && ++failures_ > 4) hopeless_gap_ = 0.9 * gap;
+      if (may_mend && mend_order(plan)) {
+        next_pause_ = 1, ++mended_orders;
+      } else {
+        if (may_mend) pause_ = next_pause_, next_pause_ = min(2 * next_pause_, MAX_PAUSE);
+        if (pause_ && !injected_) {
+          kick_unsorted(plan, plan.profiles[kick.profile]);
+          continue;
+        }
         sort_afresh();
         frame = stream_all(plan);
-      } else {
-        failures_ = 0, ++mended_orders;
       }
       if (injected_)
         kick_one_by_one(plan.profiles[kick.profile], frame);
       else
-        kick_all(plan, plan.profiles[kick.profile], frame.shift);
+        kick_sorted(plan, plan.profiles[kick.profile], frame.shift);
     }
+  }
+
+  RODS_INLINE void kick_sorted(const Plan& plan, const KickProfile profile, double shift) {
+    const double *const places = places_, *const mirrored = mirrored_;
+    f64xN rank = lane_numbers<f64xN>() - double(DOUBLES);
+    kick_all(plan, profile, y_, v_, [&](i32 k, f64xN, f64xN, f64xN& is_mirrored) {
+      if (plan.boundary == BOX) is_mirrored = load<f64xN>(mirrored + k);
+      return reinflate(plan, shift, load<f64xN>(places + k), rank += double(DOUBLES));
+    });
+  }
+
+  RODS_INLINE void kick_unsorted(const Plan& plan, const KickProfile profile) {
+    if (is_ordered_) hand_back();
+    is_ordered_ = false;
+    const i32* const ranks = ranks_.of(gas_.move_to(time_), gas_.count);
+    const double shift = gas_.frame.shift, time = time_;
+    const FreeLength room = gas_.room;
+    kick_all(plan, profile, gas_.y, gas_.v, [=](i32 k, f64xN y, f64xN v, f64xN& is_mirrored) {
+      const Folded<f64xN> folded = fold(plan, room, stream(y, v, time));
+      is_mirrored = folded.mirrored;
+      return reinflate(plan, shift, folded.y, to_reals(load<i32xHalf>(ranks + k)));
+    });
   }
 
   RODS_INLINE Frame stream_all(const Plan& plan) {
@@ -100,7 +126,9 @@ class Kicker {
   }
 
   RODS_INLINE bool mend_order(const Plan& plan) {
-    const i64 moves = MOVES_PER_ROD * i64(gas_.count) + 32;
+    // A move costs a mispredicted branch. The network sorts a rod in half that time.
+    const bool has_network = NetworkSort::EXISTS && gas_.count <= NetworkSort::MAX_RODS;
+    const i64 moves = has_network ? gas_.count / 3 + 4 : 4 * i64(gas_.count) + 32;
     return mend(places_, y_, v_, rods_, plan.boundary == BOX, mirrored_, gas_.count, moves);
   }
 
@@ -119,15 +147,16 @@ class Kicker {
     is_ordered_ = true;
   }
 
-  RODS_INLINE void kick_all(const Plan& plan, const KickProfile profile, double shift) {
+  // `centres(k, y, v, mirrored)` gives those of the next lanes, and in a box sets `mirrored`.
+  template <class CentresOf>
+  RODS_INLINE void kick_all(const Plan& plan, const KickProfile profile, double* all_y,
+                            double* all_v, CentresOf centres) {
     const Ramp* const ramps = plan.ramps + profile.first_ramp;
     const Ramp only = ramps[1];
-    const double end = ramps[profile.edges].start;
-    const double time = time_, *const places = places_, *const mirrored = mirrored_;
-    double *const all_y = y_, *const all_v = v_;
-    f64xN rank = lane_numbers<f64xN>();
-    for (i32 k = 0, count = gas_.count; k < count; k += DOUBLES, rank += double(DOUBLES)) {
-      const f64xN x = wrap(plan, reinflate(plan, shift, load<f64xN>(places + k), rank));
+    const double end = ramps[profile.edges].start, time = time_;
+    for (i32 k = 0, count = gas_.count; k < count; k += DOUBLES) {
+      f64xN y = load<f64xN>(all_y + k), v = load<f64xN>(all_v + k), mirrored = {};
+      const f64xN x = wrap(plan, centres(k, y, v, mirrored));
       f64xN change = {};
       if (profile.edges == 2) {
         change = x >= only.start ? value_on(only, x) : change;
@@ -140,8 +169,7 @@ class Kicker {
         RODS_UNROLL
         for (int lane = 0; lane < DOUBLES; ++lane) change[lane] = change_at(plan, profile, x[lane]);
       }
-      if (plan.boundary == BOX) change = load<f64xN>(mirrored + k) > 0.0 ? -change : change;
-      f64xN y = load<f64xN>(all_y + k), v = load<f64xN>(all_v + k);
+      if (plan.boundary == BOX) change = mirrored > 0.0 ? -change : change;
       change_velocity(y, v, change, time);
       store(all_y + k, y), store(all_v + k, v);
     }
@@ -180,8 +208,7 @@ class Kicker {
   ExactRanks ranks_;
   i64* injected_ = nullptr;
   double time_ = 0.0;
-  double hopeless_gap_ = HUGE_VAL;  // between kicks, after which mending has kept failing
-  i32 done_ = 0, failures_ = 0;
+  i32 done_ = 0, pause_ = 0, next_pause_ = 1;
   bool is_ordered_ = false;
 };
 

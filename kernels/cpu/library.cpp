@@ -16,7 +16,7 @@ enum Status : int { DONE, CANCELLED, OUT_OF_MEMORY };
 
 class Engine {
  public:
-  Engine(const Plan& plan, i32 threads) : plan_(plan), workers_(threads) {}
+  Engine(const Plan& plan, i32 threads) : most_threads(threads), plan_(plan), workers_(threads) {}
 
   Status run(u64 start, u64 stop, const Given& given, const Layer* layers, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
@@ -38,7 +38,8 @@ class Engine {
     };
 
     std::vector<std::thread> helpers;
-    const u64 threads = min<u64>(workers_.size(), (stop - start + share - 1) / share);
+    const u64 threads =
+        min<u64>(min<u64>(most_threads, workers_.size()), (stop - start + share - 1) / share);
     helpers.reserve(threads);
     try {
       for (u64 k = 1; k < threads; ++k) helpers.emplace_back(work_on, std::ref(workers_[k]));
@@ -62,6 +63,7 @@ class Engine {
   }
 
   std::atomic<bool> cancelled{false};
+  i32 most_threads;
 
  private:
   const Plan plan_;
@@ -98,6 +100,8 @@ RODS_EXPORT void rods_collect(Engine* engine, u64* sums, const u8* opens_sum) {
 }
 
 RODS_EXPORT void rods_count_paths(Engine* engine, i64* counts) { engine->count_paths(counts); }
+
+RODS_EXPORT void rods_use_threads(Engine* engine, i32 count) { engine->most_threads = count; }
 
 RODS_EXPORT void rods_cancel(Engine* engine) { engine->cancelled = true; }
 
@@ -150,4 +154,18 @@ RODS_EXPORT int rods_sort_lines(const Lines* lines, double time) {
   }
   if (lines->width > 1 << 20) sorter.reset();
   return DONE;
+}
+
+// total += term, for rows of several sums. A narrower sum of the term is sign-extended.
+RODS_EXPORT void rods_add_sums(u64* total, const u64* term, i64 rows, const i64* total_widths,
+                               const i64* term_widths, i32 sums) {
+  for (i64 row = 0; row < rows; ++row)
+    for (i32 sum = 0; sum < sums; ++sum) {
+      const i64 width = total_widths[sum], given = term_widths[sum];
+      const u64 sign = u64(i64(term[given - 1]) >> 63);
+      u128 partial = 0;
+      for (i64 k = 0; k < width; ++k)
+        total[k] = u64(partial = (partial >> 64) + total[k] + (k < given ? term[k] : sign));
+      total += width, term += given;
+    }
 }

@@ -63,69 +63,118 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
 }
 
 // A block takes one tile of one matrix and a slice of the records. Each thread has 4 × 4 sums.
+//
+// A product of two 32-bit numbers, added to a 64-bit sum, is one instruction. So a feature is cut
+// into limbs of LIMB_BITS, each with its own sign. Nearly always only the lowest is not 0, and one
+// pass over the slice does it all. That pass also finds out which further pairs of limbs need one.
 constexpr i32 TILE_SIDE = 64, TILE_DEPTH = 32, OWN_SIDE = 4, THREADS_A_SIDE = TILE_SIDE / OWN_SIDE;
+constexpr i32 LIMB_BITS = 29;  // TILE_DEPTH products of two limbs fit one word
 
-// TILE_DEPTH products of values below 2^28 fit one word, and take one instruction each.
-template <class Value, class Total>
-RODS_INLINE void multiply_tiles(const i64* left, const i64* right, i32 depth,
-                                u128 (&totals)[OWN_SIDE][OWN_SIDE]) {
-  Total partial[OWN_SIDE][OWN_SIDE] = {};
-  for (i32 k = 0; k < depth; ++k, left += TILE_SIDE, right += TILE_SIDE) {
-    RODS_UNROLL
-    for (int i = 0; i < OWN_SIDE; ++i) {
-      RODS_UNROLL
-      for (int j = 0; j < OWN_SIDE; ++j)
-        partial[i][j] += Total(Value(left[i * THREADS_A_SIDE])) * Value(right[j * THREADS_A_SIDE]);
-    }
-  }
+struct alignas(16) OwnLimbs {
+  i32 of[OWN_SIDE];
+};
+
+RODS_INLINE i32 lowest_limb(i64 value) {
+  return i32(u32(value) << (32 - LIMB_BITS)) >> (32 - LIMB_BITS);
+}
+
+// One column of a tile. `rest` gains the bits of the limbs above the one that is wanted.
+RODS_INLINE void load_limbs(i32* column, const i64* features, i64 stride, i32 depth, i32 limb,
+                            u64& rest) {
+  constexpr i32 ROWS_AT_ONCE = RECORD_THREADS / TILE_SIDE;
   RODS_UNROLL
-  for (int i = 0; i < OWN_SIDE; ++i) {
-    RODS_UNROLL
-    for (int j = 0; j < OWN_SIDE; ++j) totals[i][j] += u128(__int128(partial[i][j]));
+  for (i32 row = 0; row < TILE_DEPTH; row += ROWS_AT_ONCE, features += ROWS_AT_ONCE * stride) {
+    i64 value = row < depth ? *features : 0;
+    if (limb) {
+      value = (value - lowest_limb(value)) >> LIMB_BITS;
+      if (limb > 1) value = (value - lowest_limb(value)) >> LIMB_BITS;
+    }
+    column[row * TILE_SIDE] = lowest_limb(value);
+    rest |= u64(value ^ lowest_limb(value));
   }
 }
 
+// A sum is high × 2^32 + low.
+struct TileSums {
+  i64 low[OWN_SIDE][OWN_SIDE] = {}, high[OWN_SIDE][OWN_SIDE] = {};
+
+  RODS_INLINE void add(const OwnLimbs* left, const OwnLimbs* right) {
+    RODS_UNROLL
+    for (i32 k = 0; k < TILE_DEPTH; ++k) {
+      const OwnLimbs a = left[k * THREADS_A_SIDE], b = right[k * THREADS_A_SIDE];
+      for_each([&](int i, int j) { low[i][j] = multiply_add(a.of[i], b.of[j], low[i][j]); });
+    }
+    for_each([&](int i, int j) { high[i][j] += low[i][j] >> 32, low[i][j] = u32(low[i][j]); });
+  }
+
+  template <class Visit>
+  static RODS_INLINE void for_each(Visit visit) {
+    RODS_UNROLL
+    for (int i = 0; i < OWN_SIDE; ++i) {
+      RODS_UNROLL
+      for (int j = 0; j < OWN_SIDE; ++j) visit(i, j);
+    }
+  }
+
+  // Left to itself, the compiler widens the limbs first, and then multiplies 64 bits by 64.
+  static RODS_INLINE i64 multiply_add(i32 a, i32 b, i64 sum) {
+#ifdef __CUDA_ARCH__
+    asm("mad.wide.s32 %0, %1, %2, %0;" : "+l"(sum) : "r"(a), "r"(b));
+    return sum;
+#else
+    return sum + i64(a) * b;
+#endif
+  }
+};
+
 // The matrices from `first_matrix` on have one size. There are `slices` blocks for each tile.
-extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
+extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 2)
     record_products(const Plan plan, const Finished finished, const i32 first_matrix,
                     const i32 slices) {
   const i32 side = (plan.matrices[first_matrix].size + TILE_SIDE - 1) / TILE_SIDE;
   const i32 tile = blockIdx.x / slices % (side * side),
             start = blockIdx.x % slices * finished.slice;
-  const Matrix matrix = plan.matrices[first_matrix + blockIdx.x / slices / (side * side)];
+  const Matrix& matrix = plan.matrices[first_matrix + blockIdx.x / slices / (side * side)];
   const i32 row = tile / side * TILE_SIDE, column = tile % side * TILE_SIDE;
   if (matrix.left == matrix.right && column > row) return;
 
-  i64* const left = SharedPool().take<i64>(0);
-  i64* const right = left + TILE_DEPTH * TILE_SIDE;
+  i32* const left = SharedPool().take<i32>(0);
+  i32* const right = left + TILE_DEPTH * TILE_SIDE;
   const i32 own_row = threadIdx.x / THREADS_A_SIDE, own_column = threadIdx.x % THREADS_A_SIDE;
   const i32 stop = min(start + finished.slice, finished.realizations);
-  u128 totals[OWN_SIDE][OWN_SIDE] = {};
-  for (i32 first = start; first < stop; first += TILE_DEPTH) {
-    const i32 depth = min(TILE_DEPTH, stop - first);
-    u64 bits = 0;
-    for (i32 place = threadIdx.x; place < depth * TILE_SIDE; place += RECORD_THREADS) {
-      const i64* const own =
-          finished.features + i64(first + place / TILE_SIDE) * plan.feature_count;
-      const i32 i = row + place % TILE_SIDE, j = column + place % TILE_SIDE;
-      bits |= magnitude(left[place] = i < matrix.size ? own[matrix.left + i] : 0);
-      bits |= magnitude(right[place] = j < matrix.size ? own[matrix.right + j] : 0);
+  // Places past the matrix's edge repeat its last feature, and their sums are dropped.
+  const i32 place = threadIdx.x % TILE_SIDE, last = matrix.size - 1;
+  const i32 left_feature = matrix.left + min(row + place, last),
+            right_feature = matrix.right + min(column + place, last);
+  for (i32 left_limb = 0, right_limb = 0;;) {
+    TileSums sums;
+    u64 left_rest = 0, right_rest = 0;
+    for (i32 first = start; first < stop; first += TILE_DEPTH) {
+      const i32 record = first + threadIdx.x / TILE_SIDE;
+      const i64* const own = finished.features + i64(record) * plan.feature_count;
+      load_limbs(left + threadIdx.x, own + left_feature, plan.feature_count, stop - record,
+                 left_limb, left_rest);
+      load_limbs(right + threadIdx.x, own + right_feature, plan.feature_count, stop - record,
+                 right_limb, right_rest);
+      __syncthreads();  // the tiles are written
+      sums.add(reinterpret_cast<OwnLimbs*>(left) + own_row,
+               reinterpret_cast<OwnLimbs*>(right) + own_column);
+      __syncthreads();  // the tiles are read
     }
-    if (__syncthreads_or(bits >> 28 != 0))
-      multiply_tiles<i64, __int128>(left + own_row, right + own_column, depth, totals);
+    TileSums::for_each([&](int i, int j) {
+      const i64 offset =
+          offset_of(matrix, row + own_row * OWN_SIDE + i, column + own_column * OWN_SIDE + j);
+      const u128 total = ((u128(__int128(sums.high[i][j])) << 32) + u64(sums.low[i][j]))
+                         << (left_limb + right_limb) * LIMB_BITS;
+      if (offset >= 0)
+        DeviceSums{finished.sums}.add(offset, Wide<2>{{u64(total), u64(total >> 64)}});
+    });
+    if (__syncthreads_or(right_rest != 0))
+      ++right_limb;
+    else if (__syncthreads_or(left_rest != 0))
+      ++left_limb, right_limb = 0;
     else
-      multiply_tiles<i32, i64>(left + own_row, right + own_column, depth, totals);
-    __syncthreads();  // the tiles are read
-  }
-  DeviceSums sums = {finished.sums};
-  RODS_UNROLL
-  for (int i = 0; i < OWN_SIDE; ++i) {
-    RODS_UNROLL
-    for (int j = 0; j < OWN_SIDE; ++j) {
-      const i64 offset = offset_of(matrix, row + own_row + i * THREADS_A_SIDE,
-                                   column + own_column + j * THREADS_A_SIDE);
-      if (offset >= 0) sums.add(offset, Wide<2>{{u64(totals[i][j]), u64(totals[i][j] >> 64)}});
-    }
+      return;
   }
 }
 

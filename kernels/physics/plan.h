@@ -143,10 +143,11 @@ struct Tracer {
   i32 start_index, slot;
 };
 
-// Σ exp(-2πi x / wavelength), as two slots; or two for each velocity cell.
+// Σ exp(-2πi x / wavelength), as two slots; or two for each velocity cell. A wave is computed
+// afresh only if its `power` is 1. Each that follows it is the wave before, times that one.
 struct WaveProbe {
   double frequency;
-  i32 slot, by_velocity;
+  i32 slot, by_velocity, power;
 };
 
 // The charges in the cells of the fields, as (component, cell, charge). One component takes every

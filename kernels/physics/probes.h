@@ -181,9 +181,23 @@ RODS_INLINE void sum_tracer_start(const Plan& plan, const TracerStart tracer_sta
     team.add(tracer_start.slot + PASSED, now.frame.windings + now.rods * now.frame.turns);
 }
 
-// exp(-2πi turns) × 2^26, as momentum and energy are packed. The series is good to 1e-10.
 template <class Real>
-RODS_INLINE auto wave_bits(Real turns) {
+struct Wave {
+  Real real, imaginary;
+
+  RODS_INLINE Wave times(const Wave& other) const {
+    return {real * other.real - imaginary * other.imaginary,
+            real * other.imaginary + imaginary * other.real};
+  }
+
+  // Of a wave that is the first of its powers. The others follow by `times`, and are rounded.
+  RODS_INLINE Wave in_counts() const { return {real * 0x1p26, imaginary * 0x1p26}; }
+};
+
+// exp(-2πi frequency x). The series is good to 1e-10.
+template <class Real>
+RODS_INLINE Wave<Real> wave_at(const Plan& plan, double frequency, Real centre) {
+  const Real turns = (wrap(plan, centre) - plan.start) * frequency;
   const Real half = (turns - round_down(turns + 0.5)) * 3.141592653589793;
   const Real square = half * half;
   Real cosine = Real{} + 1.0, sine = cosine;
@@ -193,31 +207,35 @@ RODS_INLINE auto wave_bits(Real turns) {
     sine = 1.0 - sine * (square * (1.0 / (2 * k * (2 * k + 1))));
   }
   sine = sine * half;
-  const auto real = rounded_bits((cosine * cosine - sine * sine) * 0x1p26);
-  return (real & 0xFFFFFFFFull) | rounded_bits(-(2.0 * (sine * cosine)) * 0x1p26) << 32;
+  return {cosine * cosine - sine * sine, -(2.0 * (sine * cosine))};
 }
 
-template <class Real>
-RODS_INLINE auto wave_at(const Plan& plan, const WaveProbe& probe, Real centre) {
-  return wave_bits((wrap(plan, centre) - plan.start) * probe.frequency);
-}
-
+// The probe `last`, and the one before it if that is a lower power. Two fit a GPU's registers.
 template <class Rods, class Team>
-RODS_INLINE void sum_wave(const Plan& plan, const WaveProbe probe, const Rods& rods, Team& team) {
-  i64 real = 0, imaginary = 0;
+RODS_INLINE void sum_waves(const Plan& plan, i32 last, const Rods& rods, Team& team) {
+  const WaveProbe probe = plan.waves[last];
+  const double frequency = plan.waves[last + 1 - probe.power].frequency;
+  const i32 lower_slot = probe.power > 1 ? plan.waves[last - 1].slot : 0;
+  i64 totals[4] = {};
   for (i32 i = team.first; i < team.stop; i += team.stride) {
     const Placed placed = rods.placed(i);
-    const u64 wave = wave_at(plan, probe, placed.centre);
-    real += momentum_of(wave);
-    imaginary += energy_of(wave);
+    const Wave<double> first = wave_at(plan, frequency, placed.centre);
+    Wave<double> wave = first.in_counts(), lower = {};
+    RODS_NO_UNROLL
+    for (i32 power = 1; power < probe.power; ++power) lower = wave, wave = wave.times(first);
     const i32 column = probe.by_velocity ? velocity_cell(plan, rods.point(placed.rod).v) : -1;
-    if (column < 0) continue;
-    team.add(probe.slot + 2 * column, momentum_of(wave));
-    team.add(probe.slot + 2 * column + 1, energy_of(wave));
+    const double parts[4] = {wave.real, wave.imaginary, lower.real, lower.imaginary};
+    RODS_UNROLL
+    for (int k = 0; k < 4; ++k) {
+      const i32 slot = k < 2 ? probe.slot : lower_slot;
+      totals[k] += i64(nearest(parts[k]));
+      if (slot && column >= 0) team.add(slot + 2 * column + k % 2, i64(nearest(parts[k])));
+    }
   }
-  if (probe.by_velocity) return;
-  team.sum(probe.slot, real);
-  team.sum(probe.slot + 1, imaginary);
+  RODS_UNROLL
+  for (int k = 0; k < 4; ++k)
+    if (const i32 slot = k < 2 ? probe.slot : lower_slot; slot && !probe.by_velocity)
+      team.sum(slot + k % 2, totals[k]);
 }
 
 template <class Rods, class Team>
@@ -261,7 +279,8 @@ RODS_INLINE void visit_rods(const Plan& plan, const SnapshotContext& now, const 
   if (is_initial)
     for (i32 k = 0; k < plan.tracer_start_count; ++k)
       sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
-  for (i32 k = 0; k < plan.wave_count; ++k) sum_wave(plan, plan.waves[k], rods, team);
+  for (i32 k = plan.wave_count - 1; k >= 0; k -= min(plan.waves[k].power, 2))
+    sum_waves(plan, k, rods, team);
   if (plan.state_slot) write_states(plan, now, rods, team, row);
 }
 

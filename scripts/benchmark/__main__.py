@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, engine, gpu_model, inputs, states, sweeps, verdicts
+from . import commands, earlier, engine, gpu_model, inputs, states, sweeps, verdicts
 
 SECTIONS = {
     "check": commands.check,
@@ -48,7 +48,13 @@ parser.add_argument(
     nargs="*",
     help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: workloads research",
 )
-wanted = parser.parse_args().sections or ["workloads", "research"]
+parser.add_argument(
+    "--against",
+    metavar="COMMIT",
+    help="time the workloads, or those named in place of sections, beside an earlier commit",
+)
+arguments = parser.parse_args()
+wanted = [] if arguments.against else arguments.sections or ["workloads", "research"]
 if unknown := set(wanted) - {*SECTIONS, "all"}:
     parser.error(f"there is no section {unknown.pop()}")
 logging.getLogger("gpu_rods").setLevel(logging.ERROR)
@@ -57,3 +63,5 @@ for name, section in SECTIONS.items():
     if name in wanted or ("all" in wanted and name not in ("verdicts", "gpu-model")):
         print(f"\n## {name}\n", flush=True)
         section()
+if arguments.against:
+    earlier.beside(arguments.against, arguments.sections)

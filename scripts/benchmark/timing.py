@@ -13,9 +13,13 @@ from gpu_rods import Config
 from gpu_rods._plan import make_plan
 
 HERE = Path(__file__).parent
-WORKLOADS, RESEARCH = (
+WORKLOADS, RESEARCH, CORNERS = (
     {name: HERE / "workloads" / f"{name}.toml" for name in names}
-    for names in (("small", "medium", "large"), ("counting", "tracers", "correlations", "movie"))
+    for names in (
+        ("small", "medium", "large"),
+        ("counting", "tracers", "correlations", "movie"),
+        ("modes", "few-rods", "fine-cells", "trap"),
+    )
 )
 
 

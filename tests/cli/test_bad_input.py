@@ -24,7 +24,11 @@ CONFIGS = {
     ),
     "misplaced key": (GOOD + "seed = 3\n", "seed", "top of the file"),
     "unknown kind": (changed('"maxwell"', '"maxwel"'), "velocity.kind", "'maxwell'"),
-    "unknown ensemble": (changed('= "grand-canonical"', '= "gibbs"'), "ensemble", "'canonical'"),
+    "unknown ensemble": (
+        changed('= "grand-canonical"', '= "boltzmann"'),
+        "ensemble",
+        "'canonical'",
+    ),
     "missing key": (changed("rod_length = 0.5", ""), "rod_length", "add it"),
     "too dense": (changed(LEFT, "density = 2"), "density", "below 2"),
     "overlap": (changed("stop = 0\n", "stop = 1\n"), "region[0]", "do not overlap"),

@@ -26,7 +26,7 @@ CASES = [
     *("hundreds-records-ring", "tens-records-wide"),
     *("exactly-5121-once", "exactly-5121-records-once", "tens-records-box"),
     *("tens-kicked-ring", "hundreds-kicked-briefly", "exactly-5121-kicked-once"),
-    "tens-gibbs-ring",
+    *("tens-gibbs-ring", "users-kick"),
 ]
 
 
@@ -97,6 +97,7 @@ def test_every_case_is_clean(flavour, case):
         ("// the block's buckets are counted", "exactly-5121-once"),
         ("// the block's row is filled", "exactly-5121-records-once"),
         ("// the block has finished a step of its row", "hundreds-records-ring"),
+        ("// the tiles are written", "tens-records-box"),
         ("// the points are drawn", "hundreds-records-ring"),
         ("// the order is whole", "hundreds-kicked-briefly"),
         ("// the block's points are kicked", "hundreds-kicked-briefly"),

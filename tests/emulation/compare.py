@@ -8,9 +8,11 @@ import sys
 from gpu_rods._backends.cuda import device, geometry
 from gpu_rods._backends.cuda.backend import CudaBackend
 from gpu_rods._backends.reference import ReferenceBackend
+from gpu_rods._plan import make_plan
+from gpu_rods._running.loading import load_run
 
 from ..backends.cases import CASES
-from ..configs import plan_of
+from ..configs import plan_of, wall
 from .cupy import PROPERTIES, EmulatedCupy
 
 DIFFERENT = 9
@@ -24,6 +26,12 @@ def shrink_blocks():
     PROPERTIES["sharedMemPerMultiprocessor"] = 1  # one block on each
 
 
+def plan_with_a_users_kick():
+    config = wall(transfer={"positions": [0]}, kick=[{"times": [0.3, 1], "function": "f"}])
+    config, supply = load_run(config, None, {"f": lambda rods: 0.1 - rods.v})
+    return make_plan(config, supply=supply)
+
+
 def main(flavour, line, *names):
     if flavour != "fibers":
         shrink_blocks()
@@ -31,7 +39,7 @@ def main(flavour, line, *names):
     gpu.library.sabotage(int(line))
     device.import_cupy = lambda: gpu
     for name in names:
-        plan = plan_of(CASES[name])
+        plan = plan_with_a_users_kick() if name == "users-kick" else plan_of(CASES[name])
         backend = CudaBackend(plan, device.Device(0))
         # Enough for two blocks, and for one of them to start on a second realization.
         count = {"warp": backend.width + 3, "block": min(backend.width + 1, 9), "grid": 2}[

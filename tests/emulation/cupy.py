@@ -12,6 +12,8 @@ from gpu_rods._backends.cuda.source import OPTIONS, joined_source
 
 from .build import launch_bounds, load
 
+USED = set()
+_ONE_AT_A_TIME = threading.Lock()
 DEFAULT_SHARED = 48 * 1024
 PROPERTIES = {
     "name": b"emulated GPU",
@@ -51,7 +53,8 @@ class Allocation:
         if sum(gpu.allocations.values()) + size > gpu.properties["totalGlobalMem"] - gpu.stolen:
             raise OutOfMemoryError
         self.address = gpu.library.allocate(size)
-        gpu.allocations[self.address] = size
+        self.gpu, gpu.allocations[self.address] = gpu, size
+        gpu.homes[self.address] = gpu.selected.get(threading.current_thread())
         weakref.finalize(self, _release, gpu.library, gpu.allocations, self.address).atexit = False
 
 
@@ -60,22 +63,92 @@ def _release(library, allocations, address):
     library.release(address)
 
 
-class DeviceArray:
+def _on_host(value):
+    if isinstance(value, np.ndarray) and value.ndim:
+        raise Refused("an array in host memory takes part in work on the device")
+    if isinstance(value, list | tuple):
+        return type(value)(map(_on_host, value))
+    return value._view if isinstance(value, DeviceArray) else value
+
+
+def _on_device(value, allocation=None):
+    if isinstance(value, tuple) and isinstance(value[0], np.ndarray):
+        return tuple(map(_on_device, value))
+    is_array = isinstance(value, np.ndarray | np.generic)
+    return DeviceArray(allocation, np.asarray(value)) if is_array else value
+
+
+def _lifted(function, allocation=None):
+    def call(*arguments, **named):
+        named = {key: _on_host(value) for key, value in named.items()}
+        return _on_device(function(*_on_host(arguments), **named), allocation)
+
+    return call
+
+
+class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
+    """NumPy does its arithmetic. `USED` has the names, for a test to look up in CuPy."""
+
     def __init__(self, allocation, view):
         self._allocation, self._view = allocation, view
         self.data = SimpleNamespace(ptr=view.ctypes.data)
 
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        USED.add(("ndarray", name))
+        found = getattr(self._view, name)
+        return _lifted(found, self._allocation) if callable(found) else found
+
     def __getitem__(self, index):
-        return DeviceArray(self._allocation, self._view[index])
+        return _on_device(self._view[_on_host(index)], self._allocation)
+
+    def __setitem__(self, index, value):
+        self._view[_on_host(index)] = _on_host(value)
+
+    def __array_ufunc__(self, ufunc, method, *inputs, **named):
+        return _lifted(getattr(ufunc, method))(*inputs, **named)
 
     def __array__(self, *_, **__):
         raise Refused("device memory is not readable from the host")
 
-    def fill(self, value):
-        self._view.fill(value)
+    def __len__(self):
+        return len(self._view)
 
-    def get(self):
-        return self._view.copy()
+    def __bool__(self):
+        return bool(self._view)
+
+    def __int__(self):
+        return int(self._view)
+
+    def get(self, out=None, blocking=True):
+        """A copy that is not waited for has not arrived."""
+        self._allocation and self._allocation.gpu.downloads.append(self._view.nbytes)
+        if blocking:
+            return self._view.copy()
+        owner = out
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if not isinstance(getattr(owner, "obj", owner), Pinned) or out.shape != self._view.shape:
+            raise Refused("the target is not pinned, or has another shape")
+        out[...] = -1
+        self._allocation.gpu.under_way().append((out, self._view.copy()))
+
+
+class Pinned(bytearray):
+    pass
+
+
+class Event:
+    def __init__(self, gpu):
+        self._gpu = gpu
+
+    def record(self):
+        self._copies, self._gpu.under_way()[:] = list(self._gpu.under_way()), []
+
+    def synchronize(self):
+        for target, values in self._copies:
+            target[...] = values
 
 
 class Device:
@@ -118,7 +191,10 @@ class RawKernel:
             raise Refused("more than 4 kB of parameters")
         self._gpu.launches.append(self._name)
         pointers = np.array([value.ctypes.data for _, value in values], np.uintp)
-        if outcome := self._launch(blocks, threads, shared_mem, pointers.ctypes.data):
+        self._gpu.before_launch(self._gpu.selected[threading.current_thread()])
+        with _ONE_AT_A_TIME:
+            outcome = self._launch(blocks, threads, shared_mem, pointers.ctypes.data)
+        if outcome:
             raise Refused(f"{self._name}: {['', 'deadlock', 'shared memory overrun'][outcome]}")
 
     def _by_value(self, argument):
@@ -137,11 +213,16 @@ class RawKernel:
             self._check_pointers(value[name])
             is_pointer = value.dtype[name] == np.uint64
             if is_pointer and value[name] and not self._is_allocated(value[name].item()):
-                raise Refused(f"{name} points to host memory, or to freed device memory")
+                raise Refused(
+                    f"{name} points to host memory, to freed memory, or to another device's"
+                )
 
     def _is_allocated(self, address):
         known = self._gpu.allocations
-        return address in known or any(0 < address - k < size for k, size in known.copy().items())
+        inside = (k for k, size in known.copy().items() if 0 < address - k < size)
+        start = address if address in known else next(inside, None)
+        here = self._gpu.selected[threading.current_thread()]
+        return start is not None and self._gpu.homes[start] in (here, None)
 
 
 class RawModule:
@@ -149,9 +230,14 @@ class RawModule:
         self._gpu, self._code, self._options = gpu, code, options
 
     def compile(self):
-        return load(self._code, self._options, self._gpu.flavour)
+        """The host builds all the kernels at once."""
+        options = tuple(option for option in self._options if not option.startswith("-DRODS_"))
+        return load(self._code, options, self._gpu.flavour)
 
     def get_function(self, name):
+        if "-DRODS_SOME" in self._options and f"-DRODS_WANTS_{name}" not in self._options:
+            raise Refused(f"{name} was not compiled")
+        self._gpu.compiled.append(name)
         return RawKernel(self._gpu, self.compile(), name, launch_bounds(self._code)[name])
 
 
@@ -160,10 +246,15 @@ class EmulatedCupy:
         self.flavour, self.properties = flavour, PROPERTIES | properties
         self.library = load(joined_source(), OPTIONS, flavour)
         self.allocations, self.launches, self.selected = {}, [], {}
+        self.homes, self.compiled, self.downloads, self._under_way = {}, [], [], {}
+        self.before_launch = lambda device: None
+        self.under_way = lambda: self._under_way.setdefault(threading.current_thread(), [])
         self.waits = 0
         self.stolen = 0  # memory that counts as free, but cannot be had
         self.cuda = SimpleNamespace(
             Device=lambda index: Device(self, index),
+            Event=lambda block, disable_timing: Event(self),
+            alloc_pinned_memory=Pinned,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             driver=SimpleNamespace(CUDADriverError=CUDADriverError),
             compiler=SimpleNamespace(CompileException=CompileException),
@@ -175,6 +266,12 @@ class EmulatedCupy:
                 memGetInfo=self._memory,
             ),
         )
+
+    ndarray = DeviceArray
+
+    def __getattr__(self, name):
+        USED.add((name,))
+        return _lifted(found) if callable(found := getattr(np, name)) else found
 
     def RawModule(self, *, code, options):
         return RawModule(self, code=code, options=options)

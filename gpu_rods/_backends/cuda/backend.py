@@ -9,13 +9,14 @@ from ..._base.arrays import Array, Integers, Words
 from ..._base.c_structs import c_struct
 from ..._base.memory import require_memory
 from ..._plan import GivenPoints, Plan
-from ..base import Backend
+from ..base import Backend, HostSums
 from ..launch_cost import WORK_PER_LAUNCH, stages, work_of_reductions
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
-from .geometry import FusedShape, choose_shape
+from .geometry import FusedShape, choose_shape, kernels_for
 from .gibbs import GibbsDrawer
 from .grid import GridLauncher
+from .handing import Handing
 from .memory import Outputs, too_large
 from .reducer import load_injected, reduce_records
 
@@ -37,7 +38,7 @@ class CudaBackend(Backend):
         self.description = f"cuda ({device.name}, {self.regime} kernels)"
         self._launcher: FusedLauncher | GridLauncher
         with device.current():
-            device.compile()
+            device.compile(kernels_for(plan, shape))
             try:
                 self._sums = device.allocate(plan.layout.words, np.uint64, zeroed=True)
                 # The kernels sum the fields of the unkicked gas too, and nothing reads them.
@@ -47,6 +48,9 @@ class CudaBackend(Backend):
                 self._packed_plan = plan.struct(self._upload)
             except device.out_of_memory:
                 raise too_large(device, 8 * plan.layout.words, device.free_memory()) from None
+            self._handing = (
+                Handing(device, plan) if plan.requests.host_forms and not is_narrow else None
+            )
             if isinstance(shape, FusedShape):
                 self._launcher = FusedLauncher(device, plan, shape, is_narrow)
             else:
@@ -89,13 +93,20 @@ class CudaBackend(Backend):
                 self._note_queued(count * work_of_reductions(plan))
                 if records is not None:
                     own = records[first - start :][:count]
-                    own[...] = used.get().view(np.int64).reshape(own.shape)
+                    found = used.get() if isinstance(own, np.ndarray) else used
+                    own[...] = found.view(np.int64).reshape(own.shape)
 
     def collect(self) -> Words:
         with self._device.current():
             sums, self._queued = self._sums.get(), 0.0
             self._sums.fill(0)
             return sums
+
+    def _hand_over(self, start: int, stop: int, host: HostSums) -> None:
+        if not self._handing:
+            return super()._hand_over(start, stop, host)
+        with self._device.current():
+            self._handing.hand_over(start, stop, host, self.advance)
 
     def _load(self, initial: GivenPoints | None) -> None:
         """The device works in order, so the last points' memory is not reused before its time."""

@@ -1,7 +1,7 @@
 """Find a GPU through CuPy, or say what is missing. Every use of CuPy's runtime is here."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..._base.arrays import Array
-from ..._base.errors import RunError
+from ..._base.errors import RunError, log
 from ..base import Unavailable, UnusableGpu
-from .source import OPTIONS, joined_source
+from .source import joined_source, options_for
 
 _INSTALL = "install gpu-rods with the extra [cuda12], or [cuda13] for a driver from 580 on"
 _OLD_DRIVER = "the NVIDIA driver is too old for this CuPy; install a newer driver, or use [cuda12]"
@@ -101,7 +101,7 @@ class Device:
         )
         if self.architecture < _OLDEST_ARCHITECTURE:
             raise UnusableGpu(f"{self.name} is sm_{self.architecture}; use a V100 or a later GPU")
-        self._module = cupy.RawModule(code=joined_source(), options=OPTIONS)
+        self.index, self.xp = index, cupy
         self._kernels: dict[str, Any] = {}
 
     @contextmanager
@@ -119,14 +119,24 @@ class Device:
             advice = _occupied(error) or f"{error}; run `gpu-rods check`"
             raise RunError(f"{self.name} failed: {advice}") from error
 
-    def compile(self) -> None:
+    def compile(self, groups: Sequence[Sequence[str]]) -> None:
+        """CuPy keeps each group in its cache, for every later run that needs it."""
+        if groups := [group for group in groups if group[0] not in self._kernels]:
+            names = ", ".join(name for group in groups for name in group)
+            log.info("compiling the kernels %s; the first time, that takes some seconds", names)
+        for group in groups:
+            module = self._cupy.RawModule(code=joined_source(), options=options_for(group))
+            self._compile(module)
+            self._kernels |= {name: module.get_function(name) for name in group}
+
+    def _compile(self, module: Any) -> None:
         failures = (self._cupy.cuda.compiler.CompileException, RuntimeError, ImportError, OSError)
         try:
             try:
-                self._module.compile()
+                module.compile()
             except OSError:  # the cache or the temporary folder is full; CuPy reads this each time
                 os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
-                self._module.compile()
+                module.compile()
         except failures as error:
             if occupied := _occupied(error):
                 raise UnusableGpu(occupied) from error
@@ -137,8 +147,6 @@ class Device:
             raise UnusableGpu(f"CuPy cannot compile the kernels ({error}); {_INSTALL}") from error
 
     def launch(self, name: str, blocks: int, threads: int, shared: int, *arguments: Any) -> None:
-        if name not in self._kernels:
-            self._kernels[name] = self._module.get_function(name)
         kernel = self._kernels[name]
         if shared > _DEFAULT_SHARED_BYTES:
             # Always the device's limit, so that two backends in one process cannot undercut it.
@@ -157,3 +165,13 @@ class Device:
 
     def upload(self, array: Array) -> DeviceArray:
         return self._cupy.asarray(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+
+    def pinned(self, size: int) -> Array:
+        """Words of the host's memory, which the device can fill while both go on."""
+        return np.frombuffer(self._cupy.cuda.alloc_pinned_memory(8 * size), np.int64, size)
+
+    def download(self, array: DeviceArray, pinned: Array) -> Callable[[], None]:
+        """Queue the copy, and return what waits for it."""
+        array.get(out=pinned, blocking=False)
+        (event := self._cupy.cuda.Event(block=True, disable_timing=True)).record()
+        return event.synchronize

@@ -65,6 +65,24 @@ def choose_shape(plan: Plan, limits: Limits) -> FusedShape | GridShape:
     return _grid_shape(plan)
 
 
+def kernels_for(plan: Plan, shape: FusedShape | GridShape) -> list[list[str]]:
+    """In groups that are compiled together."""
+    kicks, probes, tables = plan.kicking.kick_count, plan.probes, plan.reductions
+    if isinstance(shape, FusedShape):
+        groups = {shape.kernel: True, f"{shape.regime}_kicks": kicks}
+    else:
+        steps = ("count", "sample", "survey", "histogram", "label", "bin", "sort", "place", "drain")
+        groups = {" ".join(f"grid_{step}" for step in steps): True}
+        groups |= {"grid_kick": kicks, "grid_probes grid_finish": probes.row_size}
+    groups |= {
+        "gibbs_points": plan.sampling.piece_count and not plan.supply,
+        "record_powers": tables.power_sum_count,
+        "record_features record_products": tables.feature_count,
+        "record_injected": plan.host_kicks and probes.injected_slot,
+    }
+    return [names.split() for names, is_needed in groups.items() if is_needed]
+
+
 def looks_up_rods(plan: Plan) -> bool:
     """Probes and kicks take the rods by rank, from global memory."""
     return bool(plan.probes.row_size or plan.kicking.kick_count)

@@ -49,9 +49,7 @@ def reduce_records(
         wanted = ceil_div(4 * device.limits.multiprocessors, tiles)
         slice_ = TILE_DEPTH * ceil_div(count, wanted * TILE_DEPTH)
         slices = ceil_div(count, slice_)
-        launch(
-            "record_products", tiles * slices, slice_, 16 * TILE_SIDE * TILE_DEPTH, first, slices
-        )
+        launch("record_products", tiles * slices, slice_, 8 * TILE_SIDE * TILE_DEPTH, first, slices)
         first += matrices
 
 

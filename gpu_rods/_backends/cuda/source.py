@@ -1,6 +1,7 @@
 """The kernels' source as one text, because CuPy's cache does not notice edits to headers."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,10 @@ OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
 
 _PACKED: tuple[str, ...] = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Status", "Enclosure")
 _PACKED += ("Finished", "Injection")
+_KERNEL = re.compile(
+    r'^(extern "C" __global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(.*?^})',
+    re.MULTILINE | re.DOTALL,
+)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 
@@ -27,6 +32,7 @@ def joined_source() -> str:
 
     # CuPy writes the source to a file in the locale's encoding; only comments hold other letters.
     text = expand(kernel_folder() / "cuda" / "module.cu").encode("ascii", "replace").decode()
+    text = _KERNEL.sub(r"#if !defined(RODS_SOME) || defined(RODS_WANTS_\2)\n\1\n#endif", text)
     sizes = (
         f"static_assert(sizeof(rods::{name}) == {c_struct(name).itemsize});\n" for name in _PACKED
     )
@@ -34,4 +40,9 @@ def joined_source() -> str:
 
 
 def kernel_names() -> list[str]:
-    return re.findall(r"__global__\s+void\s+__launch_bounds__\([^)]*\)\s+(\w+)\(", joined_source())
+    return [name for _, name in _KERNEL.findall(joined_source())]
+
+
+def options_for(kernels: Iterable[str]) -> tuple[str, ...]:
+    """To compile these alone. A run needs few of the kernels, and each takes seconds."""
+    return (*OPTIONS, "-DRODS_SOME", *(f"-DRODS_WANTS_{name}" for name in kernels))

@@ -1,5 +1,7 @@
 """The probes: what one realization yields at one time. kernels/physics/plan.h names the slots."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._base.arrays import Floats, Integers
@@ -32,8 +34,8 @@ def fill_row(
         row[:, tracer["slot"]] = _tracer(
             plan, tracer_start["position"], tracer["velocity"], rods, state, found
         )
-    for wave in probes.waves:
-        _wave(plan, wave, rods, state, row)
+    for probe, wave in zip(probes.waves, _waves(plan, state), strict=True):
+        _add_wave(plan, probe, wave, rods, row)
     if probes.state_slot:
         _states(plan, rods, state, row[:, probes.state_slot :])
 
@@ -138,15 +140,27 @@ def _tracer(
     return travel - plan.probes.tracer_jump * ahead
 
 
-def _wave(plan: Plan, probe: np.void, rods: FreePoints, state: RankedRods, row: Integers) -> None:
-    cosine, sine = cosine_and_sine((state.x - plan.space.start) * probe["frequency"])
+def _waves(plan: Plan, state: RankedRods) -> Iterator[tuple[Floats, Floats]]:
+    """exp(−ikx) of each rod, in counts. A higher power follows from the wave before."""
+    for probe in plan.probes.waves:
+        if probe["power"] == 1:
+            cosine, sine = cosine_and_sine((state.x - plan.space.start) * probe["frequency"])
+            real, imaginary = cosine * WAVE_SCALE, -sine * WAVE_SCALE
+        else:
+            real, imaginary = real * cosine + imaginary * sine, imaginary * cosine - real * sine
+        yield real, imaginary
+
+
+def _add_wave(
+    plan: Plan, probe: np.void, wave: tuple[Floats, Floats], rods: FreePoints, row: Integers
+) -> None:
     column, columns = np.zeros_like(rods.owner), 1
     if probe["by_velocity"]:
         column, columns = velocity_cell(plan, rods.v), plan.binning.velocity_cells
     inside = (column >= 0) & (column < columns)
-    for part, value in enumerate((cosine, -sine)):
+    for part, value in enumerate(wave):
         places = rods.owner[inside], probe["slot"] + 2 * column[inside] + part
-        np.add.at(row, places, np.rint(value[inside] * WAVE_SCALE).astype(np.int64))
+        np.add.at(row, places, np.rint(value[inside]).astype(np.int64))
 
 
 def _states(plan: Plan, rods: FreePoints, state: RankedRods, slots: Integers) -> None:

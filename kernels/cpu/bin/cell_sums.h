@@ -49,21 +49,32 @@ class CellSums {
 
   template <class RodOf, class CellOf>
   RODS_INLINE void put_fields(const u64* packed_charges, i32 size, RodOf rod_of, CellOf cell_of) {
-    i64x4* const own = cells;
+    i64x4* const own = cells - drained_;
     scatter(
         size, [&](i64 k) { return own + cell_of(k); },
         [&](i64 k, i64x4* cell) { *cell += with_number(packed_charges + rod_of(k)); });
   }
 
-  void drain_cells() {
+  // `cells` then starts at the cell `stop`, which must be the last that holds any rod.
+  void drain_below(i32 stop) {
     i64x4* const own = cells;
-    u64* const fields = fields_;
-    const i64 stop = plan_.cells + 2;
-    if (!fields) return void(std::memset(own, 0, stop * sizeof(i64x4)));
-    for (i64 cell = 0; cell < stop; ++cell) {
-      add(own[cell], fields + cell * FIELD_WORDS);
-      own[cell] = in_vector_register(i64x4{});
+    const i64 size = stop - drained_;
+    if (u64* const fields = fields_) {
+      for (i64 k = 0, first = drained_; k < size; ++k) {
+        add(own[k], fields + (first + k) * FIELD_WORDS);
+        own[k] = in_vector_register(i64x4{});
+      }
+    } else {
+      std::memset(own, 0, size * sizeof(i64x4));
     }
+    std::swap(own[0], own[size]);
+    drained_ = stop;
+  }
+
+  void drain_cells() {
+    cells[plan_.cells + 2 - drained_] = i64x4{};
+    drain_below(plan_.cells + 2);
+    drained_ = 0;
     if (with_phase) phase.drain();
   }
 
@@ -129,7 +140,7 @@ class CellSums {
   const Gas& gas_;
   u64 *const sums_, *fields_ = nullptr;
   i64x4 run_sums_[TILE + 3];  // from 1
-  i32 run_cells_[TILE + 3], runs_ = 0;
+  i32 run_cells_[TILE + 3], runs_ = 0, drained_ = 0;
 };
 
 }  // namespace rods

@@ -17,6 +17,7 @@ struct Slice {
   const u64* packed_charges;
   const i32* rods;  // null if the slice is the whole gas, in its own order
   i32 size, first_rank;
+  const double* v = nullptr;  // null for the whole gas, or if no probe wants them
 };
 
 // What the probes need to know of one snapshot.
@@ -70,11 +71,17 @@ class Centres {
   }
 
   bool scans_cells() const { return scans_cells_; }
-  bool needs_rods() const { return bins_.with_rods || needs_.velocities; }
+  bool needs_rods() const { return bins_.with_rods; }
 
   i32 count_below(double y) const {
     const double* const sorted = sorted_y;
     return first_not_below(0, gas_.count, [=](i32 rank) { return sorted[rank] < y; });
+  }
+
+  // No later rod has a centre left of this one. Draining now keeps fine cells in the cache.
+  void finish_below(double centre) {
+    if (scans_cells_ && !needs_.cell_sums && plan_.boundary != RING)
+      bins_.drain_below(cell_of(plan_, centre));
   }
 
   void drain() { scans_cells_ ? bins_.drain_cells() : bins_.drain_runs(); }
@@ -121,11 +128,10 @@ class Centres {
     scatter(
         slice.size, [&](i64 k) { return sorted + slice.ranks[k]; },
         [&](i64 k, double* place) { *place = slice.y[k]; });
-    const double* const from = gas_.velocities;
+    const double* const from = slice.v ? slice.v : gas_.velocities;
     double* const to = sorted_v + slice.first_rank;
     if (needs_.velocities)
-      for (i64 k = 0; k < slice.size; ++k)
-        to[slice.ranks[k]] = from[slice.rods ? slice.rods[k] : k];
+      for (i64 k = 0; k < slice.size; ++k) to[slice.ranks[k]] = from[k];
   }
 
   __attribute__((noinline)) void keep(const Slice& slice, i32 first, i32 size, const i32* cells,

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "tagged.h"
+#include "waves.h"
 #include "../bin/centres.h"
 #include "../rank/network_path.h"
 
@@ -27,8 +28,7 @@ class RecordFiller {
     for (i32 k = 0; k < plan.cell_probe_count; ++k)
       needs_.cell_sums |= plan.cell_probes[k].components == 1;
     needs_.centres_on_correct_side |= plan.boundary == RING && needs_rounds(plan);
-    needs_unsorted_ |= plan.state_slot || plan.wave_count ||
-                       (plan.boundary == RING && needs_.centres_on_correct_side);
+    needs_unsorted_ |= plan.boundary == RING && needs_.centres_on_correct_side;
     needs_.ranks = plan.state_slot;
     needs_.exact_centres = needs_.ranks || plan.wave_count;
     needs_.centres_on_correct_side |= needs_.exact_centres;
@@ -100,7 +100,21 @@ class RecordFiller {
       Team team = {0, gas_.count, row};
       sum_rounds(plan_, now, unsorted_rods(), team);
     }
-    if (plan_.all_tagged_slot) rods.list_by_rank(centres_.sorted_y, centres_.sorted_v);
+    if (plan_.all_tagged_slot || plan_.wave_count)
+      rods.list_by_rank(centres_.sorted_y, centres_.sorted_v);
+    if (plan_.wave_count) {
+      const Plan plan = plan_;  // a copy that no store can alias
+      const double* const y = centres_.sorted_y;
+      sum_waves_in_lanes(plan, now.rods, centres_.sorted_v, row, [=](i32 rank) {
+        return reinflate(plan, now.frame.shift, load<f64xN>(y + rank),
+                         lane_numbers<f64xN>() + double(rank));
+      });
+    }
+    if (plan_.state_slot) {
+      Team no_rods = {0, 0, row};
+      write_states(plan_, now, rods, no_rods, row);
+      rods.list_states(row + plan_.state_slot + STATE_SLOTS);
+    }
     finish_row(now, rods, record, row_index);
   }
 
@@ -132,8 +146,6 @@ class RecordFiller {
   }
 
  private:
-  static constexpr i32 TILE = 256;
-
   struct Team {
     static constexpr i32 stride = 1;
     static constexpr bool leads = true;
@@ -241,7 +253,9 @@ class RecordFiller {
     if (is_initial)
       for (i32 k = 0; k < plan.tracer_start_count; ++k)
         sum_tracer_start(plan, plan.tracer_starts[k], now, rods, team);
-    if (BOUNDARY == RING && plan.wave_count) sum_waves(plan, row);
+    if (BOUNDARY == RING && plan.wave_count)
+      sum_waves_in_lanes(plan, now.rods, rods.v, row,
+                         [=](i32 rod) { return load<f64xN>(rods.centres + rod); });
     if (plan.state_slot) write_states(plan, now, rods, team, row);
   }
 
@@ -290,35 +304,6 @@ class RecordFiller {
         gas_.count,
         [&](i64 rod) { return pieces + piece_of(plan, probe, wrap(plan, centres[rod])); },
         [&](i64 rod, i64x4* piece) { *piece += with_number(packed_charges + rod); });
-  }
-
-  RODS_INLINE void sum_waves(const Plan& plan, i64* row) {
-    typedef i64 i64x2 __attribute__((vector_size(16)));
-    alignas(32) u64 waves[TILE];
-    i32 columns[TILE];
-    for (i32 first = 0, count = gas_.count; first < count; first += TILE) {
-      const i32 size = min(TILE, count - first);
-      if (plan.velocity_cells)
-        for (i32 k = 0; k < size; ++k) columns[k] = velocity_cell(plan, gas_.v[first + k]);
-      for (i32 j = 0; j < plan.wave_count; ++j) {
-        const WaveProbe probe = plan.waves[j];
-        for (i32 k = 0; k < size; k += 2 * DOUBLES)
-          for (i32 i = k; i < k + 2 * DOUBLES; i += DOUBLES)
-            store(waves + i, wave_at(plan, probe, load<f64xN>(gas_.centres + first + i)));
-        const auto wave = [&](i64 k) { return i64x2{momentum_of(waves[k]), energy_of(waves[k])}; };
-        i64* const out = row + probe.slot;
-        if (probe.by_velocity) {
-          // Column -1 has two spare slots before the probe's own.
-          scatter(
-              size, [&](i64 k) { return out + 2 * columns[k]; },
-              [&](i64 k, i64* sum) { store(sum, load<i64x2>(sum) + wave(k)); });
-          continue;
-        }
-        i64x2 sum = load<i64x2>(out);
-        for (i32 k = 0; k < size; ++k) sum += wave(k);
-        store(out, sum);
-      }
-    }
   }
 
   const Plan& plan_;

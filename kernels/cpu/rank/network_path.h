@@ -3,7 +3,7 @@
 // A rod's rounded place and its rank fix its centre to within a known margin. That tells its cell,
 // unless an edge lies within the margin, and only then is the exact centre computed. The rods go
 // straight into packed cell sums. No list of centres is made, so this way serves only the probes
-// that need cell sums, or a few rods by rank.
+// that need cell sums, or rods by rank.
 #pragma once
 
 #include "network_sort.h"
@@ -61,6 +61,20 @@ class NetworkPath {
     const double* const velocities = gas_.velocities;
     network_sort_.for_each_rank(
         [&](i64 rank, i64 rod) { y[rank] = positions.at(rod), v[rank] = velocities[rod]; });
+  }
+
+  // The three planes of `write_states`.
+  void list_states(i64* planes) const {
+    const Plan plan = plan_;  // a copy that no store can alias
+    const Positions positions = positions_;
+    const double *const velocities = gas_.velocities, shift = gas_.frame.shift;
+    double *const centres = reinterpret_cast<double*>(planes), *const v = centres + plan.capacity;
+    i64* const rods = planes + 2 * i64(plan.capacity);
+    network_sort_.for_each_rank([&](i64 rank, i64 rod) {
+      centres[rank] = positions.at(rod), v[rank] = velocities[rod], rods[rank] = rod;
+    });
+    for (i32 rank = 0, count = gas_.count; rank < count; ++rank)
+      centres[rank] = reinflate(plan, shift, centres[rank], double(rank));
   }
 
   void drain(i32 snapshot) {

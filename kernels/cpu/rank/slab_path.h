@@ -23,30 +23,39 @@ class SlabPath {
         buckets_(buckets),
         centres_(centres),
         network_sort_(network_sort),
+        dealt_(plan.capacity),
         y_(plan.capacity),
+        v_(plan.capacity),
         packed_charges_(plan.capacity),
         rods_(plan.capacity) {}
 
   void place(Positions positions, const Snapshot& snapshot, Needs needs) {
-    may_skip_ = !needs.centres_on_correct_side && !needs.order;
+    needs_ = needs;
     if (gas_.count <= MAX_AT_ONCE)
       return place_slice(positions,
                          {nullptr, nullptr, gas_.packed_charges, nullptr, gas_.count, 0});
     cut(positions, snapshot);
-    if (needs.centres_on_correct_side || centres_.needs_rods())
-      deal<true>(positions);
+    const bool with_rods = needs.centres_on_correct_side || centres_.needs_rods();
+    if (with_rods || needs.velocities)
+      deal<true>(positions, with_rods);
     else
-      deal<false>(positions);
+      deal<false>(positions, false);
     for (size_t k = 0; k + 1 < firsts_.size(); ++k) {
       const i32 first = firsts_[k], size = firsts_[k + 1] - first;
-      place_slice({y_ + first, y_ + first, 0.0},
-                  {nullptr, nullptr, packed_charges_ + first, rods_ + first, size, first});
+      unpack(first, size);
+      place_slice({y_, y_, 0.0},
+                  {nullptr, nullptr, packed_charges_, rods_ + first, size, first, v_ + first});
+      centres_.finish_below(
+          reinflate(plan_, gas_.frame.shift, counting_sort_->high, double(first + size - 1)));
     }
   }
 
   i64 counting_sorts = 0;
 
  private:
+  // A free point and its charges side by side, so that dealing a rod touches one cache line.
+  typedef u64 Dealt __attribute__((vector_size(16)));
+
   // A slab ends up to an eighth larger than the least, and should fill a power of two.
   static constexpr i32 MAX_AT_ONCE = NetworkSort::EXISTS ? NetworkSort::MAX_RODS : 1 << 15,
                        MIN_SLAB = 3500, MAX_SLABS = 1 << 9;
@@ -66,15 +75,16 @@ class SlabPath {
     firsts_.push_back(rods);
   }
 
-  template <bool WITH_RODS>
-  void deal(Positions positions) {
+  template <bool WITH_MORE>
+  void deal(Positions positions, bool with_rods) {
     constexpr i32 TILE = 256;
     const u16* const keys = buckets_.keys();
     const i32* const slab_of = slab_of_.data();
     const u64* const packed_charges = gas_.packed_charges;
     i32 *const ends = ends_.data(), *const to_rod = rods_;
-    double* const to_y = y_;
-    u64* const to_charges = packed_charges_;
+    const double* const velocities = gas_.velocities;
+    double* const to_v = v_;
+    Dealt* const to = dealt_;
     alignas(32) double moved[TILE];
     i32 slots[TILE];
     for (i64 first = 0, rods = gas_.count; first < rods; first += TILE) {
@@ -86,11 +96,26 @@ class SlabPath {
       scatter(
           size, [&](i64 k) { return i64(slots[k]); },
           [&](i64 k, i64 slot) {
-            __builtin_prefetch(to_y + slot + 8, 1), __builtin_prefetch(to_charges + slot + 8, 1);
-            to_y[slot] = moved[k], to_charges[slot] = packed_charges[first + k];
-            if (WITH_RODS) to_rod[slot] = i32(first + k);
+            __builtin_prefetch(to + slot + 6, 1);
+            to[slot] = Dealt{as_bits(moved[k]), packed_charges[first + k]};
           });
+      if (WITH_MORE && with_rods)
+        scatter(
+            size, [&](i64 k) { return to_rod + slots[k]; },
+            [&](i64 k, i32* rod) { __builtin_prefetch(rod + 16, 1), *rod = i32(first + k); });
+      if (WITH_MORE && needs_.velocities)
+        scatter(
+            size, [&](i64 k) { return to_v + slots[k]; },
+            [&](i64 k, double* v) { __builtin_prefetch(v + 8, 1), *v = velocities[first + k]; });
     }
+  }
+
+  // Reading a slab in order brings it into the cache sooner than taking its rods by rank would.
+  void unpack(i32 first, i32 size) {
+    const u64* const from = reinterpret_cast<const u64*>(dealt_ + first);
+    u64* const __restrict y = reinterpret_cast<u64*>(y_ + 0), * const __restrict charges =
+                                                                  packed_charges_;
+    for (i64 k = 0; k < size; ++k) y[k] = from[2 * k], charges[k] = from[2 * k + 1];
   }
 
   void place_slice(Positions positions, Slice slice) {
@@ -101,18 +126,32 @@ class SlabPath {
     const auto centre = [&](double y, i32 rank) {
       return reinflate(plan_, gas_.frame.shift, y, double(slice.first_rank + rank));
     };
-    if (may_skip_ && share_a_cell(plan_, centre(counting_sort_->low, 0),
-                                  centre(counting_sort_->high, slice.size - 1)))
+    const bool wants_centres = needs_.centres_on_correct_side;
+    if (!wants_centres && !needs_.order &&
+        share_a_cell(plan_, centre(counting_sort_->low, 0),
+                     centre(counting_sort_->high, slice.size - 1)))
       counting_sort_->rank_as_they_came();
     else if (!network_sort_.sort({counting_sort_->y, counting_sort_->y, 0.0}, slice.size,
                                  counting_sort_->low, counting_sort_->high))
       counting_sort_->rank(), ++counting_sorts;
-    else if (may_skip_ && centres_.scans_cells() && find_cells(slice))
-      return centres_.put_in_cells(slice, network_sort_.points, network_sort_.cells);
+    else if (!wants_centres && centres_.scans_cells() && find_cells(slice))
+      return put_from_network(slice);
     else
       network_sort_.write_ranks(counting_sort_->ranks);
     slice.y = counting_sort_->y, slice.ranks = counting_sort_->ranks;
     centres_.put(slice);
+  }
+
+  void put_from_network(const Slice& slice) {
+    centres_.put_in_cells(slice, network_sort_.points, network_sort_.cells);
+    if (!needs_.order) return;
+    const double *const y = counting_sort_->y, *const v = slice.v ? slice.v : gas_.velocities;
+    double *const to_y = centres_.sorted_y + slice.first_rank, *const to_v = centres_.sorted_v +
+                                                                             slice.first_rank;
+    if (needs_.velocities)
+      network_sort_.for_each_rank([=](i64 rank, i64 k) { to_y[rank] = y[k], to_v[rank] = v[k]; });
+    else
+      network_sort_.for_each_rank([=](i64 rank, i64 k) { to_y[rank] = y[k]; });
   }
 
   bool find_cells(const Slice& slice) {
@@ -127,12 +166,13 @@ class SlabPath {
   Buckets& buckets_;
   Centres& centres_;
   NetworkSort& network_sort_;
-  Buffer<double> y_;
+  Buffer<Dealt> dealt_;
+  Buffer<double> y_, v_;  // y and the charges are those of one slab
   Buffer<u64> packed_charges_;
   Buffer<i32> rods_;
   std::vector<i32> slab_of_, firsts_, ends_;
   std::unique_ptr<CountingSort> counting_sort_;
-  bool may_skip_ = false;
+  Needs needs_;
 };
 
 }  // namespace rods

@@ -1,7 +1,8 @@
 // Sums of powers, with the bits of `add_powers` in far fewer multiplications.
 //
 // The general code spends k words on the k-th power. Most values are small, so a batch is first
-// searched for its largest. If every sum fits one word, each power is one multiplication. Below
+// searched for its largest. Below 2^27, the powers up to the fourth are products of 27-bit limbs,
+// in vector lanes. Otherwise, if every sum fits one word, each power is one multiplication. Below
 // 2^30 a square fits one word, and higher powers are built from a few products of 60-bit limbs.
 // Larger values take the general code.
 #pragma once
@@ -26,26 +27,59 @@ class SmallPowers {
 
   static void add(const PowerSum entry, RecordBatch records, HostSums sums) {
     if (entry.order == 0 || entry.value == entry.start) return add_powers(entry, records, sums);
+    i64 values[MAX_RECORDS + DOUBLES];
+    for (i32 k = 0; k < records.count; ++k) values[k] = value_of(entry, records, k);
+    store(values + records.count, i64xN{});
+    u64 bits = 0;
+    for (i32 k = 0; k < records.count; ++k) bits |= magnitude(values[k]);
+    if (bits >> 30) return add_powers(entry, records, sums);
+    if (entry.order <= 4 && bits >> LANE_BITS == 0)
+      return add_in_lanes(values, records.count, entry.order, sums.words + entry.offset);
     // Sorted by sign, so that the sums need none.
-    u64 sizes[2][MAX_RECORDS], bits = 0;
+    u64 sizes[2][MAX_RECORDS];
     i32 counts[2] = {0, 0};
     for (i32 k = 0; k < records.count; ++k) {
-      const i64 value = value_of(entry, records, k);
-      bits |= sizes[0][counts[0]] = sizes[1][counts[1]] = magnitude(value);
-      counts[0] += value > 0, counts[1] += value < 0;
+      sizes[0][counts[0]] = sizes[1][counts[1]] = magnitude(values[k]);
+      counts[0] += values[k] > 0, counts[1] += values[k] < 0;
     }
-    if (bits >> 30) return add_powers(entry, records, sums);
     const bool is_tiny = bits >> (56 / entry.order) == 0;
     for (int negative = 0; negative < 2; ++negative) {
       const Side side = {sizes[negative], counts[negative], negative == 1,
                          sums.words + entry.offset};
-      if (entry.order == 2) is_tiny ? side.add_tiny<2>() : side.add_small<2>();
-      if (entry.order == 4) is_tiny ? side.add_tiny<4>() : side.add_small<4>();
+      if (entry.order == 2) side.add_small<2>();
+      if (entry.order == 4) side.add_small<4>();
       if (entry.order == 8) is_tiny ? side.add_tiny<8>() : side.add_small<8>();
     }
   }
 
  private:
+  static constexpr int LANE_BITS = 27;  // MAX_RECORDS products of two such limbs fit one word
+
+  static void add_in_lanes(const i64* values, i32 count, i32 order, u64* sums) {
+    i64xN first{}, second{}, third[2] = {}, fourth[3] = {};
+    for (i32 k = 0; k < count; k += DOUBLES) {
+      const i64xN x = load<i64xN>(values + k), square = narrow_product(x, x);
+      const i64xN low = square & ((1 << LANE_BITS) - 1), high = i64xN(u64xN(square) >> LANE_BITS);
+      first += x, second += square;
+      third[0] += narrow_product(x, low), third[1] += narrow_product(x, high);
+      fourth[0] += narrow_product(low, low), fourth[1] += narrow_product(low, high);
+      fourth[2] += narrow_product(high, high);
+    }
+    const auto total = [](i64xN lanes, int shift = 0) {
+      i64 sum = 0;
+      for (int lane = 0; lane < DOUBLES; ++lane) sum += lanes[lane];
+      return u128(__int128(sum)) << shift;
+    };
+    sums[0] += u64(total(first));
+    add_to(sums + 1, wide(total(second)));
+    if (order < 4) return;
+    const u128 cubes = total(third[0]) + total(third[1], LANE_BITS);
+    add_to(sums + 3, Wide<3>{{u64(cubes), u64(cubes >> 64), 0 - u64(cubes >> 127)}});
+    const u128 last =
+        total(fourth[0]) + total(fourth[1], LANE_BITS + 1) + total(fourth[2], 2 * LANE_BITS);
+    add_to(sums + 6, Wide<4>{{u64(last), u64(last >> 64), 0, 0}});
+  }
+
   struct Side {
     const u64* sizes;
     i32 count;

@@ -33,7 +33,8 @@ class Products {
 
   void add(RecordBatch records, u64* sums) {
     count_ = records.count;
-    for (i32 panel = 0; panel < panels_; ++panel) pack(records, panel);
+    for (i32 panel = 0; panel < panels_; ++panel)
+      if (!pack_small(records, panel)) pack(records, panel);
     for (i32 k = 0; k < plan_.matrix_count; ++k) {
       const Matrix matrix = plan_.matrices[k];
       // A band of columns stays in the cache while all rows pass it.
@@ -57,6 +58,54 @@ class Products {
   }
 
   double* real(i32 panel) const { return reals_ + size_t(panel) * BATCH * PANEL; }
+
+  // `pack` in vector lanes. It returns false unless the panel is one limb.
+  bool pack_small(RecordBatch records, i32 panel) {
+    double squares[PANEL];
+    for (i32 first = 0; first < PANEL; first += DOUBLES) {
+      const Feature* const features = plan_.features + panel * PANEL + first;
+      bool subtracts = false, is_square = true;
+      for (i32 j = 0; j < DOUBLES; ++j) {
+        subtracts |= features[j].first.start | features[j].second.start;
+        is_square &= features[j].first.value == features[j].second.value;
+      }
+      if (subtracts || !is_square) return false;
+      const i32 slot = panel * BATCH * PANEL + first;
+      store(squares + first, features->scale == 0.0 ? pack_lanes<false>(records, features, slot)
+                                                    : pack_lanes<true>(records, features, slot));
+    }
+    norms_[panel] = std::sqrt(*std::max_element(squares, squares + PANEL));
+    limb_counts_[panel] = 1;
+    return norms_[panel] < 0x1.Fp30;
+  }
+
+  // Returns the sums of the features' squares, which are infinite if any was too large to convert.
+  template <bool SQUARED>
+  f64xN pack_lanes(RecordBatch records, const Feature* features, i64 slot) {
+    i64 places[DOUBLES];
+    f64xN centre, scale, squares{};
+    for (i32 j = 0; j < DOUBLES; ++j) {
+      places[j] = features[j].first.value, scale[j] = features[j].scale;
+      centre[j] = SQUARED ? features[j].first.centre : double(i64(features[j].first.centre));
+    }
+    u64xN spilled{};
+    double* const reals = reals_;
+    i32* const limbs = limbs_;
+    const i64* record = records.first;
+    for (i32 k = 0; k < records.count; ++k, record += records.size, slot += PANEL) {
+      u64xN bits;
+      RODS_UNROLL
+      for (i32 j = 0; j < DOUBLES; ++j) bits[j] = record[places[j]];
+      bits += as_bits(0x1.8p52);  // below 2^51, that is the number plus 0x1.8p52
+      spilled |= bits ^ as_bits(0x1p52);
+      f64xN value = (as_real(bits) - 0x1.8p52) - centre;
+      if (SQUARED) value = (value * value * scale + 0x1.8p52) - 0x1.8p52;
+      squares += value * value;
+      store(reals + slot, value),
+          store(limbs + slot, truncated(clamp(value, -0x1p31 - f64xN{}, 0x1.Fp30 - f64xN{})));
+    }
+    return any(i64xN(spilled >> 52)) ? HUGE_VAL - f64xN{} : squares;
+  }
 
   // A panel is one limb if its sums of products fit a word. Rare large values cut it into more.
   void pack(RecordBatch records, i32 panel) {
@@ -104,10 +153,11 @@ class Products {
         }
       }
     };
-    if (bound < 0x1.Fp52) return multiply_reals(real(left), real(right), count_, tile), add(0);
+    if (bound < 0x1.Fp52)
+      return multiply_reals(real(left), real(right), count_, rows, tile), add(0);
     for (i32 a = 0; a < limb_counts_[left]; ++a) {
       for (i32 b = 0; b < limb_counts_[right]; ++b) {
-        multiply_limbs(limb(left, a), limb(right, b), count_, tile);
+        multiply_limbs(limb(left, a), limb(right, b), count_, rows, tile);
         a + b ? add((a + b) * LIMB_BITS) : add(0);
       }
     }
@@ -117,8 +167,9 @@ class Products {
   static constexpr i32 ACROSS = PANEL / DOUBLES, DOWN = 8 / ACROSS;
   typedef i64 Tile[PANEL][PANEL];
 
-  static void multiply_reals(const double* left, const double* right, i32 count, Tile& tile) {
-    for (i32 first = 0; first < PANEL; first += DOWN) {
+  static void multiply_reals(const double* left, const double* right, i32 count, i32 rows,
+                             Tile& tile) {
+    for (i32 first = 0; first < rows; first += DOWN) {
       f64xN sums[DOWN][ACROSS] = {};
 #pragma GCC unroll 2
       for (i64 k = 0; k < count * PANEL; k += PANEL) {
@@ -135,8 +186,8 @@ class Products {
     }
   }
 
-  static void multiply_limbs(const i32* left, const i32* right, i32 count, Tile& tile) {
-    for (i32 first = 0; first < PANEL; first += DOWN) {
+  static void multiply_limbs(const i32* left, const i32* right, i32 count, i32 rows, Tile& tile) {
+    for (i32 first = 0; first < rows; first += DOWN) {
       i64xN sums[DOWN][ACROSS] = {};
 #pragma GCC unroll 2
       for (i64 k = 0; k < count * PANEL; k += PANEL) {

@@ -1,0 +1,135 @@
+"""Run users' code on the other cores, in helper processes, since Python's threads take turns.
+
+What a function does to a list or a global in a helper would never reach the user. So unless the
+user asks for them, helpers start only for code that shows no such side effect, and every batch is
+watched for one. A helper's batch that has one, or fails, is done again in the user's process.
+"""
+
+import os
+import pickle
+import signal
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .._backends.base import Backend
+from .._backends.cpu import CpuBackend, usable_cores
+from .._base.errors import InputError, log
+from .._base.memory import memory_limit
+from .._functions import Functions, block_size
+from .._functions.effects import Watch
+from .._functions.options import options_of
+from .._functions.shipping import Parcel
+from .._plan import Supply
+from .._store.result import Result
+from .._sums.spans import Span
+from .._sums.tally import Tally
+from .batches import Batches
+from .executor import TICK
+from .helper_process import prepare, settle, tally_of, users_code
+from .lanes import Lane
+from .options import Hardware, Options
+from .worker_task import Job
+
+# A helper takes about half a second to start, and this much memory before its first rod.
+WORTHWHILE_SECONDS, _BYTES_EACH, _BYTES_PER_ROD = 1.5, 2e8, 300
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+class Helpers:
+    def __init__(self, result: Result, options: Options, functions: Functions | None) -> None:
+        self._result, self._options, self._functions = result, options, functions or {}
+        plan = result.plan
+        each = _BYTES_EACH + sum(plan.layout.footprint().values()) + 24 * plan.probes.record_size
+        fitting = int(memory_limit() / (each + _BYTES_PER_ROD * plan.capacity))
+        self._count = min(options.hardware.threads or usable_cores(), fitting) - 1
+        self._watch = Watch(users_code(self._functions, plan.supply))
+        self._pool: Any = None
+        self._lanes: list[Lane] = []
+        self._restore: Callable[[], object] = lambda: None
+
+    @classmethod
+    def of(cls, result: Result, options: Options, functions: Functions | None) -> "Helpers | None":
+        on_host = [f for f in (functions or {}).values() if not options_of(f).on_device]
+        if options.processes is False or not (on_host or result.inputs):
+            return None
+        return cls(result, options, functions)
+
+    def would_help(self, backend: Backend, batches: Batches) -> bool:
+        if self._count < 1 or self._options.processes or self._pool:
+            return self._count > 0
+        stays_on_gpu = self._options.hardware.backend == "cuda" or any(
+            options_of(function).on_device for function in self._functions.values()
+        )
+        if (backend.name == "cuda" and stays_on_gpu) or batches.seconds_left < WORTHWHILE_SECONDS:
+            return False
+        is_fixed = all(one.trial for one in (*self._result.functions, *self._result.inputs))
+        if doubt := self._watch.doubt() if is_fixed else "its values are not fixed by the rods":
+            self._count = 0
+            log.info("your code runs on one core, because %s; --processes would use all", doubt)
+        return not doubt
+
+    def lanes(self, backend: Backend) -> list[Lane]:
+        self._lanes = self._lanes or self._start(backend)
+        self._count = len(self._lanes)
+        return self._lanes
+
+    def give_up(self) -> None:
+        if self._pool:
+            log.info("your code has failed or shown a side effect, and goes on in this process")
+        self.close()
+
+    def close(self) -> None:
+        self._count = 0
+        if pool := self._pool:
+            self._pool = None
+            pool.shutdown(kill_workers=True)
+            self._restore()
+
+    def _start(self, backend: Backend) -> list[Lane]:
+        from loky import ProcessPoolExecutor
+
+        result, is_watched = self._result, not self._options.processes
+        try:
+            parcel = Parcel.of(self._functions, result.functions) if self._functions else None
+            hardware = Hardware("reference" if backend.name == "reference" else "cpu", 1)
+            job = Job(
+                "helper", result.config, replace(result.plan, supply=None), hardware, parcel, False
+            )
+            pickled, trial = pickle.dumps(job), pickle.dumps(self._part(Span(0, 0, 0)))
+        except InputError as error:
+            log.warning("your code runs on one core, because %s", error)
+            return []
+        log.info(
+            "your code also runs in %d other processes; --no-processes keeps it here", self._count
+        )
+        if isinstance(backend, CpuBackend):
+            self._restore = partial(backend.use_threads, backend.width)
+            backend.use_threads(1)
+        self._pool = ProcessPoolExecutor(
+            self._count, initializer=settle, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        # The helpers inherit this thread's mask, so a Ctrl-C cannot find one unprepared.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            started = [self._pool.submit(prepare, pickled, trial) for _ in range(self._count)]
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+        def tally(span: Span) -> Tally:
+            supply = pickle.dumps(self._part(span))
+            return self._pool.submit(tally_of, pickled, supply, span, is_watched).result()
+
+        def is_ready(future: Future[Any]) -> bool:
+            return bool(wait([future], TICK / 4).done)
+
+        return [Lane(tally, 1, is_ready=partial(is_ready, future)) for future in started]
+
+    def _part(self, span: Span) -> Supply | None:
+        plan = self._result.plan
+        block = block_size(plan) if self._functions else 1
+        return plan.supply and plan.supply.part(
+            span.start - span.start % block, span.stop + -span.stop % block
+        )

@@ -1,0 +1,85 @@
+"""Several backends of this machine at once. Each takes batches in a thread of its own."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from .._sums.spans import Span
+from .._sums.tally import Tally
+from .batches import Batches
+from .executor import TICK
+
+
+class Lane(NamedTuple):
+    tally: Callable[[Span], Tally]
+    width: int  # realizations that it runs side by side
+    # After a failure: whether the other lanes may go on without this one.
+    drop: Callable[[BaseException], bool] = lambda _: False
+    is_ready: Callable[[], bool] = lambda: True
+
+
+class Lanes:
+    """A batch that fails is put back, so nothing is lost or counted twice."""
+
+    def __init__(self, batches: Batches, closing: threading.Event) -> None:
+        self._batches, self._closing = batches, closing
+        self._lock = threading.Lock()
+        self.halted = threading.Event()
+
+    def run(self, own: Sequence[Lane], others: Sequence[Lane] = ()) -> Iterator[Tally]:
+        """Until the work is done or halted. A stop does not wait for the `others`."""
+        lanes = [*own, *others]
+        news: queue.Queue[Tally | None] = queue.Queue(len(lanes))
+        threads = [
+            threading.Thread(target=self._drive, args=(lane, len(lanes), news), daemon=True)
+            for lane in lanes
+        ]
+        for thread in threads:
+            thread.start()
+        running = len(lanes)
+        while running and not self._closing.is_set():
+            try:
+                tally = news.get(timeout=TICK)
+            except queue.Empty:
+                continue
+            if tally is None:
+                running -= 1
+            else:
+                yield tally
+        for thread in threads[: len(own)]:
+            thread.join()
+
+    def _drive(self, lane: Lane, count: int, news: queue.Queue[Tally | None]) -> None:
+        try:
+            while span := self._next(lane, count):
+                started = time.perf_counter()
+                try:
+                    tally = lane.tally(span)
+                except BaseException as error:
+                    with self._lock:
+                        self._batches.put_back(span)
+                        if not lane.drop(error):
+                            self.halted.set()
+                    return
+                self._batches.note(span.size, time.perf_counter() - started)
+                self._tell(news, tally)
+        finally:
+            self._tell(news, None)
+
+    def _next(self, lane: Lane, count: int) -> Span | None:
+        while self._batches.remaining and not (self.halted.is_set() or self._closing.is_set()):
+            if lane.is_ready():
+                with self._lock:
+                    # Smaller batches at the end let all lanes finish together.
+                    left = self._batches.remaining
+                    return self._batches.take(lane.width, left // count + 1) if left else None
+        return None
+
+    def _tell(self, news: queue.Queue[Tally | None], tally: Tally | None) -> None:
+        while not self._closing.is_set():
+            try:
+                return news.put(tally, timeout=TICK)
+            except queue.Full:
+                continue
