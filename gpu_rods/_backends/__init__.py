@@ -7,12 +7,17 @@ from .._plan import Plan
 from .base import Backend, Unavailable, UnusableGpu, WrongBits
 
 
-def open_backend(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
-    """Only "auto" ever falls back, and then it says why."""
+def open_backend(
+    plan: Plan, name: str, threads: int | None, device: int | None, is_local: bool = False
+) -> Backend:
+    """Only "auto" ever falls back, and then it says why.
+
+    `is_local` promises that its tallies will only be added to a run's, in this process.
+    """
     if name != "auto" or device is not None:
         name = "cuda" if name == "auto" else name
         try:
-            return _open(plan, name, threads, device)
+            return _open(plan, name, threads, device, is_local)
         except Unavailable as error:
             raise InputError(f"backend: cannot use {name}: {error}") from None
     try:
@@ -22,7 +27,7 @@ def open_backend(plan: Plan, name: str, threads: int | None, device: int | None)
             log.info("that is one of %d GPUs; --device all would use them all", count)
     except Unavailable as no_gpu:
         try:
-            backend = _open(plan, "cpu", threads, device)
+            backend = _open(plan, "cpu", threads, device, is_local)
             tell = log.warning if isinstance(no_gpu, UnusableGpu) else log.info
             tell("backend auto chose cpu, because %s", no_gpu)
         except Unavailable as no_compiler:
@@ -72,15 +77,19 @@ def _open_any_gpu(plan: Plan) -> Backend:
         raise UnusableGpu(f"the GPU cannot take this run: {error}") from error
 
 
-def _open(plan: Plan, name: str, threads: int | None, device: int | None) -> Backend:
+def _open(
+    plan: Plan, name: str, threads: int | None, device: int | None, is_local: bool = False
+) -> Backend:
     if name == "cuda":
         from .cuda import open_checked
 
         return open_checked(plan, device or 0)
     if name == "cpu":
         from .cpu import CpuBackend
+        from .large_products import LargeProductsBackend, has_large_products
 
-        return CpuBackend(plan, threads)
+        is_large = is_local and has_large_products(plan)
+        return (LargeProductsBackend if is_large else CpuBackend)(plan, threads)
     from .reference import ReferenceBackend
 
     return ReferenceBackend(plan)

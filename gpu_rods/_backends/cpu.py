@@ -42,7 +42,8 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
     library.rods_use_threads.argtypes = [pointer, ctypes.c_int]
     library.rods_count_paths.argtypes = [pointer, pointer]
     library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
-    library.rods_collect.argtypes = [pointer, pointer, pointer]
+    library.rods_collect.argtypes = [pointer, pointer, count, count, pointer, ctypes.c_int]
+    library.rods_add_products.argtypes = [pointer, pointer, ctypes.c_int, pointer, ctypes.c_int]
     library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
     return library
 
@@ -82,17 +83,17 @@ def usable_cores() -> int:
 
 class CpuBackend(Backend):
     name = "cpu"
+    left_out: tuple[str, ...] = ()  # sections that the threads never touch
 
     def __init__(self, plan: Plan, threads: int | None, instruction_set: str | None = None) -> None:
         super().__init__(plan)
         instruction_set = instruction_set or best_instruction_set()
         self._library = load_library(instruction_set)
-        self.width = _threads_that_fit(plan, threads)
+        self.width = _threads_that_fit(plan, threads, self.left_out)
         if self.width > 1:  # enough to repay starting the threads, and to keep each one busy
             self.given_at_once = self.width * max(2 * self.given_at_once, plan.capacity)
         plural = "s" if self.width > 1 else ""
         self.description = f"cpu ({instruction_set}, {self.width} thread{plural})"
-        self._opens_sum = plan.layout.opens_sum()
         packed = plan.struct(lambda array: array.ctypes.data)
         self._engine = self._library.rods_open(packed.ctypes.data, self.width)
         weakref.finalize(self, self._library.rods_close, self._engine).atexit = False
@@ -125,7 +126,13 @@ class CpuBackend(Backend):
 
     def collect(self) -> Words:
         sums = self.plan.empty_sums()
-        self._library.rods_collect(self._engine, sums.ctypes.data, self._opens_sum.ctypes.data)
+        for section in (s for s in self.plan.layout if s.name not in self.left_out):
+            widths, offset = (
+                np.array(section.widths, np.int64),
+                self.plan.layout.offset(section.name),
+            )
+            sizes = offset, section.size, widths.ctypes.data, len(widths)
+            self._library.rods_collect(self._engine, sums.ctypes.data, *sizes)
         return sums
 
     def paths_taken(self) -> dict[str, int]:
@@ -135,10 +142,11 @@ class CpuBackend(Backend):
         return {name: int(counts[k]) for k, name in enumerate(enum_members("CpuPath")[:-1])}
 
 
-def _threads_that_fit(plan: Plan, threads: int | None) -> int:
+def _threads_that_fit(plan: Plan, threads: int | None, left_out: tuple[str, ...]) -> int:
     """Use every core unless memory runs out first. An explicit count is met or refused."""
-    shared = plan.layout.footprint()
-    each = _BYTES_PER_ROD * plan.capacity + 12 * plan.layout.words + 1
+    shared = plan.layout.footprint(held_once=left_out)
+    words = sum(section.words for section in plan.layout if section.name not in left_out)
+    each = _BYTES_PER_ROD * plan.capacity + 12 * words + 1
     each += 8 * plan.probes.record_size + _BYTES_PER_FEATURE * plan.reductions.feature_count
     each += _BYTES_PER_GIVEN_ROD * plan.capacity if plan.supply else 0
     each += _BYTES_PER_KICKED_ROD * plan.capacity if plan.kicking.kick_count else 0

@@ -69,7 +69,9 @@ def make_plan(
     layout = _layout(requests)
     record = RecordLayout.of(requests).record_size
     advice = "use fewer times, or fewer rods for functions and samples"
-    require_memory(layout.footprint() | {advice: 24 * record})
+    # The backend asks for more, if it cannot keep the products in the run's tally alone.
+    once = [section.name for section in layout if section.name.endswith(("_values", "_errors"))]
+    require_memory(layout.footprint(once) | {advice: 24 * record})
     if record >= 2**31:
         raise InputError(f"times: one realization would yield over 2^31 numbers; {advice}")
 

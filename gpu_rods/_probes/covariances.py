@@ -1,6 +1,7 @@
 """Covariances and their standard errors, from the sums of a Products reduction."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._sums.moments import Estimate, ratio
 from .._sums.tally import Tally
 from .products import Pilot, Products
 
+_ENTRIES_AT_ONCE = 2**16
 # A bilinear form in the parts of two sites, as (sign, part of the first, part of the second).
 Form = list[tuple[int, int, int]]
 _PRODUCT: Form = [(1, 0, 0)]
@@ -51,15 +53,18 @@ def covariances(
     for later, earlier in products.time_pairs:
         for block in range(blocks):
             units = units_of(products, block, divisor)
-            value, error = moments.estimate(later, earlier, block).times(units)
-            if later == earlier:
-                equal.value[later, block], equal.error[later, block] = value, error
-            for k, origin in enumerate(products.origins):
-                if origin == earlier:
-                    unequal.value[later, k, block], unequal.error[later, k, block] = value, error
-                elif origin == later:  # swapping the factors conjugates a complex product
-                    unequal.value[earlier, k, block] = value.swapaxes(0, 1) * [1, -1][: shape[-1]]
-                    unequal.error[earlier, k, block] = error.swapaxes(0, 1)
+            for rows, found in moments.estimates(later, earlier, block):
+                value, error = found.times(units[rows])
+                if later == earlier:
+                    equal.value[later, block, rows], equal.error[later, block, rows] = value, error
+                for k, origin in enumerate(products.origins):
+                    if origin == earlier:
+                        unequal.value[later, k, block, rows] = value
+                        unequal.error[later, k, block, rows] = error
+                    elif origin == later:  # swapping the factors conjugates a complex product
+                        conjugate = value.swapaxes(0, 1) * [1, -1][: shape[-1]]
+                        unequal.value[earlier, k, block, :, rows] = conjugate
+                        unequal.error[earlier, k, block, :, rows] = error.swapaxes(0, 1)
     return equal, unequal
 
 
@@ -77,13 +82,22 @@ class _Moments:
         self._skews = (lean / np.where(spread > 0, n * spread, 1)).astype(float)
         self._sides: dict[tuple[int, int], _Side] = {}
 
-    def estimate(self, later: int, earlier: int, block: int) -> Estimate:
-        n, products = self._count, self._products
-        central, fourth = (
-            self._central(later, earlier, block),
-            self._mean("errors", later, earlier, block),
-        )
+    def estimates(self, later: int, earlier: int, block: int) -> Iterator[tuple[slice, Estimate]]:
+        """For a few sites of the later time at once, so that the work stays in the cache."""
         a, b = self._side(later, block), self._side(earlier, block)
+        central = self._central(later, earlier, block)
+        fourth = self._mean("errors", later, earlier, block)
+        step = max(_ENTRIES_AT_ONCE // central[0].size, 1)
+        for rows in (slice(first, first + step) for first in range(0, len(central), step)):
+            own = _Side(*(part[rows] for part in a))
+            diagonal = rows.start if later == earlier else None
+            yield rows, self._estimate(central[rows], fourth[rows], own, b, diagonal)
+
+    def _estimate(
+        self, central: Floats, fourth: Floats, a: _Side, b: _Side, diagonal: int | None
+    ) -> Estimate:
+        """At equal times, the first row meets its own site in the column `diagonal`."""
+        n, products = self._count, self._products
         fourth /= np.outer(a.scale, b.scale)[:, None, :, None]
         # The errors are centred on the best guess at the true mean, from run and pilot together.
         rest = self._pilot.realizations / (n + self._pilot.realizations)
@@ -105,8 +119,10 @@ class _Moments:
             # or the pilot's scale may have rounded the rest away.
             least = independent + value**2 * products.values.is_fine  # as for normal values
             square = np.where((square <= 0) | is_coarse, np.maximum(square, least), square)
-            if later == earlier and form is _IMAGINARY:
-                square = square * (1 - np.eye(len(central)))  # F F* is real
+            if diagonal is not None and form is _IMAGINARY:
+                square = square * (
+                    1 - np.eye(len(square), square.shape[1], diagonal)
+                )  # F F* is real
             values.append(value * (n / (n - 1)))
             errors.append(np.sqrt(np.maximum(square, 0) / (n - 1)))
         return Estimate(np.stack(values, axis=-1), np.stack(errors, axis=-1))
@@ -115,17 +131,22 @@ class _Moments:
         """Shaped (site, feature of the site, site, feature of the site)."""
         products, start = self._products, self._starts[kind][later, earlier, block]
         words = self._tally.sums(f"{products.name}_{kind}")[0]
-        sums = wide.to_floats(words[start : start + products.entries(kind, later == earlier)])
+        words = words[start : start + products.entries(kind, later == earlier)]
+        sums = np.empty(len(words))
+        for first in range(0, len(words), _ENTRIES_AT_ONCE):
+            some = slice(first, first + _ENTRIES_AT_ONCE)
+            sums[some] = wide.to_floats(words[some]) / self._count
         size, sites = products.size(kind), products.values.shape[1]
         if later == earlier:
             lower, triangle = np.tri(size, dtype=bool), sums
             sums = np.empty((size, size))
             sums[lower] = sums.T[lower] = triangle
-        return sums.reshape(2 * (sites, size // sites)) / self._count
+        return sums.reshape(2 * (sites, size // sites))
 
     def _central(self, later: int, earlier: int, block: int) -> Floats:
-        shifts = np.multiply.outer(self._shifts[later, block], self._shifts[earlier, block])
-        return self._mean("values", later, earlier, block) - shifts
+        central = self._mean("values", later, earlier, block)
+        central -= np.multiply.outer(self._shifts[later, block], self._shifts[earlier, block])
+        return central
 
     def _side(self, time: int, block: int) -> _Side:
         if (time, block) not in self._sides:

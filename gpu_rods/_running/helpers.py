@@ -58,6 +58,7 @@ class Helpers:
         return cls(result, options, functions)
 
     def would_help(self, backend: Backend, batches: Batches) -> bool:
+        self._count *= backend.batch_at_most is None  # each helper would hold gigabytes of sums
         if self._count < 1 or self._options.processes or self._pool:
             return self._count > 0
         stays_on_gpu = self._options.hardware.backend == "cuda" or any(

@@ -54,7 +54,8 @@ class LocalExecutor(Executor):
                 if lanes.halted.is_set():
                     self._helpers.give_up()
             else:
-                span, started = batches.take(backend.width), time.perf_counter()
+                span = batches.take(backend.width, backend.batch_at_most)
+                started = time.perf_counter()
                 for tally in tallies_of(backend, span, self._functions):
                     batches.note(span.size, time.perf_counter() - started)
                     yield tally

@@ -48,14 +48,14 @@ class Hardware:
     def has_several_gpus(self) -> bool:
         return self.device is not None and len(self._listed or "all") > 1
 
-    def open(self, plan: Plan) -> Backend:
+    def open(self, plan: Plan, is_local: bool = False) -> Backend:
         """Of several GPUs, the first."""
         index = None if self.device is None else (self._listed or [0])[0]
-        return open_backend(plan, self.backend, self.threads, index)
+        return open_backend(plan, self.backend, self.threads, index, is_local)
 
     def open_all(self, plan: Plan) -> dict[int, Backend]:
         if not self.has_several_gpus:
-            return {0: self.open(plan)}
+            return {0: self.open(plan, is_local=True)}
         return open_gpus(plan, self._listed or range(gpu_count()))
 
     @property

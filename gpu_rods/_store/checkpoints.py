@@ -31,7 +31,7 @@ from .old_faults import faults_of
 from .result import Result, Shard
 
 SLOTS = (f"{TALLY}/0", f"{TALLY}/1")
-_CHUNK_WORDS = 2**22
+_CHUNK_WORDS, _KEPT_WORDS = 2**22, 2**25
 
 Marker = dict[str, Any]
 
@@ -39,8 +39,9 @@ Marker = dict[str, Any]
 def write_checkpoints(location: Location, result: Result, generations: range) -> Iterator[int]:
     """Yield each generation once it is safe."""
     words = result.tally.words.astype("<u8", copy=False)
-    chunks = encode(words, ["word"], [min(len(words), _CHUNK_WORDS)], {})
-    metadata = json.loads(chunks.pop(METADATA))
+    shape = ["word"], [min(len(words), _CHUNK_WORDS)]
+    # A large tally is compressed anew for each slot, since its files would take gigabytes.
+    kept = list(encode(words, *shape, {})) if len(words) <= _KEPT_WORDS else None
     config = result.config.to_dict()
     config_text = json.dumps(config, sort_keys=True)  # slow, if it holds long tables
     pilots = {
@@ -70,8 +71,10 @@ def write_checkpoints(location: Location, result: Result, generations: range) ->
         }
         marker["sha256"] = _checksum(marker, config_text, sums)
         # The marker commits the checkpoint: the old one goes first, and the new one comes last.
+        files = iter(kept or encode(words, *shape, {}))
+        metadata = json.loads(next(files)[1])
         location.write(f"{slot}/{METADATA}", to_json(metadata))
-        for key, data in chunks.items():
+        for key, data in files:
             location.write(f"{slot}/{key}", data)
         location.write(f"{slot}/{METADATA}", to_json(metadata | {"attributes": marker}))
         yield generation

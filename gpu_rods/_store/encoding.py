@@ -6,9 +6,10 @@ nothing is deleted or written out of turn.
 
 import asyncio
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ METADATA = "zarr.json"
 
 def encode(
     values: Array, dims: Sequence[str], chunks: Sequence[int], attributes: Mapping[str, Any]
-) -> dict[str, bytes]:
-    """The array's files, with its metadata last."""
+) -> Iterator[tuple[str, bytes]]:
+    """The array's files, with its metadata first. They are made one at a time."""
     outlive_main_thread(_zarr_loop())
     files: dict[str, Any] = {}
     array = zarr.create_array(
@@ -38,8 +39,15 @@ def encode(
         attributes=dict(attributes),
         config={"write_empty_chunks": True},  # each replaces the one before
     )
-    array[...] = values
-    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == METADATA)}
+    yield METADATA, files.pop(METADATA).to_bytes()
+    for corner in (
+        product(*map(range, [0] * len(chunks), values.shape, chunks)) if values.size else ()
+    ):
+        own = tuple(slice(first, first + size) for first, size in zip(corner, chunks, strict=True))
+        array[own] = values[own]
+        while files:
+            key, data = files.popitem()
+            yield key, data.to_bytes()
 
 
 def decode(files: Mapping[str, bytes]) -> Array | None:

@@ -223,10 +223,11 @@ class Writer:
             if name in self._coordinates and np.array_equal(self._coordinates[name], values):
                 continue
             files = encode(values, dims, _chunks(values.shape), {"long_name": labels[name]})
-            if (metadata := json.loads(files[METADATA])) == self._members.get(name):
-                del files[METADATA]
-            for key, data in files.items():
+            metadata = json.loads(text := next(files)[1])
+            for key, data in files:
                 self._location.write(f"{name}/{key}", data)
+            if metadata != self._members.get(name):
+                self._location.write(f"{name}/{METADATA}", text)
             self._members[name] = metadata
             if dims == (name,):
                 self._coordinates[name] = values

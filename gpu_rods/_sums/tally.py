@@ -1,7 +1,7 @@
 """Integer sums over realizations. Threads, batches, resuming and shards are all their addition."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
@@ -14,6 +14,7 @@ from .spans import Span, join, size_of, without
 
 # One batch's sums, the tally, a checkpoint of it, and the estimates on their way out.
 _BYTES_PER_WORD = 64
+_BYTES_IF_HELD_ONCE = 22  # the tally and the estimates alone
 _WORDS_AT_ONCE = 2**16  # they stay in the cache through the steps of an addition
 
 
@@ -62,23 +63,16 @@ class Layout:
         block = self.entries(words, name).reshape(*section.shape, sum(section.widths))
         return np.split(block, np.cumsum(section.widths)[:-1], axis=-1)
 
-    def opens_sum(self) -> Array:
-        """True for the lowest word of every sum."""
-        marks = np.zeros(self.words, bool)
-        for section in self:
-            for view in self.sums(marks, section.name):
-                view[..., 0] = True
-        return marks
-
     def widened(self) -> "Layout":
         """One more word for each sum: room for 2^64 of the kernels' batches."""
         return Layout(*(replace(s, widths=tuple(w + 1 for w in s.widths)) for s in self))
 
-    def footprint(self) -> dict[str, float]:
+    def footprint(self, held_once: Collection[str] = ()) -> dict[str, float]:
         """The memory that a run needs for each section, keyed by the way to need less."""
         needs: dict[str, float] = {}
         for section in self:
-            needs[section.advice] = needs.get(section.advice, 0) + section.words * _BYTES_PER_WORD
+            each = _BYTES_IF_HELD_ONCE if section.name in held_once else _BYTES_PER_WORD
+            needs[section.advice] = needs.get(section.advice, 0) + section.words * each
         return needs
 
 
@@ -102,16 +96,22 @@ class Tally:
         return self.layout.sums(self.words, name)
 
     def add(self, other: "Tally") -> None:
+        other.add_to(self)
+
+    def add_to(self, total: "Tally") -> None:
+        total.add_sections(self, ())
+
+    def add_sections(self, other: "Tally", left_out: Collection[str]) -> None:
         self.spans = join([*self.spans, *other.spans])
-        self._add_words(other, subtract=False)
+        self._add_words(other, subtract=False, left_out=left_out)
 
     def without(self, part: "Tally") -> "Tally":
         rest = Tally(self.layout, self.words.copy(), without(self.spans, part.spans))
         rest._add_words(part, subtract=True)
         return rest
 
-    def _add_words(self, other: "Tally", subtract: bool) -> None:
-        for section in self.layout:
+    def _add_words(self, other: "Tally", subtract: bool, left_out: Collection[str] = ()) -> None:
+        for section in (section for section in self.layout if section.name not in left_out):
             mine, theirs = (
                 tally.layout.entries(tally.words, section.name) for tally in (self, other)
             )

@@ -1,10 +1,12 @@
 // The cpu backend's C interface, which gpu_rods/_backends/cpu.py loads with ctypes.
 #include <memory>
+#include <numeric>
 #include <system_error>
 #include <thread>
 #include <vector>
 
 #include "line_sorter.h"
+#include "reduce/add_sums.h"
 #include "row_sorter.h"
 #include "worker.h"
 
@@ -51,10 +53,14 @@ class Engine {
     return out_of_memory_ ? OUT_OF_MEMORY : cancelled ? CANCELLED : DONE;
   }
 
-  // Moves out the sums of all runs since the last call.
-  void collect(u64* sums, const u8* opens_sum) {
-    for (const std::unique_ptr<Worker>& worker : workers_)
-      if (worker) worker->move_sums_to(sums, opens_sum);
+  // Moves out one section of the sums of all runs since the last call.
+  void collect(u64* sums, i64 offset, i64 rows, const i64* widths, i32 count) {
+    for (const std::unique_ptr<Worker>& worker : workers_) {
+      if (!worker) continue;
+      u64* const own = worker->flushed_sums() + offset;
+      add_sums(sums + offset, own, rows, widths, widths, count);
+      std::fill_n(own, rows * std::accumulate(widths, widths + count, i64(0)), 0);
+    }
   }
 
   void count_paths(i64* counts) const {
@@ -95,8 +101,9 @@ RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given
   return engine->run(start, stop, given ? *given : Given{}, layers, records);
 }
 
-RODS_EXPORT void rods_collect(Engine* engine, u64* sums, const u8* opens_sum) {
-  engine->collect(sums, opens_sum);
+RODS_EXPORT void rods_collect(Engine* engine, u64* sums, i64 offset, i64 rows, const i64* widths,
+                              i32 count) {
+  engine->collect(sums, offset, rows, widths, count);
 }
 
 RODS_EXPORT void rods_count_paths(Engine* engine, i64* counts) { engine->count_paths(counts); }
@@ -156,16 +163,34 @@ RODS_EXPORT int rods_sort_lines(const Lines* lines, double time) {
   return DONE;
 }
 
-// total += term, for rows of several sums. A narrower sum of the term is sign-extended.
 RODS_EXPORT void rods_add_sums(u64* total, const u64* term, i64 rows, const i64* total_widths,
                                const i64* term_widths, i32 sums) {
-  for (i64 row = 0; row < rows; ++row)
-    for (i32 sum = 0; sum < sums; ++sum) {
-      const i64 width = total_widths[sum], given = term_widths[sum];
-      const u64 sign = u64(i64(term[given - 1]) >> 63);
-      u128 partial = 0;
-      for (i64 k = 0; k < width; ++k)
-        total[k] = u64(partial = (partial >> 64) + total[k] + (k < given ? term[k] : sign));
-      total += width, term += given;
+  add_sums(total, term, rows, total_widths, term_widths, sums);
+}
+
+// The products of these records, straight into a tally's sums of three words. It is all or nothing.
+RODS_EXPORT int rods_add_products(const Plan* plan, const i64* records, i32 count, u64* tally,
+                                  i32 threads) {
+  std::vector<std::unique_ptr<Products>> shares;
+  std::vector<std::thread> helpers;
+  try {
+    helpers.reserve(threads);
+    for (i32 k = 0; k < threads; ++k) shares.push_back(std::make_unique<Products>(*plan));
+  } catch (const std::bad_alloc&) {
+    return OUT_OF_MEMORY;
+  }
+  const auto add = [&](i32 share) {
+    const i64 size = record_size(*plan);
+    for (i32 k = 0; k < count; k += Products::BATCH)
+      shares[share]->add<3>({records + k * size, size, min(Products::BATCH, count - k)}, tally,
+                            share, threads);
+  };
+  for (i32 share = 1; share < threads; ++share) try {
+      helpers.emplace_back(add, share);
+    } catch (const std::system_error&) {
+      add(share);
     }
+  add(0);
+  for (std::thread& helper : helpers) helper.join();
+  return DONE;
 }

@@ -59,17 +59,11 @@ class Worker {
 
   void flush_records() { records_.flush(); }
 
-  // `opens_sum` marks the words that no carry may enter.
-  void move_sums_to(u64* total, const u8* opens_sum) {
+  // Whoever takes from these sums leaves zeros.
+  u64* flushed_sums() {
     single_.flush();
     network_path_.flush();
-    u64 carry = 0;
-    for (i64 k = 0; k < plan_.words; ++k) {
-      const u128 partial = u128(total[k]) + sums_[k] + (opens_sum[k] ? 0 : carry);
-      total[k] = u64(partial);
-      carry = u64(partial >> 64);
-      sums_[k] = 0;
-    }
+    return sums_;
   }
 
  private:

@@ -94,17 +94,21 @@ RODS_INLINE void load_limbs(i32* column, const i64* features, i64 stride, i32 de
   }
 }
 
-// A sum is high × 2^32 + low.
+// A sum is high × 2^LOW_BITS + low.
 struct TileSums {
-  i64 low[OWN_SIDE][OWN_SIDE] = {}, high[OWN_SIDE][OWN_SIDE] = {};
+  static constexpr int LOW_BITS = 56;
+  i64 low[OWN_SIDE][OWN_SIDE] = {};
+  i32 high[OWN_SIDE][OWN_SIDE] = {};
 
   RODS_INLINE void add(const OwnLimbs* left, const OwnLimbs* right) {
     RODS_UNROLL
     for (i32 k = 0; k < TILE_DEPTH; ++k) {
       const OwnLimbs a = left[k * THREADS_A_SIDE], b = right[k * THREADS_A_SIDE];
-      for_each([&](int i, int j) { low[i][j] = multiply_add(a.of[i], b.of[j], low[i][j]); });
+      for_each([&](int i, int j) { low[i][j] += i64(a.of[i]) * b.of[j]; });
     }
-    for_each([&](int i, int j) { high[i][j] += low[i][j] >> 32, low[i][j] = u32(low[i][j]); });
+    for_each([&](int i, int j) {
+      high[i][j] += i32(low[i][j] >> LOW_BITS), low[i][j] &= (1ll << LOW_BITS) - 1;
+    });
   }
 
   template <class Visit>
@@ -114,16 +118,6 @@ struct TileSums {
       RODS_UNROLL
       for (int j = 0; j < OWN_SIDE; ++j) visit(i, j);
     }
-  }
-
-  // Left to itself, the compiler widens the limbs first, and then multiplies 64 bits by 64.
-  static RODS_INLINE i64 multiply_add(i32 a, i32 b, i64 sum) {
-#ifdef __CUDA_ARCH__
-    asm("mad.wide.s32 %0, %1, %2, %0;" : "+l"(sum) : "r"(a), "r"(b));
-    return sum;
-#else
-    return sum + i64(a) * b;
-#endif
   }
 };
 
@@ -164,8 +158,9 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 2)
     TileSums::for_each([&](int i, int j) {
       const i64 offset =
           offset_of(matrix, row + own_row * OWN_SIDE + i, column + own_column * OWN_SIDE + j);
-      const u128 total = ((u128(__int128(sums.high[i][j])) << 32) + u64(sums.low[i][j]))
-                         << (left_limb + right_limb) * LIMB_BITS;
+      const u128 total =
+          ((u128(__int128(sums.high[i][j])) << TileSums::LOW_BITS) + u64(sums.low[i][j]))
+          << (left_limb + right_limb) * LIMB_BITS;
       if (offset >= 0)
         DeviceSums{finished.sums}.add(offset, Wide<2>{{u64(total), u64(total >> 64)}});
     });

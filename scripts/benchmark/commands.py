@@ -84,10 +84,14 @@ def scale() -> None:
 
 
 def correlations() -> None:
-    """The workload, and then its density alone on more cells."""
+    """The workload, and then on more cells."""
     workload = Config.load(RESEARCH["correlations"]).to_dict()
     heading("cells", "charges", "two realizations, s", "each further one, ms", "peak memory, MB")
-    for cells, charges, more in ((100, CHARGES, 20_000), (1000, CHARGES[:1], 4000)):
+    for cells, charges, more in (
+        (100, CHARGES, 20_000),
+        (1000, CHARGES[:1], 4000),
+        (1000, CHARGES, 1000),
+    ):
         section = {"cells": workload["cells"] | {"width": 50 / cells}, "charges": charges}
         few, many = (
             Config.load(workload, correlations=section, realizations=n) for n in (2, 2 + more)
@@ -96,7 +100,8 @@ def correlations() -> None:
             str(c.realizations): (sys.executable, "-c", _program(c, 2)) for c in (few, many)
         }
         found = in_turns(
-            3, {name: partial(_time_command, *words) for name, words in commands.items()}
+            1 if cells * len(charges) > 1000 else 3,
+            {name: partial(_time_command, *words) for name, words in commands.items()},
         )
         least, longer = map(median, found.values())
         peak = peak_megabytes(Config.load(few, realizations=600), 2)

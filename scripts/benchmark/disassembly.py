@@ -21,7 +21,8 @@ _CONSTANTS = {
     r"plan_?\.velocity_cells": "0",
     r"plan_?\.rotates": "false",
     r"(launch|batch)\.sums_are_shared": "1",
-    r"batch\.(ranks_all|is_kicked)": "0",
+    r"batch\.(ranks_all|is_surveyed)": "0",
+    r"(launch\.|batch\.)?given\.counts(?!\[)": "false",
     r"plan\.injected_slot": "0",
 }
 Counts = defaultdict[str, float]

@@ -21,6 +21,7 @@ from gpu_rods._running.batches import SECONDS_PER_WORD
 
 from . import cupy_baseline, cupy_baseline_research
 from .timing import (
+    CORNERS,
     HERE,
     RESEARCH,
     WORKLOADS,
@@ -36,6 +37,7 @@ from .timing import (
 # Each side does a share of the workload's realizations, which takes it a second or two.
 _ENGINE_SHARE, _BASELINE_SHARE = 1 / 8, 1 / 100
 _SHORT_WORKLOADS = {"correlations": 8, "large": 3}
+_NUMBA_ROD_SNAPSHOTS = 3e7
 _GPU_FACTOR = 160
 _BATCH_SECONDS = 0.1
 
@@ -80,6 +82,20 @@ def functions() -> None:
     for name in ("small", "medium"):
         ours = partial(nanoseconds, _shortened(name, _ENGINE_SHARE / 4), observables=trivial)
         row(name, *_compared(*in_turns(5, {"a": partial(_baseline, name), "b": ours}).values()))
+
+
+def numba() -> None:
+    """Both sides fix the number of rods, as the script does."""
+    heading("workload", "Numba, ns", "1 thread, ns", "speed-up")
+    for name, path in (WORKLOADS | {"fine-cells": CORNERS["fine-cells"]}).items():
+        config = Config.load(path, ensemble="canonical")
+        count = round(_NUMBA_ROD_SNAPSHOTS / make_plan(config).rod_snapshots)
+        script = [sys.executable, HERE / "baseline_numba.py", path, str(count)]
+        measures = {
+            "peer": lambda script=script: float(subprocess.check_output(script)),
+            "ours": partial(marginal_nanoseconds, Config.load(config, realizations=6 * count)),
+        }
+        row(name, *_compared(*in_turns(5, measures).values()))
 
 
 def _shortened(name: str, share: float) -> Config:

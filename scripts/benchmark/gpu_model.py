@@ -58,8 +58,10 @@ def estimate() -> None:
         *("card", "workload", "kernel", "registers", "threads", "shared kB", "occupancy"),
         *("instructions", "float64", "shared", "global bytes", "bound", "estimated ns"),
     )
+    registers_of_products = {}
     for name, card in CARDS.items():
         resources = compile_for(card.architecture)[1]
+        registers_of_products[name] = resources["record_products"].registers
         for workload, config in (WORKLOADS | RESEARCH).items():
             plan = make_plan(Config.load(config))
             shape = choose_shape(plan, card.limits)
@@ -82,6 +84,13 @@ def estimate() -> None:
                 *(f"{counts[kind]:.0f}" for kind in _KINDS),
                 *(bound, f"{1e9 * time / _EFFICIENCY:.3f}"),
             )
+    print()
+    heading("card", "instructions for a product", "registers of `record_products`")
+    for name, card in CARDS.items():
+        repeats = _reducing(make_plan(Config.load(RESEARCH["correlations"])))
+        counts = executed(card.architecture, "record_products", {}, repeats, {})["record_products"]
+        products = _RECORDS_PER_TILE * TILE_SIDE**2 / RECORD_THREADS
+        row(name, f"{counts['all'] / products:.2f}", registers_of_products[name])
 
 
 def _tightest_bound(card: Card, counts: Mapping[str, float], streams: bool) -> tuple[str, float]:
@@ -115,7 +124,7 @@ def _kicking(plan: Plan, warps: int) -> dict[str, float]:
         "for (i32 rank = member": rods_each,
         "for (i32 rod = member": rods_each,
         "if (PROBES && !launch.has_points)": 0.5 if plan.probes.unkicked_slot else not kicks,
-        "if (PROBES && launch.has_points)": 0.5 if plan.probes.unkicked_slot else bool(kicks),
+        "if (PROBES && (launch.has_points": 0.5 if plan.probes.unkicked_slot else bool(kicks),
         "for (i32 k = lane_index(); rods > 0": 2,
     }
 
@@ -175,12 +184,12 @@ def _probing(plan: Plan, warps: int) -> dict[str, float]:
     probes, members = plan.probes, warps * WARP
     return {
         "for (i32 k = 0; k < plan.bin_count": probes.bin_count,
-        "for (i32 k = 0; is_initial": probes.tracer_start_count / plan.times,
-        "for (i32 k = 0; k < plan.wave_count": probes.wave_count,
+        "for (i32 k = 0; k < plan.tracer_start_count": probes.tracer_start_count / plan.times,
+        "for (i32 k = plan.wave_count - 1": probes.wave_count / 2,
         "for (i32 k = 0; k < plan.cell_probe_count": probes.cell_probe_count,
         "if (plan.all_tagged_slot) sum_all_tagged": bool(probes.all_tagged_slot),
         "for (i32 rank = team.first": math.ceil(plan.mean_rods / members),
-        "for (i32 k = first; plan.all_tagged_slot": bool(probes.all_tagged_slot) / warps,
+        "for (i32 k = first; k < TAGGED_SLOTS": bool(probes.all_tagged_slot) / warps,
         "for (i32 k = first; k < plan.tagged_rod": math.ceil(probes.tagged_rod_count / WARP)
         / warps,
         "if (row_index == 0) {": 0,
@@ -201,11 +210,9 @@ def _reducing(plan: Plan) -> dict[str, float]:
     orders = plan.reductions.power_sums["order"] if plan.reductions.power_sum_count else np.ones(1)
     return {f"add_powers_up_to<{k}>(entry": float((orders == k).mean()) for k in (2, 4, 8)} | {
         "for (i32 k = 0; k < records.count": RECORDS_PER_THREAD,
-        "for (i32 k = 0; entry.bins": RECORDS_PER_THREAD * float((orders == 0).mean()),
+        "if (entry.bins)": float((orders == 0).mean()),
         "for (i32 first = start; first < stop": _RECORDS_PER_TILE / TILE_DEPTH,
-        "for (i32 place = threadIdx.x": TILE_DEPTH * TILE_SIDE / RECORD_THREADS,
-        "for (i32 k = 0; k < depth": TILE_DEPTH,
-        "multiply_tiles<i64": 0,
+        "if (limb) {": 0,
     }
 
 
@@ -234,7 +241,7 @@ def _grid_counts(card: Card, plan: Plan, shape: GridShape) -> Mapping[str, float
         "for (i32 k = threadIdx.x; k < count": max(buckets_each, CELL_SUM_BYTES / 4),
         "for (i32 bucket = threadIdx.x": buckets_each,
         "for (i32 other = run, end": 32 / (1 + merges),
-        "for (i32 left = least(run_length": 7,
+        "for (i32 left = min(run_length": 7,
         "for (i32 cell = share.first": (plan.binning.cells + 2) / threads,
     }
     listing = (

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from functools import partial
+from itertools import pairwise
 from statistics import median
 from typing import Any
 
@@ -144,3 +145,35 @@ def users_code() -> None:
         "a sampler, a kick and a trajectory",
         *(_peak_megabytes(_flipped(k, realizations=n), **keys) for k, n in sizes),
     )
+
+
+def _python_loop(rods: Any) -> list[float]:
+    return [max(b - a for a, b in pairwise(row)) for row in rods.x.tolist()]
+
+
+def cores() -> None:
+    """Whole runs of some seconds, so the start of a helper process counts too."""
+    gas = Config.load(RESEARCH["counting"]).replace({"transfer": None})
+    flips = {"times": {"start": 0.1, "stop": 3, "step": 0.1}, "function": "flip"}
+    runs: dict[str, tuple[Config, dict[str, Any]]] = {
+        "a function in NumPy": (
+            gas.replace({"realizations": 200_000}),
+            {"observables": {"gap": lambda rods: np.diff(rods.x).max(axis=1)}},
+        ),
+        "a function that is a Python loop": (
+            gas.replace({"realizations": 16_000}),
+            {"observables": {"gap": _python_loop}},
+        ),
+        "a sampler and a kick": (
+            gas.replace({"realizations": 12_000, "kick": [flips]}),
+            {"initial": _two_temperatures, "kicks": {"flip": _flip}},
+        ),
+    }
+    heading("users' code", "1 core, s", "2 cores, s", "gain")
+    for name, (config, keys) in runs.items():
+        timers = {
+            str(n): partial(seconds, partial(gpu_rods.run, config, None, "cpu", n, **keys))
+            for n in (1, 2)
+        }
+        one, two = in_turns(3, timers).values()
+        row(name, f"{median(one):.3g}", f"{median(two):.3g}", ratio(one, two, spread=True))

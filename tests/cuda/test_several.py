@@ -9,8 +9,11 @@ import pytest
 import xarray as xr
 
 import gpu_rods
-from gpu_rods import InputError, RunError, observable
+from gpu_rods import Config, InputError, RunError, observable
 from gpu_rods._backends.cuda import handing
+from gpu_rods._backends.cuda.backend import CudaBackend
+from gpu_rods._observables.states import StatesAlone
+from gpu_rods._plan import make_plan
 from gpu_rods._running import batches
 
 from ..backends.cases import exactly
@@ -145,19 +148,28 @@ def test_it_has_no_rng():
         gpu_rods.run(CONFIG, observables={"f": noisy})
 
 
-@pytest.mark.parametrize("room", [2**20, 2**23], ids=["part of a block", "several blocks"])
+@pytest.mark.parametrize(("rows", "lot"), [(400, 1024), (3100, 3072)], ids=["small", "large"])
 def test_the_next_rods_are_simulated_before_the_host_takes_the_last(
-    emulated_gpu, monkeypatch, room
+    emulated_gpu, monkeypatch, rows, lot
 ):
-    monkeypatch.setattr(handing, "_MAX_BYTES", room)
+    """A lot is a whole number of blocks of 1,024 realizations, even if the device holds less."""
+    config, simulated, ahead, simulate = (
+        exactly(24, realizations=7000),
+        [0],
+        {},
+        CudaBackend.simulate,
+    )
+    record = make_plan(Config.load(config), [StatesAlone()]).probes.record_size
+    monkeypatch.setattr(handing, "_MAX_BYTES", 8 * record * rows)
     monkeypatch.setattr(batches, "_FIRST_ROD_SNAPSHOTS", 10**9)
-    launches = {}
+    monkeypatch.setattr(CudaBackend, "simulate", lambda *a: simulated.append(a[2]) or simulate(*a))
 
     def first(rods):
-        launches.setdefault(int(rods.realization[0]), []).append(len(emulated_gpu.launches))
+        ahead[int(rods.realization[0])] = simulated[-1]
         return rods.x[:, 0]
 
-    config, keys = exactly(24, realizations=7000), {"observables": {"first": first}}
-    found = gpu_rods.run(config, backend="cuda", **keys)
-    assert launches[6144][-1] == launches[5120][-1] == len(emulated_gpu.launches) > launches[0][-1]
-    xr.testing.assert_equal(found, gpu_rods.run(config, backend="cpu", **keys))
+    found = gpu_rods.run(config, backend="cuda", observables={"first": first})
+    assert ahead[0] == 2 * lot and ahead[lot] == min(3 * lot, 7000)
+    xr.testing.assert_equal(
+        found, gpu_rods.run(config, backend="cpu", observables={"first": first})
+    )

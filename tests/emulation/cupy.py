@@ -144,11 +144,14 @@ class Event:
         self._gpu = gpu
 
     def record(self):
-        self._copies, self._gpu.under_way()[:] = list(self._gpu.under_way()), []
+        self._queue = self._gpu.under_way()
+        self._queue.append(self)
 
     def synchronize(self):
-        for target, values in self._copies:
-            target[...] = values
+        """The device works in order, so all that was queued before has arrived."""
+        while any(entry is self for entry in self._queue):
+            if not isinstance(entry := self._queue.pop(0), Event):
+                np.copyto(*entry)
 
 
 class Device:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import gpu_rods
+from gpu_rods._backends import large_products
+from gpu_rods._probes import covariances
 
-from ..configs import discrete, grid, maxwell, region, wall
+from ..configs import MODES, discrete, grid, maxwell, region, wall
 
 pytestmark = pytest.mark.sampled
 
@@ -55,3 +57,22 @@ def test_a_mode_with_itself_is_real_without_error():
     config = wall(boundary="ring", velocity_cells=grid(-2, 2, 2), correlations={"modes": [1]})
     own = gpu_rods.run(config).sel(part="imag", v_1=1, v_2=1)
     assert not own.mode_correlation.any() and not own.mode_correlation_sem.any()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_large_products_go_straight_into_the_tally_with_the_same_bits(
+    monkeypatch, tmp_path, threads
+):
+    """Several limbs, both signs, several batches, and estimates in several pieces."""
+    config = wall(90, **MODES, realizations=700)
+    config["correlations"] = config["correlations"] | {"cells": grid(-5, 5, 1), "origins": [0.7]}
+    expected, added = gpu_rods.run(config), []
+    add = large_products.TallyWithRecords.add_to
+    monkeypatch.setattr(
+        large_products.TallyWithRecords, "add_to", lambda *two: added.append(add(*two))
+    )
+    monkeypatch.setattr(large_products, "LARGE_WORDS", 1)
+    monkeypatch.setattr(covariances, "_ENTRIES_AT_ONCE", 13)
+    gpu_rods.run(config, tmp_path / "a.zarr", "cpu", threads, realizations=300)
+    found = gpu_rods.run(config, tmp_path / "a.zarr", "cpu", threads, resume=True)
+    assert len(added) >= 4 and found.equals(expected)

@@ -79,7 +79,7 @@ def test_a_side_effect_reaches_the_user_however_late_it_comes(helped):
 @pytest.mark.slow
 def test_a_failure_in_a_helper_is_reported_as_ever(helped, tmp_path):
     def fragile(rods):
-        return rods.count / (rods.realization != 100)
+        return np.where(rods.realization == 100, np.inf, 1)
 
     with pytest.raises(InputError, match="for realization 100 at t = 0, returned inf"):
         gpu_rods.run(CONFIG, tmp_path / "a.zarr", threads=2, observables={"f": fragile})

@@ -31,7 +31,9 @@ class Products {
         limb_counts_(panels_),
         norms_(panels_) {}
 
-  void add(RecordBatch records, u64* sums) {
+  // Each sum has WORDS words. Several threads may each take one `share` of the rows.
+  template <int WORDS = 2>
+  void add(RecordBatch records, u64* sums, i32 share = 0, i32 shares = 1) {
     count_ = records.count;
     for (i32 panel = 0; panel < panels_; ++panel)
       if (!pack_small(records, panel)) pack(records, panel);
@@ -41,9 +43,10 @@ class Products {
       for (i32 band = 0; band < matrix.size; band += BAND) {
         const bool is_triangle = matrix.left == matrix.right;
         for (i32 row = is_triangle ? band : 0; row < matrix.size; row += PANEL) {
+          if (shares > 1 && row / PANEL % shares != share) continue;
           const i32 stop = min(band + BAND, is_triangle ? row + 1 : matrix.size);
           for (i32 column = band; column < stop; column += PANEL)
-            add_tile(matrix, row, column, sums);
+            add_tile<WORDS>(matrix, row, column, sums);
         }
       }
     }
@@ -132,6 +135,7 @@ class Products {
     }
   }
 
+  template <int WORDS>
   void add_tile(const Matrix& matrix, i32 row, i32 column, u64* sums) const {
     const i32 left = (matrix.left + row) / PANEL, right = (matrix.right + column) / PANEL;
     // By Cauchy and Schwarz, no partial sum exceeds this.
@@ -140,16 +144,19 @@ class Products {
     const i32 rows = min(PANEL, matrix.size - row);
     u64* outs[PANEL];
     for (i32 i = 0; i < rows; ++i) {
-      outs[i] = sums + offset_of(matrix, row + i, column);
-      for (const int word : {0, 8, 15}) __builtin_prefetch(outs[i] + word, 1);
+      outs[i] =
+          sums + matrix.offset + (offset_of(matrix, row + i, column) - matrix.offset) / 2 * WORDS;
+      for (const int word : {0, 8, 15, PANEL * WORDS - 1}) __builtin_prefetch(outs[i] + word, 1);
     }
     Tile tile;
     const auto add = [&](int shift) {
       for (i32 i = 0; i < rows; ++i) {
         const i32 stop = (matrix.left == matrix.right ? row + i + 1 : matrix.size) - column;
         for (i32 j = 0; j < min(PANEL, stop); ++j) {
-          u64* const out = outs[i] + 2 * j;
-          store(out, load<u128>(out) + (u128(__int128(tile[i][j])) << shift));
+          u64* const out = outs[i] + WORDS * j;
+          const u128 term = u128(__int128(tile[i][j])) << shift, total = load<u128>(out) + term;
+          store(out, total);
+          if (WORDS == 3) out[2] += u64(total < term) - u64(tile[i][j] < 0);
         }
       }
     };
