@@ -19,8 +19,9 @@ from .._config import ConfigSource
 from .._functions import Functions, examine
 from .._initial import Initial
 from .._running.display import Display
+from .._running.hardware import Devices
 from .._running.loading import load_run
-from .._running.options import Devices, Options
+from .._running.options import Options
 from .._running.preparing import Stopped, prepare, started
 from .._running.runner import advance
 from .._running.saving import Saver

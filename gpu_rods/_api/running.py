@@ -8,8 +8,9 @@ from .._config import ConfigSource
 from .._functions import Functions
 from .._initial import Initial
 from .._running.display import progress_bar
+from .._running.hardware import Devices
 from .._running.loading import load_run
-from .._running.options import Devices, Options
+from .._running.options import Options
 from .._running.runner import carry_out, planned
 from .._running.stopping import Stopper
 from .._store import Location, Output, read_result

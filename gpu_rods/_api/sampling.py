@@ -9,9 +9,9 @@ from .._config import ConfigSource
 from .._functions import Functions
 from .._initial import Initial
 from .._input.types import MAX_REALIZATIONS
+from .._running.hardware import Devices, Hardware
 from .._running.loading import load_run
 from .._running.local import on_own_thread
-from .._running.options import Devices, Hardware
 from .._running.trajectories import sampling_plan, trajectories
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from . import worker_backends
 from .batches import Batches
 from .connecting import CONNECT_SECONDS, client_of, import_dask, workers_of
 from .executor import TICK, Executor
-from .options import Hardware
+from .hardware import Hardware
 from .worker_task import Job, sealed
 
 _TASKS_PER_THREAD = 2  # one runs while the next waits

@@ -28,9 +28,10 @@ from .._sums.spans import Span
 from .._sums.tally import Tally
 from .batches import Batches
 from .executor import TICK
+from .hardware import Hardware
 from .helper_process import prepare, settle, tally_of, users_code
 from .lanes import Lane
-from .options import Hardware, Options
+from .options import Options
 from .worker_task import Job
 
 # A helper takes about half a second to start, and this much memory before its first rod.

@@ -15,9 +15,9 @@ from .._sums.spans import Span
 from .._sums.tally import Tally
 from .batches import Batches
 from .executor import Executor
+from .hardware import Hardware
 from .helpers import Helpers
 from .lanes import Lane, Lanes
-from .options import Hardware
 
 # Threads idle for half a realization at the end of each batch, so these get longer batches.
 _MANY_ROD_SNAPSHOTS = 10**6

@@ -16,7 +16,7 @@ from .._plan import Plan, Supply
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
-from .options import Hardware
+from .hardware import Hardware
 
 
 class Done(NamedTuple):

@@ -24,6 +24,7 @@ _CONSTANTS = {
     r"batch\.(ranks_all|is_surveyed)": "0",
     r"(launch\.|batch\.)?given\.counts(?!\[)": "false",
     r"plan\.injected_slot": "0",
+    r"fine\.momentum": "0.0",
 }
 Counts = defaultdict[str, float]
 _INSTRUCTION = re.compile(r"/\*[0-9a-f]{4,}\*/\s+(?:@!?U?P\w+\s+)?([A-Z][\w.]*)")

@@ -125,7 +125,7 @@ def _kicking(plan: Plan, warps: int) -> dict[str, float]:
         "for (i32 rod = member": rods_each,
         "if (PROBES && !launch.has_points)": 0.5 if plan.probes.unkicked_slot else not kicks,
         "if (PROBES && (launch.has_points": 0.5 if plan.probes.unkicked_slot else bool(kicks),
-        "for (i32 k = lane_index(); rods > 0": 2,
+        "for (i32 k = lane_index(); k < 2 * WARP": 2,
     }
 
 

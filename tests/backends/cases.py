@@ -137,6 +137,8 @@ def fixed_tagged_and_kicked(rods):
         "tagged-box": {"boundary": "box"} | ALL_RODS | long,
         "tracers-fine": {"tracers": FINE_TRACERS, "boundary": "box"},
         "whole-modes": turning | {"correlations": {"modes": [1, 3]}, "tracers": FINE_TRACERS},
+        "many-modes": turning | {"correlations": {"modes": [2, 4, 6, 8, 10, 11, 22]}},
+        "resolved-modes": turning | PHASE | {"correlations": {"modes": [1, 2, 3, 5]}},
         "kicked": {"kick": [kick([0.3, 1.5])], "cells": grid(-8, 8, 2)},
         "kicked-records": KICKED | ALL_RODS | with_components | {"times": [0.7, 2]},
         "kicked-box": KICKED | fixed | SOME_RODS | {"boundary": "box", "times": [0.7, 9]},

@@ -66,7 +66,7 @@ for boundary in ("line", "box", "ring"):
 CASES["turning-kicked"] = wall(10, **LONG, boundary="ring", region=TURNING, **KICKED, **ALL_RODS)
 CASES["turning-whole-modes"] = wall(10, **LONG, boundary="ring", region=TURNING, **SOME_RODS) | {
     "ensemble": "canonical",
-    "correlations": {"modes": [1, 3], "origins": [0.7]},
+    "correlations": {"modes": [1, 2, 3, 5], "origins": [0.7]},
 }
 REALIZATIONS = 6
 

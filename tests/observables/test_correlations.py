@@ -76,3 +76,11 @@ def test_large_products_go_straight_into_the_tally_with_the_same_bits(
     gpu_rods.run(config, tmp_path / "a.zarr", "cpu", threads, realizations=300)
     found = gpu_rods.run(config, tmp_path / "a.zarr", "cpu", threads, resume=True)
     assert len(added) >= 4 and found.equals(expected)
+
+
+def test_modes_that_follow_from_the_first_are_rounded_far_below_their_errors():
+    config = wall(300, boundary="ring", realizations=200, times=[0, 1])
+    chained = gpu_rods.run(config | {"correlations": {"modes": list(range(1, 301))}})
+    alone = gpu_rods.run(config | {"correlations": {"modes": [100, 255, 256, 300]}})
+    difference = (chained.structure_factor - alone.structure_factor) / alone.structure_factor_sem
+    assert 0 < abs(difference).max() < 1e-5

@@ -12,7 +12,7 @@ from distributed import Client
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._running import cluster, connecting, options, worker_backends
+from gpu_rods._running import cluster, connecting, hardware, worker_backends
 from gpu_rods._running.stopping import Stopper
 from gpu_rods._store import Location, read_result
 
@@ -119,7 +119,7 @@ def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog, monkeyp
         def fail(*_):
             raise RunError("a faulty GPU")
 
-        options.open_backend = fail
+        hardware.open_backend = fail
 
     first, second = client.nthreads()
     client.run(break_backend, workers=[first])

@@ -13,6 +13,7 @@ import gpu_rods
 from gpu_rods._observables import OBSERVABLES
 
 from ..commands import assert_same_bits, snapshot
+from ..configs import plan_of, wall
 
 pytestmark = pytest.mark.sampled
 
@@ -103,6 +104,16 @@ def test_a_sample_merges_with_a_new_shard(tmp_path, version):
     merged = gpu_rods.merge([SAMPLES[version], tmp_path / "b.zarr"], tmp_path / "c.zarr")
     assert_same_run(merged, gpu_rods.run(config, observables=functions), version)
     assert_same_bits(gpu_rods.open_result(tmp_path / "c.zarr"), merged)
+
+
+def test_the_pilot_of_modes_is_that_of_earlier_releases():
+    """They computed each mode by itself, and their shards merge only with the same pilot."""
+    config = wall(300, boundary="ring", times=[1])
+    pilots = (
+        plan_of(config | {"correlations": {"modes": k}}).pilots for k in ([1, 2, 3], [3, 7, 8])
+    )
+    chained, alone = (pilot["mode_products"].means for pilot in pilots)
+    assert np.array_equal(chained[:, 2], alone[:, 0])
 
 
 def test_resuming_a_finished_old_store_leaves_its_values(tmp_path):
