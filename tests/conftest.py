@@ -11,6 +11,7 @@ from gpu_rods._backends import cpu, open_backend
 from gpu_rods._backends.cuda import device
 from gpu_rods._base.errors import log
 from gpu_rods._cli import main
+from gpu_rods._running import helpers
 
 from .commands import Done
 from .emulation.cupy import EmulatedCupy
@@ -54,6 +55,11 @@ def cli(monkeypatch, capsys, tmp_path):
     yield call
     log.handlers = handlers
     log.setLevel(level)
+
+
+@pytest.fixture(autouse=True)
+def no_helpers_by_the_clock(monkeypatch):
+    monkeypatch.setattr(helpers, "WORTHWHILE_SECONDS", float("inf"))
 
 
 @pytest.fixture

@@ -42,16 +42,23 @@ class Watch:
         return self._doubt
 
     def _look(self) -> tuple[str, str]:
-        inspector = _Inspector(data := io.BytesIO())
+        inspector = _Inspector(data := _SmallFile())
         try:
             with by_value():
                 inspector.dump(self._functions)
+        except OverflowError:
+            return "", "it holds large tables"
         except Exception:  # pickling fails in many ways
             return "", "it holds something that cannot be copied"
-        if data.tell() > _MAX_BYTES:
-            return "", "it holds large tables"
         doubt = f"it uses {min(inspector.outward)}" if inspector.outward else ""
         return xxhash.xxh3_128_hexdigest(data.getbuffer()), doubt
+
+
+class _SmallFile(io.BytesIO):
+    def write(self, data: Any) -> int:
+        if self.tell() + memoryview(data).nbytes > _MAX_BYTES:
+            raise OverflowError
+        return super().write(data)
 
 
 class _Inspector(cloudpickle.Pickler):  # type: ignore[misc]

@@ -34,9 +34,8 @@ from .lanes import Lane
 from .options import Options
 from .worker_task import Job
 
-# A helper takes about half a second to start, and this much memory before its first rod.
+# A helper takes under a second to start, and this much memory before its first rod.
 WORTHWHILE_SECONDS, _BYTES_EACH, _BYTES_PER_ROD = 1.5, 2e8, 300
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 class Helpers:
@@ -46,7 +45,7 @@ class Helpers:
         each = _BYTES_EACH + sum(plan.layout.footprint().values()) + 24 * plan.probes.record_size
         fitting = int(memory_limit() / (each + _BYTES_PER_ROD * plan.capacity))
         self._count = min(options.hardware.threads or usable_cores(), fitting) - 1
-        self._watch = Watch(users_code(self._functions, plan.supply))
+        self._watch = Watch(users_code(self._functions, plan.supply) if self._count > 0 else ())
         self._pool: Any = None
         self._lanes: list[Lane] = []
         self._restore: Callable[[], object] = lambda: None
@@ -104,21 +103,25 @@ class Helpers:
         except InputError as error:
             log.warning("your code runs on one core, because %s", error)
             return []
+        # The helpers inherit this thread's mask, so a Ctrl-C cannot find one unprepared.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            self._pool = ProcessPoolExecutor(
+                self._count, initializer=settle, initargs=(os.getpid(),)
+            )
+            started = [self._pool.submit(prepare, pickled, trial) for _ in range(self._count)]
+        except Exception as error:  # as in a worker of the user's own pool, which may have no child
+            log.info("your code runs on one core, because no process can be started (%s)", error)
+            self.close()
+            return []
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         log.info(
-            "your code also runs in %d other processes; --no-processes keeps it here", self._count
+            "your code now runs in %d processes; --no-processes keeps it in one", 1 + len(started)
         )
         if isinstance(backend, CpuBackend):
             self._restore = partial(backend.use_threads, backend.width)
             backend.use_threads(1)
-        self._pool = ProcessPoolExecutor(
-            self._count, initializer=settle, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        # The helpers inherit this thread's mask, so a Ctrl-C cannot find one unprepared.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            started = [self._pool.submit(prepare, pickled, trial) for _ in range(self._count)]
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
         def tally(span: Span) -> Tally:
             supply = pickle.dumps(self._part(span))

@@ -1,5 +1,6 @@
 """Users' code in helper processes."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -58,7 +59,7 @@ def test_they_give_the_bits_of_one_process_and_leave(helped, caplog):
     keys["observables"] = {"g": lambda rods: [np.histogram(x, EDGES)[0] for x in rods.x]}
     with caplog.at_level("INFO", "gpu_rods"):
         found = gpu_rods.run(config, threads=2, **keys)
-    assert helped and "also runs in 1 other" in caplog.text and not helper_processes()
+    assert helped and "now runs in 2 processes" in caplog.text and not helper_processes()
     xr.testing.assert_equal(found, gpu_rods.run(config, processes=False, **keys))
 
 
@@ -97,6 +98,16 @@ def test_a_helper_may_die(helped):
     assert found.complete and not helped
 
 
+@pytest.mark.slow
+def test_a_process_that_may_have_no_children_does_without(monkeypatch, caplog):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    with caplog.at_level("INFO", "gpu_rods"):
+        found = gpu_rods.run(
+            CONFIG, threads=2, processes=True, observables={"n": lambda r: r.count}
+        )
+    assert found.complete and "no process can be started" in caplog.text
+
+
 class Logbook:
     def __init__(self):
         self.calls = 0
@@ -115,6 +126,8 @@ def test_what_counts_as_a_side_effect():
     assert Watch([lambda rods: print(rods)]).doubt() == "it uses print"
     assert Watch([lambda rods: np.save("a", rods.x)]).doubt() == "it uses save"
     assert Watch([lambda rods: sys.stderr]).doubt() == "it uses sys"
+    large = np.zeros(10**7)
+    assert Watch([lambda rods: large]).doubt() == "it holds large tables"
     assert "cannot be copied" in Watch([lambda rods, lock=threading.Lock(): 0]).doubt()  # noqa: B008
 
 
