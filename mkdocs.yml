@@ -45,6 +45,7 @@ nav:
   - Your own states: states.md
   - Observables: observables.md
   - Kicks and traps: kicks.md
+  - Rare events: rare-events.md
   - Sweeps: sweeps.md
   - Theory: theory.md
   - GPU: gpu.md

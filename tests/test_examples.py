@@ -144,3 +144,9 @@ def test_wall_distance(example):
     (euler, error), (viscous, _) = distances["Euler"], distances["Navier–Stokes"]
     assert agrees((euler - 1e-4 * np.array([62.3, 28.0, 13.5, 6.53, 3.23])) / error)
     assert (viscous[:2] < euler[:2] / 2).all()
+
+
+def test_rare_current(example):
+    found = example(480)
+    assert agrees(z_scores(found.run, "log_probability", found.known.log_probability))
+    assert found.decades.min(skipna=False) < -100 and 40 < found.rare.tilted_mean < 43

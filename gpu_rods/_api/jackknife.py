@@ -16,14 +16,14 @@ from .._base.errors import InputError, RunError
 from .._base.masks import mask_of
 from .._base.memory import require_memory
 from .._config import ConfigSource
-from .._functions import Functions, examine
+from .._functions import Functions
 from .._initial import Initial
 from .._running.display import Display
 from .._running.hardware import Devices
 from .._running.loading import load_run
 from .._running.options import Options
 from .._running.preparing import Stopped, prepare, started
-from .._running.runner import advance
+from .._running.runner import advance, planned
 from .._running.saving import Saver
 from .._running.stopping import Stopper
 from .._store import Output, read_result
@@ -102,7 +102,7 @@ def jackknife(
         raise InputError(
             f"blocks: is {blocks!r}; give from 2 to the {config.realizations:,} realizations"
         )
-    whole = Result.empty(config, None, examine(config, observables, 0, supply), supply)
+    whole = planned(config, options, observables, supply)
     return _estimate(function, whole, _run_in_blocks(whole, int(blocks), options, observables))
 
 
@@ -113,7 +113,7 @@ def _run_in_blocks(
     require_memory(sums | {"use fewer blocks": blocks * whole.tally.words.nbytes})
     tallies = []
     with Stopper() as stopper, suppress(Stopped), ExitStack() as stack:
-        prepare(whole, options, stopper, Display())
+        prepare(whole, options, functions, stopper, Display())
         executor = stack.enter_context(started(whole, options, functions, stopper, Display()))
         for k in range(blocks):
             span = Shard(k, blocks).span(whole.config)

@@ -125,6 +125,10 @@ class Backend(ABC):
         if self.cancelled:
             raise Cancelled
 
+    def for_plan(self, plan: Plan) -> "Backend":
+        """Another one on the same hardware."""
+        return type(self)(plan)
+
     @abstractmethod
     def simulate(
         self,

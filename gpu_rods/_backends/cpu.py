@@ -89,7 +89,7 @@ class CpuBackend(Backend):
         super().__init__(plan)
         instruction_set = instruction_set or best_instruction_set()
         self._library = load_library(instruction_set)
-        self.width = _threads_that_fit(plan, threads, self.left_out)
+        self.width = self._threads = _threads_that_fit(plan, threads, self.left_out)
         if self.width > 1:  # enough to repay starting the threads, and to keep each one busy
             self.given_at_once = self.width * max(2 * self.given_at_once, plan.capacity)
         plural = "s" if self.width > 1 else ""
@@ -100,7 +100,11 @@ class CpuBackend(Backend):
 
     def use_threads(self, count: int) -> None:
         """At most those that it was opened with."""
+        self._threads = count
         self._library.rods_use_threads(self._engine, count)
+
+    def for_plan(self, plan: Plan) -> Backend:
+        return CpuBackend(plan, self._threads)
 
     def cancel(self) -> None:
         super().cancel()

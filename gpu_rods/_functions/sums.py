@@ -22,7 +22,7 @@ from .._base.errors import InputError, Lines
 from .._gas.counts import varies_in_count
 from .._plan import Plan
 from .._probes.states import StateRecords
-from .._sums.floats import FloatSums
+from .._sums.floats import WIDTHS, FloatSums
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from .calling import FunctionError, Functions, call
@@ -38,7 +38,13 @@ _BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 def tally_with(backend: Backend, span: Span, functions: Functions | None) -> Tally:
     host = FunctionSums(backend, functions) if functions else None
-    return backend.tally(span.start, span.stop, host)
+    tally = backend.tally(span.start, span.stop, host)
+    if rare := backend.plan.rare:
+        if tally.layout.words == backend.plan.layout.words:  # a batch's words may be too few
+            tally, narrow = Tally.empty(tally.layout), tally
+            tally.add(narrow)
+        rare.add_to(tally, backend, span, functions)
+    return tally
 
 
 def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Iterator[Tally]:
@@ -187,4 +193,5 @@ class FunctionSums:
         return host_backend(replace(self._plan, supply=self._supply))
 
     def _fresh_sums(self) -> dict[str, FloatSums]:
-        return {s.name: FloatSums(s.size) for s in self._plan.requests.host_sections}
+        sections = self._plan.requests.host_sections
+        return {s.name: FloatSums(s.size) for s in sections if s.widths == WIDTHS}

@@ -85,14 +85,22 @@ def _gibbs_counts(config: Setup) -> RodCounts:
 
 
 def count_law(config: Setup, source: Source) -> CountLaw:
-    a, length, rods = config.rod_length, source.length, source.rods
+    if steps := count_steps(config, source):
+        return _tabulate(steps[0], source.rods, steps[1])
     if source.fixed:
         return CountLaw(source.fixed.count, np.ones(1))
-    if config.ensemble == "canonical":
-        return CountLaw(rounded_count(source.start, length, rods, a), np.ones(1))
+    count = rounded_count(source.start, source.length, source.rods, config.rod_length)
+    return CountLaw(count, np.ones(1))
+
+
+def count_steps(config: Setup, source: Source) -> tuple[_LogRatio, float] | None:
+    """If the count varies: log(P(N + 1) / P(N)), and the most rods that fit."""
+    a, length, rods = config.rod_length, source.length, source.rods
+    if source.fixed or config.ensemble == "canonical":
+        return None
     # A Gibbs state has no law for one source. Its count varies less than this bound does.
     if config.ensemble == "poisson" or a == 0 or is_local_gibbs(config):
-        return _tabulate(lambda n: exact_math.log(rods / (n + 1)), rods, math.inf)
+        return (lambda n: exact_math.log(rods / (n + 1))), math.inf
 
     # P(N) ∝ z^N (L − Na)^N / N!, with z = n exp(an); a ring replaces one factor L − Na by L.
     free_density = rods / (length - a * rods)
@@ -104,11 +112,11 @@ def count_law(config: Setup, source: Source) -> CountLaw:
         return exact_math.log(free_density * room_after / (n + 1)) + a * free_density + squeeze
 
     fitting = math.floor(min(length / a, 1e18))
-    return _tabulate(log_ratio, rods, fitting - (length - a * fitting <= 1e-14 * length))
+    return log_ratio, fitting - (length - a * fitting <= 1e-14 * length)
 
 
 def _tabulate(log_ratio: _LogRatio, rods: float, fitting: float) -> CountLaw:
-    """Build the law from log(P(N + 1) / P(N)). It is never wider than Poisson's."""
+    """The law is never wider than Poisson's."""
     reach = 10 * math.sqrt(rods) + 40
     least, most = int(max(0, rods - reach)), int(min(fitting, rods + reach))
     steps = log_ratio(np.arange(least, most, dtype=float))

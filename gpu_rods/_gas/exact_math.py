@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Floats
 
-_LOG_2 = 0.6931471805599453
+LOG_2 = 0.6931471805599453
 _ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
 def exp(x: ArrayLike) -> Floats:
     x = np.maximum(np.asarray(x, dtype=float), -800.0)
-    doublings = np.rint(x / _LOG_2)
-    rest = x - doublings * _LOG_2
+    doublings = np.rint(x / LOG_2)
+    rest = x - doublings * LOG_2
     series = np.ones_like(rest)
     for k in range(15, 0, -1):
         series = 1 + series * rest / k
@@ -29,7 +29,7 @@ def log(x: ArrayLike) -> Floats:
     mantissa, exponent = np.frexp(np.asarray(x, dtype=float))
     low = mantissa < 0.7
     mantissa = np.where(low, 2 * mantissa, mantissa)
-    return (exponent - low) * _LOG_2 + _twice_artanh((mantissa - 1) / (mantissa + 1))
+    return (exponent - low) * LOG_2 + _twice_artanh((mantissa - 1) / (mantissa + 1))
 
 
 def log1p(x: ArrayLike) -> Floats:

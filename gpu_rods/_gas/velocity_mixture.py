@@ -29,14 +29,22 @@ class Shape(IntEnum):
 
 # v = offset + scale·s, with s drawn from the shape.
 MIXTURE_PART = np.dtype(
-    [("weight", "f8"), ("shape", "i8"), ("offset", "f8"), ("scale", "f8"), ("cutoff", "f8")]
+    [
+        ("weight", "f8"),
+        ("shape", "i8"),
+        ("offset", "f8"),
+        ("scale", "f8"),
+        ("cutoff", "f8"),
+        ("given_cutoff", "f8"),  # not limited to NO_CUTOFF, for rare events
+    ]
 )
 _Row = tuple[float, Shape, float, float, float]
 
 
 def mixture_of(velocity: Velocity) -> Array:
     """Return the MIXTURE_PART records, with weights that add up to 1."""
-    return np.array([row for row in _rows(velocity) if row[0] > 0], dtype=MIXTURE_PART)
+    rows = (row for row in _rows(velocity) if row[0] > 0)
+    return np.array([(*row[:4], min(row[4], NO_CUTOFF), row[4]) for row in rows], MIXTURE_PART)
 
 
 def maxwell_mixture(weights: Array, temperature: Array, drift: Array) -> Array:
@@ -44,7 +52,7 @@ def maxwell_mixture(weights: Array, temperature: Array, drift: Array) -> Array:
     mixture["weight"], mixture["offset"] = weights, drift
     mixture["shape"] = np.where(temperature > 0, Shape.NORMAL, Shape.POINT)
     mixture["scale"] = np.sqrt(np.maximum(temperature, 0))
-    mixture["cutoff"] = NO_CUTOFF
+    mixture["cutoff"], mixture["given_cutoff"] = NO_CUTOFF, math.inf
     return mixture
 
 
@@ -68,7 +76,7 @@ def _rows(velocity: Velocity) -> Iterator[_Row]:
             elif cutoff is not None and cutoff < _FLAT_CUTOFF * width:
                 yield 1.0, Shape.FLAT, drift - cutoff, 2 * cutoff, 0.0
             else:
-                yield 1.0, Shape.NORMAL, drift, width, min((cutoff or math.inf) / width, NO_CUTOFF)
+                yield 1.0, Shape.NORMAL, drift, width, (cutoff or math.inf) / width
         case Uniform(low=low, high=high):
             yield 1.0, Shape.FLAT if high > low else Shape.POINT, low, high - low, 0.0
         case Discrete(values=values, weights=weights):

@@ -51,6 +51,10 @@ class Observable:
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         return {}
 
+    def doubts(self, config: Setup, sums: Sums) -> Iterable[str]:
+        """Why some of its estimates are NaN, and what to change."""
+        return ()
+
     def panels(self, config: Setup) -> list[Panel]:
         return []
 

@@ -6,6 +6,7 @@ from .components.observable import Components
 from .correlations.observable import Correlations
 from .fields.observable import Fields
 from .phase.observable import Phase
+from .rare_events.observable import RareEvents
 from .response.observable import Response
 from .tagged.observable import Tagged
 from .tracers.observable import Tracers
@@ -20,6 +21,7 @@ OBSERVABLES: list[Observable] = [
     Components(),
     Tagged(),
     Response(),
+    RareEvents(),
 ]
 
 

@@ -103,7 +103,7 @@ def make_plan(
         return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply, host_kicks)
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
-    if not products or pilots is None:
+    if pilots is None or (callable(pilots) and not products):
         pilots = {item.name: item.blind_pilot(requests.bounds.rods) for item in products}
     elif callable(pilots):
         trial = replace(

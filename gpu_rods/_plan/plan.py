@@ -6,7 +6,7 @@ Lengths are in cell widths, measured from the left edge of the first cell.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from .._base.arrays import Array, Integers, Words
 from .._base.c_structs import c_struct, constants, pack
 from .._probes import Requests
 from .._probes.products import Pilot
-from .._sums.tally import Layout
+from .._sums.spans import Span
+from .._sums.tally import Layout, Tally
 from .door import Supply
 
 
@@ -50,6 +51,16 @@ class Part:
         )
 
 
+class RareSampling(Protocol):
+    """Rare events are sampled beside the plain realizations, through the same backend."""
+
+    @property
+    def block(self) -> int:
+        """So many realizations bring enough walkers to move side by side."""
+
+    def add_to(self, tally: Tally, backend: Any, span: Span, functions: Any) -> None: ...
+
+
 @dataclass(frozen=True)
 class Plan:
     space: Part
@@ -68,6 +79,7 @@ class Plan:
     pilots: Mapping[str, Pilot]
     supply: Supply | None = None
     host_kicks: int = 0  # those that the supply does, and not the kernels
+    rare: RareSampling | None = None
 
     @property
     def capacity(self) -> int:

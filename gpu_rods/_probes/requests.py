@@ -194,6 +194,12 @@ class Requests:
         """Room for the exact sums of numbers that the host computes."""
         self.host_sections.append(Section(name, shape, WIDTHS, advice))
 
+    def sums_of_its_own(
+        self, name: str, shape: tuple[int, ...], widths: tuple[int, ...], advice: str
+    ) -> None:
+        """Room for sums that neither the backends nor users' functions make."""
+        self.host_sections.append(Section(name, shape, widths, advice))
+
     # For the plan
 
     @property

@@ -18,6 +18,7 @@ from ..theory._exact_mean.mean import LARGEST_ERROR, is_accurate, mean_with_erro
 
 # The nominal seconds that each may take, and all of them together, unless `slow` is asked for.
 _SECONDS = {"exact_mean": 5.5, "navier_stokes": 1.5, "euler": 2.0, "fluctuations": 3.0}
+_SECONDS["large_deviations"] = 3.0
 _SECONDS_IN_ALL = 7.5
 _SLOW_SECONDS = 240.0
 
@@ -70,12 +71,12 @@ class Predictions:
             return None
         # Velocity cells can make a theory too costly that is cheap for the fields alone.
         configs = [self.config]
-        if self.config.velocity_cells and name != "fluctuations":
+        if self.config.velocity_cells and name not in ("fluctuations", "large_deviations"):
             configs.append(self.config.model_copy(update={"velocity_cells": None}))
         allowed = _SLOW_SECONDS if self._is_slow else min(_SECONDS[name], self._seconds_left)
         if name == "euler" and self.scales.kicks:  # no other theory will need the time
             allowed = 0.8 * self._seconds_left
-        if self._is_slow and name != "exact_mean":
+        if self._is_slow and name not in ("exact_mean", "large_deviations"):
             allowed = math.inf  # these refuse by themselves what would take more than minutes
         with within(allowed):
             for config in configs:

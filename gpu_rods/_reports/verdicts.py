@@ -16,9 +16,11 @@ _NAMES = LABELS | {
     "number": "the number of rods",
     "exact_mean": "the exact mean",
     "fluctuations": "the linear theory",
+    "large_deviations": "the exact law of the rare events",
 }
 _SINCE_START = ("transfer", "tracer", "tagged")
 _MAX_TIMES_LISTED = 4
+_LONG_TIME = "large_deviations gives only the limit of long times here, which tests no finite run"
 
 
 def report(findings: list[Finding], predictions: Predictions, run: Dataset | None = None) -> str:
@@ -76,6 +78,8 @@ def _remarks(findings: list[Finding], predictions: Predictions) -> list[str]:
             "exact_mean took the law of the ranks as normal; the tests allow for its error of up "
             f"to {100 * exact.attrs['error']:.2g} % of the peak density"
         )
+    if "large_deviations" in used and (tails := predictions.get("large_deviations")) is not None:
+        lines += [_LONG_TIME] * (tails.attrs["law"] != "exact")
     if predictions.scales.has_rare_fast_rods(predictions.config.realizations):
         lines.append(
             "rare fast rods make the scatter of momentum and energy unreliable, so their error "

@@ -53,7 +53,7 @@ class Helpers:
     @classmethod
     def of(cls, result: Result, options: Options, functions: Functions | None) -> "Helpers | None":
         on_host = [f for f in (functions or {}).values() if not options_of(f).on_device]
-        if options.processes is False or not (on_host or result.inputs):
+        if options.processes is False or not (on_host or result.inputs or result.plan.rare):
             return None
         return cls(result, options, functions)
 

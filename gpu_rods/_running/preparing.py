@@ -1,8 +1,10 @@
 """What comes before the first realization. It is shown while it lasts, and a signal ends it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
+from typing import TypeVar
 
 from .._backends.base import Backend
 from .._backends.pilot import host_backend, is_a_long_pilot, run_pilot
@@ -11,8 +13,8 @@ from .._functions import Functions
 from .._gas.kicks import acting_times
 from .._heating import heating_of
 from .._plan import Plan
+from .._rare import with_rare_events
 from .._store.result import Result
-from .._sums.tally import Tally
 from .cluster import ClusterExecutor
 from .display import Display
 from .executor import TICK, Executor
@@ -21,25 +23,51 @@ from .local import LocalExecutor, on_own_thread
 from .options import Options
 from .stopping import Stopper
 
+Found = TypeVar("Found")
+
 
 class Stopped(Exception):
     """A signal came before the run had begun."""
 
 
-def prepare(result: Result, options: Options, stopper: Stopper, display: Display) -> None:
+def prepare(
+    result: Result,
+    options: Options,
+    functions: Functions | None,
+    stopper: Stopper,
+    display: Display,
+) -> None:
     """Say what the user should know of the run, and give it its pilot."""
     config = result.config
-    result.warn()
+    result.warn_of_plan()
     for k, kick in enumerate(config.kick or ()):
         if acting_times(kick, config.times)[0] > config.times[-1]:
             log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
     if heating := heating_of(config, result.plan.supply):
         (log.warning if heating.matters else log.info)("%s", heating)
     if result.needs_pilot:
-        result.take_pilot(lambda plan: _pilot(plan, options, stopper, display))
+        task = "the pilot for the error bars of the correlations"
+        result.take_pilot(
+            lambda plan: _pilot(task, partial(run_pilot, plan), options, stopper, display)
+        )
+    if config.rare_events and result.missing:
+        plan = result.plan
+        result.plan = _pilot(
+            "the pilot for the rare events",
+            lambda opener: with_rare_events(plan, opener(plan), functions),
+            options,
+            stopper,
+            display,
+        )
 
 
-def _pilot(plan: Plan, options: Options, stopper: Stopper, display: Display) -> Tally:
+def _pilot(
+    task: str,
+    job: Callable[[Callable[[Plan], Backend]], Found],
+    options: Options,
+    stopper: Stopper,
+    display: Display,
+) -> Found:
     hardware, opened, cancelled = options.hardware, list[Backend](), threading.Event()
 
     def opener(plan: Plan) -> Backend:
@@ -52,12 +80,12 @@ def _pilot(plan: Plan, options: Options, stopper: Stopper, display: Display) -> 
         return opened[0]
 
     def wait() -> None:
-        display.preparing("running the pilot for the error bars of the correlations")
+        display.preparing(f"running {task}")
         if stopper.signal:
             raise Stopped
 
     try:
-        return on_own_thread(lambda: run_pilot(plan, opener), wait, TICK)
+        return on_own_thread(lambda: job(opener), wait, TICK)
     finally:
         cancelled.set()
         for backend in opened:

@@ -9,6 +9,7 @@ from .._base.errors import InputError, log
 from .._config import Config
 from .._functions import Functions, examine
 from .._plan import Supply
+from .._rare import check_function
 from .._store import Location, Output, Writer
 from .._store.result import Result, Shard
 from .batches import Batches
@@ -38,7 +39,10 @@ def planned(
 ) -> Result:
     """A run that has not begun, with its functions tried."""
     first = min((options.shard or Shard(0, 1)).span(config).start, config.realizations - 1)
-    return Result.empty(config, options.shard, examine(config, functions, first, supply), supply)
+    examined = examine(config, functions, first, supply)
+    if config.rare_events:
+        check_function(config.rare_events, examined)
+    return Result.empty(config, options.shard, examined, supply)
 
 
 def carry_out(
@@ -69,7 +73,7 @@ def carry_out(
 
         writer = open_writer() if is_resumed else None  # the stored run brings its plan and pilot
         try:
-            prepare(result, options, stopper, display)
+            prepare(result, options, functions, stopper, display)
             executor = stack.enter_context(started(result, options, functions, stopper, display))
         except Stopped:
             return Outcome(result, "none", 0, 0.0)
@@ -86,6 +90,7 @@ def carry_out(
         executor.interrupt()
         saver.finish()
 
+    result.warn_of_estimates()
     if (share := result.share_outside()) > _NOTABLE_SHARE_OUTSIDE:
         log.warning(
             "up to %.1f %% of the rods end up outside the cells; widen cells.start and "

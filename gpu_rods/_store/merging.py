@@ -120,11 +120,12 @@ def _difference_in_sums(first: Result, second: Result) -> str:
         return f"one comes from an earlier gpu-rods, which {EXPLANATIONS[fault]}"
     if len(first.config.times) != len(second.config.times):
         return "one comes from an earlier gpu-rods, which kept two spellings of one time apart"
-    for mine, theirs in ((pilot, second.plan.pilots[k]) for k, pilot in first.plan.pilots.items()):
+    for name, mine in first.plan.pilots.items():
+        theirs = second.plan.pilots[name]
         if not np.array_equal(np.trunc(mine.means), np.trunc(theirs.means)) or not np.array_equal(
             mine.scales, theirs.scales
         ):
-            return "their correlations are centred on different pilot runs"
+            return "their sums are centred on different pilot runs"
     return ""
 
 

@@ -86,6 +86,16 @@ class Result:
 
     def warn(self) -> None:
         """Of all that makes its numbers less than they seem."""
+        self.warn_of_plan()
+        self.warn_of_estimates()
+
+    def warn_of_estimates(self) -> None:
+        sums = Sums(self.plan.requests, self.plan.pilots, self.tally)
+        for observable in observables_of(self.config):
+            for doubt in observable.doubts(self.config, sums):
+                log.warning("%s", doubt)
+
+    def warn_of_plan(self) -> None:
         for caution in self.plan.requests.cautions:
             log.warning("%s", caution)
         for fault in sorted(self.faults):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, earlier, engine, gpu_model, inputs, states, sweeps, verdicts
+from . import commands, earlier, engine, gpu_model, inputs, rare, states, sweeps, verdicts
 
 SECTIONS = {
     "check": commands.check,
@@ -26,6 +26,7 @@ SECTIONS = {
     "gibbs": inputs.gibbs,
     "users-code": inputs.users_code,
     "kicks": states.kicks,
+    "rare": rare.rare,
     "trap-error": states.trap_error,
     "scale": commands.scale,
     "correlations": commands.correlations,

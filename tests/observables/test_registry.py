@@ -42,13 +42,13 @@ def test_the_manual_s_example_runs_everywhere(worked_example, engine, tmp_path, 
 
 @pytest.mark.parametrize("observable", OBSERVABLES, ids=lambda one: type(one).__name__)
 def test_few_files_know_of_an_observable(observable):
-    """Only theories, and users' functions for their response, import it beside the registry."""
+    """Beside the registry: theories, users' functions for their response, and rare events."""
     name = type(observable).__module__.split(".")[2]
     importing = {
         path.relative_to(PACKAGE).parts[0] if "registry" not in path.name else "registry"
         for path in PACKAGE.rglob("*.py")
         if re.search(rf"from \.+(_observables\.)?{name}(\.\w+)? import", path.read_text())
-        and name not in path.parts
+        and not {name, "rare_events", "_rare"} & {*path.parts}
         and ("_observables" in path.parts or f"_observables.{name}" in path.read_text())
     }
     assert {"registry"} <= importing <= {"registry", "theory", "_functions"}

@@ -19,6 +19,7 @@ from gpu_rods._store import Location, read_result
 from ..commands import assert_same_bits, start, write_config
 from ..configs import MODES, wall
 from ..observables.test_functions import OWN
+from ..rare.gases import small
 from ..servers import free_port, serving
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
@@ -232,3 +233,10 @@ def test_a_sampler_that_does_something_else_on_a_worker_is_caught(dask):
 
     with pytest.raises(InputError, match="'initial' is not the same on a Dask worker"):
         gpu_rods.run(wall(), initial=sampler, scheduler=dask[0])
+
+
+def test_rare_events_keep_their_bits(dask):
+    config = small(of="q", bias=[0.5])
+    functions = {"q": lambda rods: (rods.x > 0).sum(axis=1)}
+    found = gpu_rods.run(config, observables=functions, scheduler=dask[1])
+    assert_same_bits(found, gpu_rods.run(config, observables=functions))

@@ -43,6 +43,7 @@ def flip(rods):
 # Stores of what users put in, with the keywords that resume them.
 INPUTS = {
     "3-gibbs": {"kicks": {"flip": flip}},
+    "3-rare": {},
     "3-sampler": {"initial": uneven, "kicks": {"flip": flip}, "observables": {"ends": ends}},
 }
 FUNCTIONS = {version: {"spread": spread} for version in VERSIONS} | {1: None, "2-tracers": None}
@@ -71,9 +72,10 @@ def test_a_sample_opens_with_the_values_that_it_stored(path):
 
 @pytest.mark.parametrize("number", "23")
 def test_the_samples_hold_every_variable(number):
-    paths = [path for version, path in SAMPLES.items() if str(version).startswith(number)]
+    paths = Path(__file__).parent.glob(f"format-{number}*.zarr")
     stored = {name for path in paths for name in gpu_rods.open_result(path).variables}
-    assert {name for observable in OBSERVABLES for name in observable.long_names} <= stored
+    released = [one for one in OBSERVABLES if number > "2" or one.key != "rare_events"]
+    assert {name for observable in released for name in observable.long_names} <= stored
 
 
 def test_a_sample_resumes(tmp_path, version):

@@ -62,6 +62,9 @@ class CudaBackend(Backend):
         self.width = min(self._launcher.width, self._step)
         self._queued = 0.0
 
+    def for_plan(self, plan: Plan) -> Backend:
+        return CudaBackend(plan, self._device)
+
     def simulate(
         self,
         start: int,

@@ -14,6 +14,7 @@ LABELS = {
     "navier_stokes": "Navier–Stokes",
     "euler": "Euler",
     "fluctuations": "linear theory",
+    "large_deviations": "large deviations",
 }
 
 

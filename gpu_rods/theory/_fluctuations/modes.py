@@ -1,4 +1,4 @@
-"""Fourier modes of a uniform ring, from the paper's correlator."""
+"""Fourier modes of a uniform ring, from the paper's correlator unless the exact one is known."""
 
 import math
 from functools import cache
@@ -13,6 +13,7 @@ from ..._input.setup import extent
 from ..._observables.correlations.observable import origin_times
 from .._common.dataset import velocity_edges
 from .._equilibrium import Equilibrium
+from .structure_factor import StructureFactor
 
 _MAX_BINS = 400
 
@@ -29,6 +30,8 @@ def modes(config: Config) -> Variables:
         """A quenched gas also remembers its start."""
         return max(time, origin) if is_quenched else abs(time - origin)
 
+    if not (columns or is_quenched):
+        return _structure_factors(config, wavenumbers)
     longest = max(memory(time, origin) for time in config.times for origin in origins)
     gas, lap_time = _resolved(config, wavenumbers.max(), longest)
     v, f, edges = gas.velocities, gas.density * gas.weights, velocity_edges(config)[:, None]
@@ -50,7 +53,25 @@ def modes(config: Config) -> Variables:
 
     equal = np.array([between(time, time) for time in config.times])
     unequal = np.array([[between(time, origin) for origin in origins] for time in config.times])
-    variables = coordinates(origin=origins, mode=wanted.modes, part=["real", "imag"])
+    return _variables(config, equal, unequal)
+
+
+def _structure_factors(config: Config, wavenumbers: Array) -> Variables:
+    of_gas, lap_time = StructureFactor(config.rod_length, config.region[0]), _spread(config)[1]
+
+    @cache
+    def after(lag: float) -> Array:
+        found = [of_gas(k, lag) if abs(lag) <= lap_time else np.nan * 1j for k in wavenumbers]
+        return np.stack([np.real(found), np.imag(found)], axis=-1)[:, None, None]
+
+    origins = origin_times(config)
+    unequal = np.array([[after(time - origin) for origin in origins] for time in config.times])
+    return _variables(config, np.array([after(0.0)] * len(config.times)), unequal)
+
+
+def _variables(config: Config, equal: Array, unequal: Array) -> Variables:
+    columns, labels = config.velocity_cells, config.correlations.modes
+    variables = coordinates(origin=origin_times(config), mode=labels, part=["real", "imag"])
     if not columns:
         return variables | {
             "structure_factor": Variable(("time", "mode"), equal[..., 0, 0, 0]),
@@ -69,13 +90,17 @@ def modes(config: Config) -> Variables:
     )
 
 
-def _resolved(config: Config, wavenumber: float, longest: float) -> tuple[Equilibrium, float]:
-    """A gas in whose bins the phase k v_eff t changes little, and the time up to which D holds."""
+def _spread(config: Config) -> tuple[float, float]:
+    """Of the effective velocities, and the time after which the rods' jumps repeat."""
     gas, (start, stop) = Equilibrium.from_config(config), extent(config)
     effective = gas.effective_velocity(gas.velocities)
     spread = math.sqrt(gas.weights @ (effective - gas.weights @ effective) ** 2)
-    # From then on the rods' jumps repeat instead of being independent.
-    lap_time = (stop - start) / (2 * spread) if spread else math.inf
+    return spread, (stop - start) / (2 * spread) if spread else math.inf
+
+
+def _resolved(config: Config, wavenumber: float, longest: float) -> tuple[Equilibrium, float]:
+    """A gas in whose bins the phase k v_eff t changes little, and the time up to which D holds."""
+    spread, lap_time = _spread(config)
     bins = max(48, math.ceil(8 * wavenumber * min(longest, lap_time) * spread))
     gas = Equilibrium.from_config(config, bins=min(bins, _MAX_BINS), edges=velocity_edges(config))
     if bins > _MAX_BINS and len(gas.velocities) > _MAX_BINS:

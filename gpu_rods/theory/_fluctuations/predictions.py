@@ -14,6 +14,7 @@ from ..._gas.properties import refuse_kicks
 from ..._observables.correlations.observable import origin_times
 from .._common.dataset import config_for_theory, dataset, velocity_edges
 from .._common.free_gas import FreeGas
+from .._large_deviations.higher_cumulants import third_and_fourth
 from .linear_response import BINS, Fluctuations, Observables, Probe, independent_sources
 from .modes import modes
 from .tagged import NODES, tagged_rods
@@ -29,7 +30,9 @@ def fluctuations(config: ConfigSource) -> "xarray.Dataset":
     """Predict transfers, tracers, correlations and tagged rods, to leading order in the rods.
 
     Means come from the Euler solution. Covariances come from linearising it around the initial
-    state, in the config's ensemble, and so include long-range correlations. Fourier modes follow
+    state, in the config's ensemble, and so include long-range correlations. Cumulants 3 and 4 of
+    a transfer come from its long-time generating function. The structure factor is that of an
+    endless gas, at any wavenumber. Quenched modes, and those of `velocity_cells`, follow
     `Equilibrium.correlator`.
 
     Args:
@@ -37,9 +40,10 @@ def fluctuations(config: ConfigSource) -> "xarray.Dataset":
 
     Returns:
         The variables of a run, with their names and shapes. Histograms of tracers are normal, and
-        modes are left out unless the ring is uniform. What the theory cannot give is NaN: cumulants
-        3 and 4, modes once typical rods have met twice round the ring, and a tagged rod's velocity
-        correlation between t = 0 and its fifth collision.
+        modes are left out unless the ring is uniform. What the theory cannot give is NaN: modes
+        once typical rods have met twice round the ring, and a tagged rod's velocity correlation
+        between t = 0 and its fifth collision. So are cumulants 3 and 4, except those of a transfer
+        at a wall or in a uniform state, until the regions' far ends are felt.
 
     Raises:
         NotApplicable: If the config has kicks, no rods, or none of these observables.
@@ -105,6 +109,8 @@ def _transfers(config: Config, theory: Fluctuations) -> Variables:
         found = theory.linearise(partial(carried, time))
         row[..., 0] = found.mean.reshape(-1, len(x)).T
         row[..., 1] = theory.covariance(found, found).diagonal().clip(0).reshape(-1, len(x)).T
+    for place, charge in np.ndindex(len(x), len(CHARGES)):
+        cumulants[:, place, charge, 2:] = third_and_fourth(config, x[place], charge)
     variables = coordinates(position=x, charge=CHARGES, order=[1, 2, 3, 4])
     variables["transfer_cumulant"] = Variable(("time", "position", "charge", "order"), cumulants)
     if columns := config.velocity_cells:

@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo on a ladder of biases, for any Q."""

@@ -1,0 +1,1 @@
+"""The exact tilt, for the number of rods through a partition on a line."""

@@ -1,0 +1,1 @@
+"""The far tails of transfers and of tagged rods."""
