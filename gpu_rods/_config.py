@@ -9,6 +9,7 @@ from pydantic import Field, create_model, model_validator
 
 from ._input import Setup
 from ._input.changes import changed
+from ._input.dynamics import is_ordered, oddity_of
 from ._input.key_list import described_keys
 from ._input.loading import ConfigSource, load, validate
 from ._observables.base import Observable
@@ -95,6 +96,11 @@ class Config(_Sections):
     @model_validator(mode="after")
     def _check_observables(self) -> Self:
         for observable in observables_of(self):
+            if is_ordered(self) and (reason := observable.leans_on_the_mapping(self)):
+                raise ValueError(
+                    f"{observable.key}: it does not work with {oddity_of(self)}, because {reason}; "
+                    f"remove [{observable.key}], and measure with a function of your own"
+                )
             observable.validate(self)
         return self
 

@@ -9,9 +9,21 @@ import numpy as np
 class Gas:
     """Rods in their spatial order. On a ring the centres are not wrapped."""
 
-    def __init__(self, x, v, lengths, boundary="line", extent=(0, 0), points=(), probes=()):
+    def __init__(
+        self,
+        x,
+        v,
+        lengths,
+        boundary="line",
+        extent=(0, 0),
+        points=(),
+        probes=(),
+        masses=1,
+        travel=False,
+    ):
         self.x, self.v = np.array(x, dtype=float), np.array(v, dtype=float)
         self.half = np.broadcast_to(lengths, self.x.shape) / 2
+        self.mass, self.travel = np.broadcast_to(masses, self.x.shape), travel
         self.boundary, (self.start, self.stop) = boundary, extent
         self.period = self.stop - self.start if boundary == "ring" else None
         self.time = 0.0
@@ -83,7 +95,13 @@ class Gas:
     def _collide(self, k):
         (left, fast, _), (right, slow, _) = self.rod(k), self.rod(k + 1)
         pair = [k, (k + 1) % len(self.x)]
+        if np.ptp(self.mass[pair]):
+            self.v[pair] = 2 * np.average(self.v[pair], weights=self.mass[pair]) - self.v[pair]
+            return
         self.v[pair], self.labels[pair] = (slow, fast), self.labels[pair[::-1]]
+        if self.travel:  # the outer ends stay where they are
+            self.x[pair] += np.diff(self.half[pair])
+            self.half[pair] = self.half[pair[::-1]]
         for point, passages in zip(self.points, self.passages, strict=True):
             across = self._side(right, point) - self._side(left, point)
             passages[fast] += across
@@ -132,13 +150,16 @@ class Probe:
         self.v = -self.v
 
 
-def in_a_harmonic_trap(x, v, length, time):
-    """The centres at that time under U = x² / 2, where each gap is a cosine between collisions."""
+def in_a_harmonic_trap(x, v, lengths, time, masses=1):
+    """The centres at that time under U = m x² / 2. Each gap is a cosine between collisions."""
     x, v = np.array(x), np.array(v)
-    while time > 0:
+    lengths, masses = (np.broadcast_to(own, x.shape) for own in (lengths, masses))
+    contacts = (lengths[1:] + lengths[:-1]) / 2
+    while True:
         size, phase = np.hypot(np.diff(x), np.diff(v)), np.arctan2(np.diff(v), np.diff(x))
-        delays = np.maximum(phase + np.arccos(np.minimum(length / size, 1)), 0)
+        delays = np.maximum(phase + np.arccos(np.minimum(contacts / size, 1)), 0)
         k, delay = delays.argmin(), min(delays.min(), time)
         x, v = x * math.cos(delay) + v * math.sin(delay), v * math.cos(delay) - x * math.sin(delay)
-        v[[k, k + 1]], time = v[[k + 1, k]], time - delay
-    return x
+        if (time := time - delay) <= 0:
+            return x
+        v[k : k + 2] = 2 * np.average(v[k : k + 2], weights=masses[k : k + 2]) - v[k : k + 2]

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Floats
 from .._base.errors import InputError, suggestion
 from .._base.masks import mask_of
+from .._base.ordered_rods import OrderedRods, Space, wrapped
+from .._lengths import LengthMapping, shifts_of
 
 
 def evolve(
@@ -53,41 +55,19 @@ def evolve(
 
     places = np.argsort(x, axis=-1, kind="stable")
     x, v, lengths = (np.take_along_axis(array, places, -1) for array in (x, v, lengths))
-    shifts = _shifts(lengths)
-    free_length = length - (shifts + lengths / 2)[..., -1:]
-    y = x - shifts - start
-    _check_room(y, x, boundary, free_length)
-    # Rounding must not reorder touching rods.
-    y = np.maximum.accumulate(y, axis=-1) + v * t
+    shifts = shifts_of(lengths)
+    _check_room(x - shifts - start, x, boundary, length - (shifts + lengths / 2)[..., -1:])
 
-    laps = np.zeros_like(y)
-    if boundary != "line":
-        laps = np.floor(y / free_length)
-        y = y - laps * free_length
-    if boundary == "box":
-        mirrored = laps % 2 == 1
-        y, v = np.where(mirrored, free_length - y, y), np.where(mirrored, -v, v)
-    order = np.argsort(y, axis=-1, kind="stable")
-    if boundary == "ring":
-        # After W net windings, rod k is the point of rank k + W, counted round the ring.
-        ranks = np.arange(y.shape[-1]) + laps.sum(axis=-1, keepdims=True).astype(np.int64)
-        turns, ranks = np.divmod(ranks, y.shape[-1])
-        order = np.take_along_axis(order, ranks, -1)
-        moved = (np.take_along_axis(y, order, -1) + turns * free_length + shifts) % length
-    else:
-        moved = np.take_along_axis(y, order, -1) + shifts
+    shape = x.shape
+    x, v, lengths = (np.ascontiguousarray(a.reshape(-1, shape[-1])) for a in (x, v, lengths))
+    rods = OrderedRods.at_start(0, np.full(len(x), shape[-1]), x, v, lengths, 1.0, 0)
+    space = Space(boundary, start, 0.0 if boundary == "line" else length)
+    moved = LengthMapping(rods, space, travel=False, library=None).after(float(t))
 
-    new_x, new_v = np.empty_like(x), np.empty_like(v)
-    np.put_along_axis(new_x, places, start + moved, -1)
-    np.put_along_axis(new_v, places, np.take_along_axis(v, order, -1), -1)
+    new_x, new_v = np.empty((2, *shape))
+    np.put_along_axis(new_x, places, wrapped(moved.x, space).reshape(shape), -1)
+    np.put_along_axis(new_v, places, moved.v.reshape(shape), -1)
     return new_x, new_v
-
-
-def _shifts(lengths: Floats) -> Floats:
-    """The prefix sum up to each centre; only the departures from one length gather rounding."""
-    first = lengths[..., :1]
-    excess = lengths - first
-    return first * (np.arange(lengths.shape[-1]) + 0.5) + (np.cumsum(excess, axis=-1) - excess / 2)
 
 
 def _finite(name: str, values: ArrayLike) -> Floats:

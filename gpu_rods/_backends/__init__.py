@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .._base.errors import InputError, RunError, log
+from .._input.dynamics import is_ordered
 from .._plan import Plan
 from .base import Backend, Unavailable, UnusableGpu, WrongBits
 
@@ -84,6 +85,13 @@ def _open(
         from .cuda import open_checked
 
         return open_checked(plan, device or 0)
+    if is_ordered(plan.requests.setup):
+        from .cpu import best_instruction_set, load_library
+        from .ordered import OrderedBackend
+
+        if name == "cpu":
+            return OrderedBackend(plan, load_library(best_instruction_set()), threads)
+        return OrderedBackend(plan, None)
     if name == "cpu":
         from .cpu import CpuBackend
         from .large_products import LargeProductsBackend, has_large_products

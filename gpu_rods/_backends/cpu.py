@@ -18,6 +18,7 @@ from .base import Backend, Cancelled, Unavailable
 _BYTES_PER_ROD, _BYTES_PER_KICKED_ROD, _BYTES_PER_FEATURE = 80, 100, 5120
 _BYTES_PER_GIVEN_ROD = 48
 _DONE, _CANCELLED = 0, 1
+_PACKED = ("Plan", "Given", "Lines", "Collisions", "UnequalRods", "MovedRods")
 _REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
 
 
@@ -30,7 +31,7 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
         library = ctypes.CDLL(spec.origin)
     except OSError as error:
         raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
-    if library.rods_plan_size() != sum(c_struct(k).itemsize for k in ("Plan", "Given", "Lines")):
+    if library.rods_plan_size() != sum(c_struct(k).itemsize for k in _PACKED):
         raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
     pointer, count = ctypes.c_void_p, ctypes.c_uint64
     library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
@@ -44,6 +45,10 @@ def load_library(instruction_set: str) -> ctypes.CDLL:
     library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
     library.rods_collect.argtypes = [pointer, pointer, count, count, pointer, ctypes.c_int]
     library.rods_add_products.argtypes = [pointer, pointer, ctypes.c_int, pointer, ctypes.c_int]
+    library.rods_collide.argtypes = [pointer]
+    library.rods_move_lengths.argtypes = [pointer, ctypes.c_double]
+    library.rods_measure.argtypes = [pointer, pointer, pointer]
+    library.rods_reduce.argtypes = [pointer, pointer, ctypes.c_int, pointer]
     library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
     return library
 

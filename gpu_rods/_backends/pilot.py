@@ -12,11 +12,13 @@ to a few hundredths of a second of work, but takes two realizations at least, fo
 from collections.abc import Callable
 from dataclasses import replace
 
+from .._input.dynamics import is_ordered
 from .._plan import FIRST_TRIAL, Plan
 from .._sums.tally import Tally
 from .base import Backend, Unavailable
-from .cpu import CpuBackend
+from .cpu import CpuBackend, best_library
 from .launch_cost import work_of_realization
+from .ordered import OrderedBackend
 from .reference import ReferenceBackend
 
 _LONG_WORK = 1e9  # some seconds of one core
@@ -26,6 +28,8 @@ _ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 4096
 
 def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
     """The quickest that needs no GPU, for small jobs."""
+    if is_ordered(plan.requests.setup):
+        return OrderedBackend(plan, best_library(), threads)
     try:
         return CpuBackend(plan, threads)
     except Unavailable:
@@ -37,6 +41,7 @@ def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend
         plan.capacity * (plan.ranking_passes + plan.host_kicks)
         + plan.reductions.power_sum_count
         + 1
+        + int(plan.collisions)
     )
     count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     # Each wave is computed afresh, as it was for the stores that new shards must merge with.

@@ -25,6 +25,7 @@ def _declarations() -> str:
     folder = kernel_folder()
     paths = sorted([*folder.glob("physics/*.h"), *folder.glob("cuda/*.cuh")])
     paths += [folder / "cpu" / "rank" / "choose.h", folder / "cpu" / "line_sorter.h"]
+    paths += sorted(folder.glob("cpu/ordered/*.h"))
     return re.sub(r"//.*", "", "".join(path.read_text(encoding="utf-8") for path in paths))
 
 

@@ -44,7 +44,10 @@ def info(store: StoreName) -> None:
 
 
 def _facts(result: "Result") -> list[tuple[str, str]]:
+    from .._input.dynamics import has_lengths
+
     config, attributes, cells = result.config, result.attributes(), result.config.cells
+    length = "unequal lengths" if has_lengths(config) else f"length {config.rod_length:g}"
     times = [f"{time:g}" for time in config.times]
     state = "complete" if attributes["complete"] else "incomplete"
     facts = [("status", f"{state}: {result.progress_text()}")]
@@ -53,7 +56,7 @@ def _facts(result: "Result") -> list[tuple[str, str]]:
         ("seed", ", ".join(map(str, result.seeds))),
         ("backend", result.backend),
         ("format", f"version {attributes['format_version']}"),
-        ("gas", f"{result.plan.mean_rods:,.1f} rods of length {config.rod_length:g}"),
+        ("gas", f"{result.plan.mean_rods:,.1f} rods of {length}"),
         ("ensemble", f"{config.ensemble}, boundary {config.boundary}"),
     ]
     if given := config.initial:

@@ -19,7 +19,7 @@ class Readable(Protocol):
     xp: Any  # the module of its arrays
 
     def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
-        """A new array of `x`, `v` or `label`. It may lack some columns of padding."""
+        """A new array of `x`, `v`, `label`, `length` or `mass`. It may lack some columns of padding."""
 
 
 class Batch(NamedTuple):
@@ -34,9 +34,9 @@ class Batch(NamedTuple):
 class Rods:
     """What your function or kick receives: a batch of realizations at one time.
 
-    `x`, `v` and `label` are shaped (realization, rod), from left to right. A realization with
-    fewer rods is padded on the right with NaN, or with −1 in `label`. The arrays are the
-    function's own copies. For a trajectory they are shaped (realization, time, rod).
+    `x`, `v`, `label`, `length` and `mass` are shaped (realization, rod), from left to right. A
+    realization with fewer rods is padded on the right with NaN, or with −1 in `label`. The arrays
+    are the function's own copies. For a trajectory they are shaped (realization, time, rod).
 
     Attributes:
         time: The time. For a trajectory, an array of all the times.
@@ -68,6 +68,16 @@ class Rods:
     def label(self) -> Integers:
         """The starting rank of the velocity that each rod now carries."""
         return self._own("label")
+
+    @cached_property
+    def length(self) -> Floats:
+        """The length of each rod."""
+        return self._own("length")
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The mass of each rod."""
+        return self._own("mass")
 
     @cached_property
     def count(self) -> Integers:

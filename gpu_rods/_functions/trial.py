@@ -17,8 +17,10 @@ from .._base.arrays import Array, Floats, Integers
 from .._config import Config, gas_alone, without_users_kicks
 from .._gas.counts import rod_counts, varies_in_count
 from .._gas.kicks import Kicks
+from .._gas.sources import sources_of
 from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
+from .._plan.ordered import expected_collisions
 from .._probes.states import Members
 from .calling import Function
 from .form import Form
@@ -60,13 +62,20 @@ class TrialGas:
         counts, kicks = rod_counts(config), Kicks.of(config)
         most = config.initial.max_rods if config.initial else counts.max_count
         rods, self.is_ever_padded = 1 + most, varies_in_count(config)
-        cheap = int((kicks.through(np.array(config.times)) * rods <= _ROD_KICKS).sum())
+        # Collisions one by one count as kicks of a rod.
+        rate = expected_collisions(config, sources_of(config), counts.mean) / (
+            config.times[-1] or 1
+        )
+        costs = kicks.through(np.array(config.times)) * rods + rate * np.array(config.times)
+        cheap = int((costs <= _ROD_KICKS).sum())
         count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
         chosen = np.arange(count) * max(cheap - 1, 0) // max(count - 1, 1)
         self._times = config.times if is_trajectory else tuple(config.times[k] for k in chosen)
         # What `values` may be asked for. A trajectory has all the times at once.
         self.moments: list[int | None] = [None] if is_trajectory else list(range(count))
-        by_kicks = _ROD_KICKS // (rods * (1 + int(kicks.through(self._times[-1]))))
+        by_kicks = _ROD_KICKS // (
+            rods * (1 + int(kicks.through(self._times[-1]))) + int(8 * rate * self._times[-1])
+        )
         self.size = min(
             max(_ROD_SNAPSHOTS // (rods * len(self._times)), 2), max(by_kicks, 1), _MAX_REALIZATIONS
         )
@@ -144,7 +153,7 @@ class _ShakenReader(Reader):
         self._readings = 0
 
     def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
-        if name == "label":
+        if name not in ("x", "v"):
             return super().__call__(name, row, members, width)
         found = getattr(self.states, name)(row)
         self._readings += 1

@@ -89,7 +89,8 @@ def count_law(config: Setup, source: Source) -> CountLaw:
         return _tabulate(steps[0], source.rods, steps[1])
     if source.fixed:
         return CountLaw(source.fixed.count, np.ones(1))
-    count = rounded_count(source.start, source.length, source.rods, config.rod_length)
+    a = config.rod_length + source.excess / max(round(source.rods), 1)
+    count = rounded_count(source.start, source.length, source.rods, a)
     return CountLaw(count, np.ones(1))
 
 

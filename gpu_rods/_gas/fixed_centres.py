@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
 from .._base.memory import require_memory
+from .._input.dynamics import lengths_in
 from .._input.regions import Region
 from .profiles import Varying, at_equal_masses
 from .velocity_mixture import MIXTURE_PART, Shape, mixture_of
@@ -50,6 +51,9 @@ def rounded_count(start: float, length: float, rods: float, rod_length: float) -
 def given(region: Region, rod_length: float) -> Fixed:
     order = np.argsort(region.positions or (), kind="stable")
     x = np.array(region.positions)[order]
+    if region.lengths:  # to where equal rods would have the same gaps
+        excess = lengths_in(region, len(x)) - rod_length
+        x = x - (np.cumsum(excess) - excess / 2)
     if region.velocity is not None:
         return _listed(region, x, rod_length, mixture_of(region.velocity), one_each=False)
     beams = np.zeros(len(x), MIXTURE_PART)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.errors import NotApplicable
 from .._input import Setup
+from .._input.dynamics import mean_length
 from .._input.setup import is_local_gibbs, is_uniform_ring
 from .kicks import Kicks
 from .velocity_mixture import mixture_of, velocity_range
@@ -25,7 +26,10 @@ def has_fixed_centres(config: Setup) -> bool:
 def packing_of(config: Setup) -> float:
     """The largest aρ."""
     packings = [
-        min(config.rod_length * region.peak_density, _MAX_GIVEN_PACKING if region.positions else 1)
+        min(
+            (mean_length(region, 0) if region.lengths else config.rod_length) * region.peak_density,
+            _MAX_GIVEN_PACKING if region.positions else 1,
+        )
         for region in config.region
     ]
     return max(packings, default=0.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._input import Setup
+from .._input.dynamics import longest_rod
 from .._input.initial import InitialSummary
 from .._input.setup import extent
 from .counts import count_law
@@ -40,14 +41,15 @@ class Scales:
             [np.zeros(0, MIXTURE_PART), *(s.drawn for s in sources)]
         )
         self._mixture["weight"] *= np.repeat(counts, [len(s.drawn) for s in sources])
+        self.rod_length = longest_rod(config)
         self.packing = packing_of(config)
         if config.initial:
             self._take_sizes_from(config.initial)
         self.has_fixed_centres = any(source.fixed for source in sources)
-        self.is_discrete = bool(config.rod_length) or self.has_fixed_centres
+        self.is_discrete = bool(self.rod_length) or self.has_fixed_centres
         self.kicks = Kicks.of(config)
         # What the kicks may add to a speed, short of a resonance.
-        self._gain = self.kicks.after_one_pass(0.0, config.rod_length * self.rods)
+        self._gain = self.kicks.after_one_pass(0.0, self.rod_length * self.rods)
 
     def _take_sizes_from(self, given: InitialSummary) -> None:
         """The totals of given states are not known, but their order of magnitude is."""
@@ -100,7 +102,7 @@ class Scales:
     @property
     def free_length(self) -> float:
         start, stop = extent(self.config)
-        return max(stop - start - self.config.rod_length * self.rods, 1e-12 * (stop - start))
+        return max(stop - start - self.rod_length * self.rods, 1e-12 * (stop - start))
 
     def blur(self, time: float) -> float:
         """How far the realizations shift against each other.
@@ -108,9 +110,7 @@ class Scales:
         A ring as a whole drifts at a speed of its own, and the free length varies with the count.
         """
         drifting = self.count_deviation + math.sqrt(self.rods) * (self.config.boundary == "ring")
-        blur = self.config.rod_length * math.hypot(
-            math.sqrt(self.rods), 1, drifting * self.laps(time)
-        )
+        blur = self.rod_length * math.hypot(math.sqrt(self.rods), 1, drifting * self.laps(time))
         return blur * self._growth(time)
 
     def _growth(self, time: float) -> float:

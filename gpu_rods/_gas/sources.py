@@ -11,6 +11,7 @@ from .._base.arrays import Array, Floats, Integers
 from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._input import Setup
+from .._input.dynamics import mean_length
 from .._input.regions import Region
 from .._input.setup import component_names, extent, is_local_gibbs
 from .._input.types import MAX_RODS
@@ -48,6 +49,8 @@ class Source:
     component: int = 0  # among `component_names`
     fixed: Fixed | None = None
     slabs: Slabs | None = None  # unless its centres are given
+    region: int = 0
+    excess: float = 0.0  # of its rods' total length, over that of as many of `rod_length`
 
     @property
     def drawn(self) -> Array:
@@ -61,12 +64,13 @@ def sources_of(config: Setup) -> list[Source]:
         return []
     require_regions(config)
     sources, components = [], {name: k for k, name in enumerate(component_names(config))}
-    for region in config.region:
+    for number, region in enumerate(config.region):
         # Poisson rods inflate outwards from 0, so the two sides are counted apart.
         split = config.ensemble == "poisson" and region.start < 0 < region.stop
         for start, stop in pairwise([region.start, *([0.0] if split else []), region.stop]):
             if source := _source(config, region, start, stop):
-                sources.append(replace(source, component=components.get(region.component or "", 0)))
+                component = components.get(region.component or "", 0)
+                sources.append(replace(source, component=component, region=number))
     if (rods := sum(source.rods for source in sources)) > MAX_RODS:
         raise InputError(
             f"region: the densities give {rods:.3g} rods, past the limit of {MAX_RODS:.0e}; "
@@ -92,14 +96,26 @@ def require_regions(config: Setup) -> None:
 def mean_free_starts(sources: list[Source], rod_length: float, poisson: bool) -> list[float]:
     """Where each source begins in the free coordinate, on the Euler scale."""
     before = -math.fsum(s.rods for s in sources if s.start < 0) if poisson else 0.0
-    starts = []
+    starts, excess = [], 0.0
     for source in sources:
-        starts.append(source.start - rod_length * before)
-        before += source.rods
+        starts.append(source.start - rod_length * before - excess)
+        before, excess = before + source.rods, excess + source.excess
     return starts
 
 
 def _source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
+    """Rods of unequal lengths leave the free points the room that their mean length would."""
+    if not region.lengths:
+        return _equal_source(config, region, start, stop)
+    points = config.model_copy(update={"rod_length": 0.0})
+    if not (source := _equal_source(points, region, start, stop)):
+        return None
+    mean = mean_length(region, count := round(source.rods))
+    source = _equal_source(config.model_copy(update={"rod_length": mean}), region, start, stop)
+    return source and replace(source, excess=count * (mean - config.rod_length))
+
+
+def _equal_source(config: Setup, region: Region, start: float, stop: float) -> Source | None:
     if is_local_gibbs(config) and config.boundary == "box":
         # No centre comes within half a rod of a wall.
         (left, right), margin = extent(config), config.rod_length / 2

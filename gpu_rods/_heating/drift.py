@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._config import Config, gas_alone
 from .._gas.kicks import Kicks
 from .._gas.sources import sources_of
+from .._input.dynamics import needs_collisions
 from .._input.setup import kick_functions
 from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
@@ -51,7 +52,8 @@ class Heating:
             return f"in the trap that the repeated kicks stand for, {found}"
         return (
             f"the repeated kicks {'heat' if self.gain > 0 else 'cool'} the gas: {found}. The error "
-            "bars leave that out. If the kicks stand for a trap, shorten their step and dv alike"
+            "bars leave that out. If the kicks stand for a trap, shorten their step and dv alike; "
+            "a harmonic one has no such error as [trap]"
         )
 
 
@@ -60,7 +62,7 @@ def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
 
     Also with users' kicks, which may well be meant to change the energy.
     """
-    if (config.initial and not supply) or kick_functions(config):
+    if (config.initial and not supply) or kick_functions(config) or needs_collisions(config):
         return None
     rods = math.fsum(source.rods for source in sources_of(config)) if config.kick else 0
     rods = config.initial.mean_rods if config.initial else rods

@@ -10,10 +10,12 @@ import xxhash
 
 from .._base.arrays import Array, Integers
 from .._base.errors import InputError
+from .._base.ordered_rods import OrderedRods
 from .._input import Setup
 from .._input.initial import InitialSummary
 from .._plan import FIRST_TRIAL, GivenPoints, Plan
 from .free_points import Converter
+from .ordered_rods import ordered_rods
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays
 from .survey import Survey
@@ -56,6 +58,11 @@ class GivenStates:
         for first in range(start, stop, step):
             yield convert(first, self._ordered(first, min(first + step, stop)))
 
+    def rods(self, plan: Plan, start: int, stop: int) -> OrderedRods:
+        return ordered_rods(
+            self.config, plan, start, [in_order(self.config, self._rows(start, stop))]
+        )
+
     def counts(self, plan: Plan, start: int, stop: int) -> Integers:
         return np.count_nonzero(~np.isnan(self._rows(start, stop).x), axis=1)
 
@@ -73,6 +80,8 @@ class GivenStates:
     def summary(self) -> InitialSummary:
         """Check every row. The fingerprint depends on neither the rods' order nor their type."""
         survey, digests = Survey(self.config), [xxhash.xxh3_128() for _ in range(4)]
+        sizes = [array for array in self.arrays[3:] if array is not None]
+        digests += [xxhash.xxh3_128() for _ in sizes]
         step = max(_RODS_AT_ONCE // max(self._width, 1), 1)
         counts, distance, is_tidy = [], np.inf, True
         for first in range(0, len(self.arrays.x), step):
@@ -89,7 +98,11 @@ class GivenStates:
             arrays = [rods.x, rods.v]
             if names := survey.components:
                 arrays.append(component_numbers(self.config, rods, names))
-            for digest, array in zip(digests[1:], arrays, strict=False):
+            own = [array for array in (rods.length, rods.mass) if array is not None]
+            for digest, array in (
+                *zip(digests[1:], arrays, strict=False),
+                *zip(digests[4:], own, strict=True),
+            ):
                 for piece in _without_padding(array, rods.count):
                     digest.update(piece.data)
         self.tidiness = _Tidiness(np.concatenate(counts), distance) if is_tidy else None

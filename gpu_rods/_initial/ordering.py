@@ -37,6 +37,8 @@ class Ordered:
     min_distance: float  # between two neighbours in a row
     top_speed: float
     came_in_order: bool = True
+    length: Floats | None = None
+    mass: Floats | None = None
 
 
 def in_order(config: Setup, arrays: Arrays) -> Ordered:
@@ -64,7 +66,8 @@ def in_order(config: Setup, arrays: Arrays) -> Ordered:
         x, v = x.take(order), v.take(order)
         component = None if component is None else component.take(order)
         distance = _min_distance(x, np.fmin)
-    rods = Ordered(x, v, component, count, distance, top_speed, is_sorted)
+    length, mass = (_own_sizes(name, arrays, given, order) for name in ("length", "mass"))
+    rods = Ordered(x, v, component, count, distance, top_speed, is_sorted, length, mass)
     _check_room(config, rods, _ROUNDING * max(size, abs(start), abs(stop)), given, order)
     return rods
 
@@ -82,6 +85,18 @@ def component_numbers(config: Setup, rods: Ordered, names: Sequence[str]) -> Arr
             numbers[rods.component == name] = number
     numbers[np.isnan(rods.x)] = len(names)
     return numbers
+
+
+def _own_sizes(name: str, arrays: Arrays, x: Floats, order: Integers | None) -> Floats | None:
+    """The lengths or the masses, in order, with NaN for the padding."""
+    if (given := getattr(arrays, name)) is None:
+        return None
+    values = np.where(np.isnan(x), np.nan, np.asarray(given, float))
+    is_fine = (values <= _LARGEST) & (values >= (0 if name == "length" else 1 / _LARGEST))
+    for row, rod in np.argwhere(is_fine < ~np.isnan(x))[:1].tolist():
+        cure = "give finite numbers " + ("of 0 or more" if name == "length" else "above 0")
+        raise BadState(row, f"rod {rod} has the {name} {values[row, rod]:g}; {cure}")
+    return values if order is None else values.take(order)
 
 
 def _ends(x: Floats, count: Integers) -> Floats:
@@ -138,20 +153,28 @@ def _check_room(
         return BadState(row, f"{which}, at x = {centres}, {problem}")
 
     apart = f"keep centres at least rod_length = {a:g} apart"
-    if rods.min_distance < a - slack:
-        row, rank = np.argwhere(np.diff(rods.x) < a - slack)[0].tolist()
-        raise refuse(row, [rank, rank + 1], f"overlap; {apart}")
+    contacts, half_ends, packed = np.array(a), np.full((2, len(count)), a / 2), a * count
+    if rods.length is not None:
+        apart = "keep two centres at least their mean length apart"
+        contacts = (rods.length[:, 1:] + rods.length[:, :-1]) / 2
+        half_ends, packed = _ends(rods.length, count) / 2, np.nansum(rods.length, axis=1)
+    if rods.min_distance < np.nanmax(contacts, initial=0) - slack:
+        for row, rank in np.argwhere(np.diff(rods.x) < contacts - slack)[:1].tolist():
+            raise refuse(row, [rank, rank + 1], f"overlap; {apart}")
     if config.boundary == "line":
         return
     first, last = _ends(rods.x, count)
     if config.boundary == "ring":
-        for row in np.flatnonzero((count > 1) & (first + stop - start - last < a - slack)).tolist():
+        overlaps = first + stop - start - last < half_ends.sum(axis=0) - slack
+        for row in np.flatnonzero((count > 1) & overlaps).tolist():
             raise refuse(row, [0, count[row] - 1], f"overlap round the ring; {apart}")
     else:
-        low, high = start + a / 2, stop - a / 2
-        for row in np.flatnonzero((first < low - slack) | (last > high + slack)).tolist():
-            rank = 0 if first[row] < low - slack else count[row] - 1
-            cure = f"keep centres from {low:.12g} to {high:.12g}"
+        is_low, is_high = first < start + half_ends[0] - slack, last > stop - half_ends[1] + slack
+        for row in np.flatnonzero(is_low | is_high).tolist():
+            rank, half = (
+                (0, half_ends[0, row]) if is_low[row] else (count[row] - 1, half_ends[1, row])
+            )
+            cure = f"keep centres from {start + half:.12g} to {stop - half:.12g}"
             raise refuse(row, [rank], f"reaches outside the box; {cure}")
-    for row in np.flatnonzero(stop - start - a * count <= slack).tolist():
+    for row in np.flatnonzero(stop - start - packed <= slack).tolist():
         raise BadState(row, f"its {count[row]} rods fill the {config.boundary}; leave some room")

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Integers
 from .._base.errors import InputError
+from .._base.ordered_rods import OrderedRods
 from .._functions import FunctionError, UserFunction
 from .._functions.calling import RAISED, failure, place_of, users_traceback
 from .._functions.limits import past_limit
@@ -20,6 +21,7 @@ from .._functions.streams import generator
 from .._input import Setup
 from .._plan import FIRST_TRIAL, GivenPoints, Plan
 from .free_points import Converter
+from .ordered_rods import ordered_rods
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays, arrays_of
 
@@ -72,6 +74,18 @@ class Sampler:
         self, plan: Plan, start: int, stop: int, at_once: int, pause: Callable[[], None]
     ) -> Iterator[GivenPoints]:
         convert = Converter(self.drawer.config, plan)
+        for first, rods in self._checked(plan, start, stop):
+            yield convert(first, rods)
+
+    def rods(self, plan: Plan, start: int, stop: int) -> OrderedRods:
+        # A sampler may use its arrays again.
+        pieces = [
+            replace(own, x=own.x.copy(), v=own.v.copy())
+            for _, own in self._checked(plan, start, stop)
+        ]
+        return ordered_rods(self.drawer.config, plan, start, pieces)
+
+    def _checked(self, plan: Plan, start: int, stop: int) -> Iterator[tuple[int, Ordered]]:
         for first, arrays in self._pieces(plan.seed, start, stop):
             try:
                 rods = in_order(self.drawer.config, arrays)
@@ -80,7 +94,7 @@ class Sampler:
                 raise self.drawer.refusal(
                     first + error.row, f"returned a bad state: {error}"
                 ) from None
-            yield convert(first, rods)
+            yield first, rods
 
     def counts(self, plan: Plan, start: int, stop: int) -> Integers:
         pieces = self._pieces(plan.seed, start, stop)
@@ -131,6 +145,9 @@ class Sampler:
                 raise BadState(
                     row, f"its {count[row]} rods have no rank {rank}; change tagged_rods.ranks"
                 )
+        for name, sizes in (("length", "lengths"), ("mass", "masses")):
+            if (getattr(rods, name) is None) != (getattr(config.initial, sizes) is None):
+                raise BadState(0, f"it gives a {name} only at times; give it always, or never")
         names = config.initial.components if config.initial else ()
         if rods.component is None and names and not self._has_named_regions:
             raise BadState(0, "it names no components, as it did before; always return a State")

@@ -3,6 +3,7 @@
 The trial has the seed 0 and a block that no run reaches, so every shard and seed finds the same.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,10 @@ def tried_sampler(drawer: Drawer) -> Sampler:
 def _trial_rows(drawer: Drawer, block: int, first: int) -> Arrays:
     drawn = drawer.draw(0, first, max(block, _FIRST_SIZE))
     rods = _checked(drawer, drawn, first, _MAX_BAD_ROWS)
-    return Arrays(
-        rods.x.copy(), rods.v.copy(), None if rods.component is None else rods.component.copy()
+    others = (
+        None if own is None else own.copy() for own in (rods.component, rods.length, rods.mass)
     )
+    return Arrays(rods.x.copy(), rods.v.copy(), *others)
 
 
 def _checked(drawer: Drawer, arrays: Arrays, first: int, spare: int) -> Ordered:
@@ -69,7 +71,7 @@ def _checked(drawer: Drawer, arrays: Arrays, first: int, spare: int) -> Ordered:
         others = np.delete(np.arange(len(arrays.x)), error.row)
         return _checked(drawer, arrays.rows(others), first, spare - 1)
     v = np.where(np.isnan(rods.x), np.nan, rods.v)
-    return Ordered(rods.x, v, rods.component, rods.count, rods.min_distance, rods.top_speed)
+    return replace(rods, v=v)
 
 
 def _summed(config: Setup, trials: Arrays) -> tuple[Floats, Floats]:
@@ -85,7 +87,8 @@ def _summed(config: Setup, trials: Arrays) -> tuple[Floats, Floats]:
     )
     kinds = component_numbers(config, rods, names) + 0 * rods.x if names else 0 * rods.x
     weights = 1 + scattered(rods.x.shape[1], 0)
-    terms = np.stack([rods.x, rods.v, kinds, 1 + 0 * rods.x], axis=1) * weights
+    sizes = [own for own in (rods.length, rods.mass) if own is not None]
+    terms = np.stack([rods.x, rods.v, kinds, 1 + 0 * rods.x, *sizes], axis=1) * weights
     return np.nansum(terms, axis=2), _ROUNDING * np.nansum(np.abs(terms), axis=2)
 
 
@@ -122,18 +125,21 @@ def _keys(drawer: Drawer, trials: Arrays) -> dict[str, Any]:
     sizes = ("start", "stop", "top_speed", "typical_speed", "velocity_spread")
     changes: dict[str, Any] = {key: rounded_up(getattr(found, key)) for key in sizes}
     changes |= {key: changes[key] / 2 for key in sizes[3:]}  # these should not be overrated
+    for key in ("lengths", "masses"):
+        if ends := getattr(found, key):
+            changes[key] = rounded_up(ends[0]) / 4, rounded_up(ends[1])
     components = tuple(dict.fromkeys([*component_names(config), *found.components]))
     return {
         "initial": found.model_copy(update=changes | {"rows": None, "components": components}),
         "max_speed": config.max_speed or speed_limit(config, found.top_speed),
-        "max_rods": _room_for(config, found.min_rods, found.max_rods),
+        "max_rods": _room_for(config, found.min_rods, found.max_rods, bool(found.lengths)),
     }
 
 
-def _room_for(config: Setup, least: int, most: int) -> int:
+def _room_for(config: Setup, least: int, most: int, has_lengths: bool) -> int:
     """Spare room costs little on a CPU. In a box or ring some free length has to remain."""
     wanted = config.max_rods or min(most + most // 4 + 4 * (most - least) + 32, MAX_RODS)
-    if config.boundary == "line" or not config.rod_length:
+    if config.boundary == "line" or has_lengths or not config.rod_length:
         return wanted
     start, stop = extent(config)
     return max(min(wanted, int((stop - start) / config.rod_length - 0.01)), min(most, wanted), 1)

@@ -21,7 +21,7 @@ from .._plan import Supply
 from .given import GivenStates
 from .sampler import Drawer, SamplerFunction
 from .sampler_trial import sampler_for
-from .state import State, arrays_of
+from .state import Arrays, State, arrays_of
 
 Initial = tuple[ArrayLike, ArrayLike] | State | SamplerFunction
 _STATE_KEYS = Region.model_fields.keys() - {"start", "stop", "component"}
@@ -45,7 +45,7 @@ def load_start(
         data, folder = read_data(source)
         with_regions = config_from(_ends_and_names_alone(data := data | changes), folder)
         sampler, keys = sampler_for(Drawer(with_regions, Portable(initial)), with_regions.seed)
-        return config_from(data | _without_regions(with_regions) | keys, folder), sampler
+        return config_from(_with_states(data, with_regions, keys), folder), sampler
     try:
         arrays = arrays_of(initial)
     except InputError as error:
@@ -66,14 +66,15 @@ def load_start(
             f"{wanted:,}",
         )
     supply = GivenStates(with_regions, arrays, arrays, rows)
-    data |= _without_regions(with_regions) | {"initial": supply.summary()}
-    return config_from(data, folder), supply
+    return config_from(
+        _with_states(data, with_regions, {"initial": supply.summary()}), folder
+    ), supply
 
 
 def _ends_and_names_alone(data: Mapping[str, Any]) -> dict[str, Any]:
     """A config with empty regions. Checks of the rods, such as of their ranks, come later."""
     kept = {key: value for key, value in data.items() if key in Setup.model_fields}
-    kept |= {"initial": None, "ensemble": "grand-canonical"}
+    kept = {"rod_length": 0} | kept | {"initial": None, "ensemble": "grand-canonical"}
     if isinstance(regions := data.get("region"), list | tuple):
         kept["region"] = [_emptied(region) for region in regions]
     return kept
@@ -82,13 +83,21 @@ def _ends_and_names_alone(data: Mapping[str, Any]) -> dict[str, Any]:
 def _emptied(region: Any) -> Any:
     if not isinstance(region, Mapping):
         return region
+    for key, own in (("lengths", "length"), ("masses", "mass")):
+        if region.get(key) is not None:
+            raise InputError(
+                f"region.{key}: `initial` takes the regions' place; remove the key, and give "
+                f"gpu_rods.State(x, v, {own}=…)"
+            )
     kept = {key: value for key, value in region.items() if key not in _STATE_KEYS}
     return kept | {"density": 0, "velocity": {"kind": "discrete", "values": [0]}}
 
 
-def _without_regions(config: Config) -> dict[str, Any]:
+def _with_states(data: Mapping[str, Any], config: Config, keys: dict[str, Any]) -> dict[str, Any]:
+    """The summary in `keys` takes the regions' place. States with lengths need no rod_length."""
     ends = None if config.boundary == "line" else extent(config)
-    return {"region": [], "ensemble": config.ensemble, "extent": ends}
+    found = {**data, "region": [], "ensemble": config.ensemble, "extent": ends} | keys
+    return {"rod_length": 0} | found if keys["initial"].lengths else found
 
 
 def read_initial(name: str | None, files: Files) -> Initial | None:
@@ -102,7 +111,7 @@ def read_initial(name: str | None, files: Files) -> Initial | None:
     path = user_path(name, "--initial")
     try:
         with np.load(path) as file:
-            found = {key: file[key] for key in ("x", "v", "component") if key in file}
+            found = {key: file[key] for key in Arrays._fields if key in file}
     except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
             f"--initial: cannot read {path} ({reason(error)}); write it with "

@@ -22,6 +22,8 @@ class State:
         x: The centres.
         v: The velocities.
         component: The name of each rod's component. By default, that of the nearest region.
+        length: Each rod's length. By default `rod_length`.
+        mass: Each rod's mass. By default 1. With it, collisions are taken one by one.
 
     Examples:
         >>> import gpu_rods
@@ -34,6 +36,8 @@ class State:
     x: ArrayLike
     v: ArrayLike
     component: ArrayLike | None = None
+    length: ArrayLike | None = None
+    mass: ArrayLike | None = None
 
 
 class Arrays(NamedTuple):
@@ -42,10 +46,12 @@ class Arrays(NamedTuple):
     x: Array
     v: Array
     component: Array | None
+    length: Array | None = None
+    mass: Array | None = None
 
     def rows(self, which: slice | Array) -> "Arrays":
-        component = None if self.component is None else self.component[which]
-        return Arrays(self.x[which], self.v[which], component)
+        others = (None if array is None else array[which] for array in self[2:])
+        return Arrays(self.x[which], self.v[which], *others)
 
 
 def arrays_of(given: Any, rows: int | None = None) -> Arrays:
@@ -57,6 +63,9 @@ def arrays_of(given: Any, rows: int | None = None) -> Arrays:
     named = {"x": _real("x", given.x), "v": _real("v", given.v)}
     if given.component is not None:
         named["component"] = _names(given.component)
+    for name in ("length", "mass"):
+        if (values := getattr(given, name)) is not None:
+            named[name] = _real(name, values)
     shapes = ", ".join(f"{name} has the shape {array.shape}" for name, array in named.items())
     wanted = f"({rows or 'realization'}, rod)"
     try:
@@ -67,8 +76,8 @@ def arrays_of(given: Any, rows: int | None = None) -> Arrays:
     if len(shape) != 2 or not shape[0] or not has_all_rods or rows not in (None, shape[0]):
         hint = ", as with .sel(time=0)" if len(shape) == 3 else ""
         raise InputError(f"{shapes}; make each {wanted}{hint}")
-    x, v, *component = (np.broadcast_to(array, shape) for array in named.values())
-    return Arrays(x, v, component[0] if component else None)
+    whole = {name: np.broadcast_to(array, shape) for name, array in named.items()}
+    return Arrays(whole["x"], whole["v"], *map(whole.get, Arrays._fields[2:]))
 
 
 def _plain(name: str, values: Any) -> Array:

@@ -1,6 +1,7 @@
 """The bounds and sizes of some states, from which the plan takes its fixed-point scales."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,12 +26,17 @@ class Survey:
         self._start, self._stop, self._top_speed = math.inf, -math.inf, 0.0
         self._velocities: list[Floats] = []
         self._names: dict[str, None] = {}
+        self._ranges: dict[str, Any] = {}
 
     def add(self, rods: Ordered) -> None:
         count = rods.count
         self._min_rods = min(self._min_rods, count.min())
         self._max_rods = max(self._max_rods, count.max())
         self._rods, self._realizations = self._rods + count.sum(), self._realizations + len(count)
+        for key, sizes in (("lengths", rods.length), ("masses", rods.mass)):
+            if sizes is not None and count.any():
+                known = [*self._ranges.get(key, ()), np.nanmin(sizes), np.nanmax(sizes)]
+                self._ranges[key] = min(known), max(known)
         if not count.any():
             return
         self._start = min(self._start, np.nanmin(rods.x[:, 0]))
@@ -64,6 +70,7 @@ class Survey:
             typical_speed=speeds[len(speeds) * 68 // 100] if len(speeds) else self._top_speed,
             velocity_spread=(v[len(v) * 84 // 100] - v[len(v) * 16 // 100]) / 2 if len(v) else 0,
             components=tuple(self.components),
+            **self._ranges,
         )
 
     def _add_names(self, rods: Ordered) -> None:

@@ -21,6 +21,9 @@ class InitialSummary(ConfigTable):
     typical_speed: NonNegative
     velocity_spread: NonNegative
     components: tuple[str, ...] = ()
+    # The least and the most, if the states have their own.
+    lengths: tuple[NonNegative, NonNegative] | None = None
+    masses: tuple[NonNegative, NonNegative] | None = None
 
     def is_same(self, other: "InitialSummary") -> bool:
         if self.rows is None:

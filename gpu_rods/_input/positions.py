@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationInfo
 
+from .._base.arrays import Floats
 from .tables import read_rods
 from .types import Interval, table_path
 
@@ -41,7 +42,7 @@ def with_files_read(region: Mapping[str, Any], info: ValidationInfo) -> dict[str
 def check_room(
     region: Interval,
     positions: Sequence[float],
-    rod_length: float,
+    lengths: Floats | float,
     is_a_ring: bool,
     info: ValidationInfo,
 ) -> None:
@@ -60,16 +61,21 @@ def check_room(
         key = f"region from {region.start:g} to {region.stop:g}"
         return f"{key}: the rod{many} in {text}, at {centres},"
 
-    margin = 0.0 if is_a_ring else rod_length / 2
-    low, high = region.start + margin, region.stop - margin
-    for place in np.flatnonzero((x < low - slack) | (x > high + slack))[:1]:
+    half = np.broadcast_to(lengths, x.shape) / 2
+    lows, highs = region.start + half * (not is_a_ring), region.stop - half * (not is_a_ring)
+    for place in np.flatnonzero((x < lows - slack) | (x > highs + slack))[:1]:
+        low, high = lows[place], highs[place]
         raise ValueError(
             f"{where(place)} reaches outside the region; keep centres from {low:.12g} to "
             f"{high:.12g}, or widen the region"
         )
     gaps = np.diff(x, append=x[0] + region.length if is_a_ring else np.inf)
-    for place in np.flatnonzero(gaps < rod_length - 2 * slack)[:1]:
+    contacts, name = (
+        half + np.roll(half, -1),
+        "their mean length" if np.ndim(lengths) else "rod_length",
+    )
+    for place in np.flatnonzero(gaps < contacts - 2 * slack)[:1]:
         raise ValueError(
             f"{where(place, (place + 1) % len(x))} overlap; keep centres at least "
-            f"rod_length = {rod_length:g} apart"
+            f"{name} = {contacts[place]:g} apart"
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -14,9 +14,11 @@ from .tables import read_table
 from .types import (
     ConfigTable,
     Interval,
+    Listed,
     NonNegative,
     NonNegatives,
     Numbers,
+    Positive,
     require_equal_lengths,
     require_increasing,
     table_path,
@@ -64,6 +66,20 @@ class Region(Interval):
     positions: Numbers | None = Field(None, description="Fixed centres: a list, or a file.")
     velocities: Numbers | None = Field(None, description="A fixed velocity for each position.")
     component: str | None = Field(None, description="A name that travels with these velocities.")
+    lengths: NonNegatives | None = Field(
+        None, description="The rods' lengths, repeated from the left, in place of rod_length."
+    )
+    masses: Annotated[tuple[Positive, ...], Listed, Field(min_length=1)] | None = Field(
+        None, description="The rods' masses, repeated from the left. By default 1."
+    )
+    shuffle: bool | None = Field(
+        None, description="Whether each realization has these rods in a random order."
+    )
+
+    @field_validator("shuffle")
+    @classmethod
+    def _false_is_absent(cls, value: bool | None) -> bool | None:
+        return value or None
 
     @model_validator(mode="before")
     @classmethod

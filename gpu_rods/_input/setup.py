@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from .dynamics import Trap, check_dynamics, lengths_in, mean_length
 from .initial import InitialSummary
 from .kicks import Kick, check_kicks
 from .positions import check_room
@@ -30,7 +31,9 @@ from .types import (
 class Setup(ConfigTable):
     """The gas, the times and the cells. A Config adds a section for each observable."""
 
-    rod_length: NonNegative = Field(description="The length a of every rod. 0 gives the ideal gas.")
+    rod_length: NonNegative = Field(
+        description="The length a of a rod, unless its region has lengths. 0 gives the ideal gas."
+    )
     realizations: Annotated[Whole, Field(ge=1, le=MAX_REALIZATIONS)] = Field(
         description="How many independent gases are averaged."
     )
@@ -55,6 +58,10 @@ class Setup(ConfigTable):
         None, description="Cells in velocity, for the phase density."
     )
     kick: tuple[Kick, ...] | None = Field(None, description="Sudden changes of velocity.")
+    trap: Trap | None = Field(None, description="A harmonic trap, with no time step.")
+    lengths_travel: bool | None = Field(
+        None, description="Whether a length follows its velocity. By default it stays with its rod."
+    )
     max_speed: Annotated[Number, Field(gt=0)] | None = Field(
         None, description="No sampler or kick function may pass it. By default a trial decides."
     )
@@ -68,6 +75,24 @@ class Setup(ConfigTable):
     def to_dict(self) -> dict[str, Any]:
         """Return the config as plain data, with defaults filled in and tables inline."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _do_without_rod_length(cls, data: Any) -> Any:
+        """If every region has its own lengths."""
+        regions = data.get("region") if isinstance(data, Mapping) else None
+        if not isinstance(regions, list | tuple) or "rod_length" in data:
+            return data
+        keys = [
+            own if isinstance(own, Mapping) else getattr(own, "__dict__", {}) for own in regions
+        ]
+        has_own = [own.get("lengths") is not None for own in keys if own.get("density") != 0]
+        return {**data, "rod_length": 0} if has_own and all(has_own) else data
+
+    @field_validator("lengths_travel")
+    @classmethod
+    def _false_is_absent(cls, value: bool | None) -> bool | None:
+        return value or None
 
     @field_validator("times", mode="before")
     @classmethod
@@ -102,6 +127,7 @@ class Setup(ConfigTable):
 
     @model_validator(mode="after")
     def _check_together(self, info: ValidationInfo) -> Self:
+        check_dynamics(self)
         _check_packing(self, info)
         _check_boundary(self)
         check_kicks(self.kick or (), extent(self) if self.boundary != "line" else None)
@@ -144,8 +170,9 @@ def component_names(config: Setup) -> list[str]:
 
 
 def _check_packing(config: Setup, info: ValidationInfo) -> None:
-    a = config.rod_length
     for region in config.region:
+        a = mean_length(region, 0) if region.lengths else config.rod_length
+        key = "the mean of lengths" if region.lengths else "rod_length"
         if region.positions and config.ensemble in ("poisson", "gibbs"):
             raise ValueError(
                 f"region from {region.start:g} to {region.stop:g}: positions need partitions, "
@@ -154,12 +181,13 @@ def _check_packing(config: Setup, info: ValidationInfo) -> None:
             )
         if region.positions:
             is_a_ring = config.boundary == "ring" and len(config.region) == 1
-            check_room(region, region.positions, a, is_a_ring, info)
+            lengths = lengths_in(region, len(region.positions)) if region.lengths else a
+            check_room(region, region.positions, lengths, is_a_ring, info)
         elif a * region.peak_density >= 1:
             raise ValueError(
-                f"region from {region.start:g} to {region.stop:g}: rod_length × density is "
+                f"region from {region.start:g} to {region.stop:g}: {key} × density is "
                 f"{a * region.peak_density:g}, so the rods do not fit; lower the density below "
-                f"{1 / a:g} or shorten rod_length"
+                f"{1 / a:g} or shorten {key}"
             )
 
 

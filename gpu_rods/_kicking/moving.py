@@ -48,6 +48,9 @@ class Mover:
         self._last_time = ""
 
     def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
+        if name in ("length", "mass"):
+            each = self._plan.requests.setup.rod_length if name == "length" else 1.0
+            return 0 * self._start["v"][members] + each
         return self._now(name)[members] if row else self._start[name][members].copy()
 
     def _now(self, name: str) -> Array:
@@ -109,10 +112,7 @@ class Mover:
             self._note_injected(own, lines.directions)
         if (speed := lines.kick(v)) > limit:
             row, rod = np.argwhere(~(np.abs(lines.v) <= limit))[0].tolist()
-            cure = "return finite numbers, and mind the NaN that pads x and v"
-            if abs(found := v[row, rod]) < _LARGEST:
-                cure = f"that is {past_limit('max_speed', limit, abs(found))}"
-            raise Misfit(f"returned the velocity {found:g} for rod {rod}; {cure}", row)
+            raise refusal_of(v[row, rod], row, rod, limit)
         self.top_speed = max(self.top_speed, speed)
 
     def _note_injected(self, v: Floats, directions: Floats | None) -> None:
@@ -131,6 +131,13 @@ class Mover:
         )
         state = RankedRods(lines.time, x, laps, direction, index, x)
         with_velocities(self._plan, rods, state, v[changed], self._injected)
+
+
+def refusal_of(found: float, row: int, rod: int, limit: float) -> Misfit:
+    cure = "return finite numbers, and mind the NaN that pads x and v"
+    if abs(found) < _LARGEST:
+        cure = f"that is {past_limit('max_speed', limit, abs(found))}"
+    return Misfit(f"returned the velocity {found:g} for rod {rod}; {cure}", row)
 
 
 def velocities_in(returned: Any, shape: tuple[int, ...]) -> Floats:

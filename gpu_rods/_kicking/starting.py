@@ -1,15 +1,22 @@
 """Join a config and its `kicks`."""
 
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
+import numpy as np
+
+from .._backends.pilot import host_backend
 from .._base.errors import InputError, suggestion
 from .._config import Config, gas_alone
 from .._functions import FunctionError, Functions
 from .._functions.examining import require_functions
 from .._functions.limits import speed_limit
+from .._functions.rods import Rods
 from .._functions.shipping import Portable
 from .._gas.counts import rod_counts
 from .._gas.kicks import Kicks
+from .._input.dynamics import is_ordered
 from .._input.setup import kick_functions
 from .._plan import FIRST_TRIAL, Supply, make_plan
 from .moving import Mover
@@ -20,6 +27,7 @@ from .trial import records_of
 # that would take seconds or gigabytes.
 _BLOCK_RODS, _LEAST_BLOCK_RODS, _MAX_BLOCK = 2**16, 2**12, 1024
 _BLOCK_ROD_KICKS, _BLOCK_ROD_SNAPSHOTS = 2**26, 2**24
+_ORDERED_ROD_SNAPSHOTS, _ORDERED_TRIAL_KICKS = 2**18, 2**8
 _TRIAL_RODS, _TRIAL_ROD_KICKS, _TRIAL_KICKS, _MAX_GROWTH = 2**11, 2**24, 2**12, 64
 
 
@@ -32,7 +40,8 @@ def with_kicks(
         return config, supply
     records = records_of(config, supply, functions)
     if not has_speed_limit:
-        limit = speed_limit(config, _top_speed(config, supply, functions))
+        trial = _top_speed_in_order if is_ordered(config) else _top_speed
+        limit = speed_limit(config, trial(config, supply, functions))
         config = config.model_copy(update={"max_speed": max(limit, config.max_speed or 0)})
     code = {name: Portable(function) for name, function in functions.items()}
     return config, Kicked(config, supply, code, _block_size(config), records)
@@ -57,6 +66,8 @@ def _block_size(config: Config) -> int:
     kicks = sum(kick.count for kick in config.kick or ())
     rods = max(min(_BLOCK_RODS, _BLOCK_ROD_KICKS // kicks), _LEAST_BLOCK_RODS)
     rods = min(rods, _BLOCK_ROD_SNAPSHOTS // min(len(config.times), kicks))
+    if is_ordered(config):  # its blocks are not kept, so they should be no larger than a function's
+        rods = min(rods, _ORDERED_ROD_SNAPSHOTS // len(config.times))
     each = int(rod_counts(config).mean) + 1
     return min(1 << max(rods // each, 1).bit_length() - 1, _MAX_BLOCK)
 
@@ -76,3 +87,29 @@ def _top_speed(config: Config, supply: Supply | None, functions: Functions) -> f
         for k in range(taken):
             mover.kick(kicks, k)
     return start + (mover.top_speed - start) * min(len(kicks) / max(taken, 1), _MAX_GROWTH)
+
+
+def _top_speed_in_order(config: Config, supply: Supply | None, functions: Functions) -> float:
+    """The same for rods that only their backend can move."""
+    kicks, speeds = Kicks.of(config), [0.0]
+    if not kicks:
+        return 0.0
+
+    def watched(name: str, rods: Rods) -> Any:
+        speeds.append(float(np.nanmax(np.abs(rods.v), initial=0)))
+        returned = functions[name](rods)
+        with suppress(TypeError, ValueError):  # the run refuses it, with the reason
+            found = np.abs(np.asarray(returned, float))
+            speeds.append(float(found[found < 1e20].max(initial=0)))
+        return returned
+
+    taken = min(len(kicks), _ORDERED_TRIAL_KICKS)
+    alone = gas_alone(config, [float(kicks.times[taken - 1])])
+    alone = alone.model_copy(update={"seed": 0, "max_speed": 1e6 * speed_limit(config, 0)})
+    size = min(max(int(_TRIAL_RODS / (rod_counts(config).mean + 1)), 1), _block_size(config), 16)
+    code = {name: Portable(partial(watched, name)) for name in functions}
+    plan = make_plan(alone, supply=Kicked(alone, supply, code, size, ()))
+    with suppress(InputError):
+        host_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + size)
+    start = speeds[1] if speeds[1:] else 0.0
+    return start + (max(speeds) - start) * min(len(kicks) / taken, _MAX_GROWTH)

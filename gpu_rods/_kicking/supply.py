@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from .._backends.drawing import drawn_counts, drawn_points
-from .._base.arrays import Integers
+from .._base.arrays import Floats, Integers
 from .._base.memory import require_memory
+from .._base.ordered_rods import OrderedRods
 from .._config import Config
 from .._functions import FunctionError, Functions, UserFunction
 from .._functions.shipping import Portable, require_same
 from .._gas.kicks import Kicks
 from .._plan import FIRST_TRIAL, GivenPoints, Plan, Supply
 from .moving import Mover
+from .ordered import kicked_velocities
 from .trial import records_of
 
 _BYTES_PER_ROD, _BYTES_PER_LAYER = 120, 16
@@ -86,10 +88,29 @@ class Kicked:
     def _functions(self) -> Functions:
         return {name: code.function for name, code in self.code.items()}
 
+    def rods(self, plan: Plan, start: int, stop: int) -> OrderedRods:
+        assert self.unkicked
+        return self.unkicked.rods(plan, start, stop)
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """The whole ones that hold these realizations."""
+        for first in range(start - start % self.size, stop, self.size):
+            is_cut = self.end is not None and first < FIRST_TRIAL
+            yield first, min(first + self.size, self.end or 0) if is_cut else first + self.size
+
+    def kick(
+        self,
+        plan: Plan,
+        name: str,
+        time: float,
+        repeat: int,
+        now: OrderedRods,
+        initial: OrderedRods,
+    ) -> Floats:
+        return kicked_velocities(plan, name, self.code[name].function, time, repeat, now, initial)
+
     def _kicked_block(self, plan: Plan, first: int, pause: Callable[[], None]) -> GivenPoints:
-        config, stop = plan.requests.setup, first + self.size
-        if self.end is not None and first < FIRST_TRIAL:
-            stop = min(stop, self.end)
+        config, (_, stop) = plan.requests.setup, next(self.blocks(first, first + 1))
         given, kicks = starting_points(plan, self.unkicked, first, stop), Kicks.of(config)
         if not plan.host_kicks:
             return given

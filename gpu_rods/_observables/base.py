@@ -45,6 +45,10 @@ class Observable:
     def validate(self, config: Setup) -> None:
         """Raise a ValueError, with the key and the cure, if the section does not suit the rest."""
 
+    def leans_on_the_mapping(self, config: Setup) -> str:
+        """Why it cannot measure unequal rods or those in a trap, if it cannot."""
+        return ""
+
     def request(self, config: Setup, requests: Requests) -> None:
         """Ask for probes, and for reductions of their values."""
 

@@ -25,7 +25,7 @@ def bounds_of(
     config: Setup, sources: list[Source], capacity: int, kicks: Kicks
 ) -> tuple[Bounds, list[str]]:
     """Also what the user should know of the fields' precision."""
-    speed, typical = _speeds(sources)
+    speed, typical = speeds_of(sources)
     spreads = np.min([_spreads(source.drawn) for source in sources] or [[np.inf] * 2], axis=0)
     if given := config.initial:
         speed, typical = given.top_speed, given.typical_speed or math.inf
@@ -95,7 +95,7 @@ def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
     return math.ceil(reach / free_length) + 1
 
 
-def _speeds(sources: list[Source]) -> tuple[float, float]:
+def speeds_of(sources: list[Source]) -> tuple[float, float]:
     """The top speed at the start, and the typical one of the slowest source that moves."""
     top, typical = 0.0, math.inf
     for mixture in (source.drawn for source in sources):

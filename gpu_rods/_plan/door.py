@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array, Floats, Integers
 from .._base.c_structs import c_struct, pack
+from .._base.ordered_rods import OrderedRods
 
 if TYPE_CHECKING:
     from .plan import Plan
@@ -76,6 +77,9 @@ class Supply(Protocol):
 
         `pause` is called often during long work, and raises if the run is to stop.
         """
+
+    def rods(self, plan: "Plan", start: int, stop: int) -> OrderedRods:
+        """The same realizations at t = 0, for a run that keeps its rods in order."""
 
     @property
     def end(self) -> int | None:

@@ -15,6 +15,7 @@ from .._gas.counts import CountLaw, count_law, rod_counts
 from .._gas.kicks import Kicks
 from .._gas.sources import Source, sources_of
 from .._gas.velocity_mixture import velocity_range
+from .._input.dynamics import is_ordered
 from .._input.setup import extent, is_local_gibbs
 from .._observables import Observable, observables_of
 from .._probes.products import Pilot, Products
@@ -26,6 +27,7 @@ from .edges import EdgeTables
 from .faults import Fault
 from .gibbs import gibbs_cautions
 from .kicks import kick_tables
+from .ordered import expected_collisions, ordered_bounds
 from .plan import Boundary, Part, Plan
 from .records import RecordLayout, probe_tables, record_sections, reduction_tables
 from .tables import for_given_states, sampling_tables
@@ -55,17 +57,19 @@ def make_plan(
     laws = [count_law(config, source) for source in sources]
     kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
     _, capacity, mean_rods = rod_counts(config)
-    bounds, cautions = bounds_of(config, sources, capacity, kicks)
+    ordered = is_ordered(config)
+    bounds, cautions = (ordered_bounds if ordered else bounds_of)(config, sources, capacity, kicks)
     if is_local_gibbs(config):
         cautions += gibbs_cautions(config, sources)
-    requests = Requests(config, bounds, may_refine=Fault.COARSE not in faults, cautions=cautions)
-    separation = separation_of(config, sources, kicks, bounds.likely_speed)
-    if (config.initial or has_fixed_beams(sources)) and Fault.LATE_KICKS not in faults:
+    may_refine = not (ordered or Fault.COARSE in faults)
+    requests = Requests(config, bounds, may_refine=may_refine, cautions=cautions)
+    separation = 0.0 if ordered else separation_of(config, sources, kicks, bounds.likely_speed)
+    if (config.initial or has_fixed_beams(sources)) and not (ordered or Fault.LATE_KICKS in faults):
         kicks = kicks.joined(config.times)
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
     fastest = max([requests.bounds.speed, *(abs(tracer[0]) for tracer in requests.tracers)])
-    batch_limit = _batch_limit(requests, most_laps(config, requests.bounds.rods, fastest))
+    batch_limit = _batch_limit(requests, 0 if ordered else most_laps(config, bounds.rods, fastest))
     layout = _layout(requests)
     record = RecordLayout.of(requests).record_size
     advice = "use fewer times, or fewer rods for functions and samples"
@@ -78,7 +82,7 @@ def make_plan(
     cells, (start, stop) = config.cells, extent(config)
     snapshots = _snapshots(config, sources, laws, exact_ranks=record > 0)
     # One function among the kicks takes all of them out of the kernels.
-    host_kicks = len(kicks) * any(kicks.functions)
+    host_kicks = len(kicks) * (ordered or any(kicks.functions))
     snapshots["kicks"] = 0 if host_kicks else kicks.through(np.array([0, *config.times]))
     space = Part(
         "Space",
@@ -100,7 +104,8 @@ def make_plan(
     def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
         reductions = reduction_tables(requests, layout, pilots)
         tables = (*parts, kicking, probes, reductions)
-        return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply, host_kicks)
+        plan = Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply, host_kicks)
+        return replace(plan, collisions=expected_collisions(config, sources, mean_rods))
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
     if pilots is None or (callable(pilots) and not products):

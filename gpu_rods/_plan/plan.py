@@ -79,6 +79,7 @@ class Plan:
     pilots: Mapping[str, Pilot]
     supply: Supply | None = None
     host_kicks: int = 0  # those that the supply does, and not the kernels
+    collisions: float = 0.0  # roughly, in one realization, if they are taken one by one
     rare: RareSampling | None = None
 
     @property
@@ -98,6 +99,11 @@ class Plan:
     def rod_snapshots(self) -> float:
         """The work in one realization. A kick counts as a time."""
         return self.mean_rods * (self.ranking_passes + self.host_kicks)
+
+    @property
+    def work(self) -> float:
+        """In rod-snapshots, of which a collision costs several."""
+        return self.rod_snapshots + 8 * self.collisions
 
     @property
     def ranking_passes(self) -> int:

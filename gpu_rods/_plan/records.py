@@ -15,6 +15,7 @@ from .._probes import Requests, Values
 from .._probes.products import Pilot, Products
 from .._probes.reductions import Histogram, Powers
 from .._probes.requests import TAGGED_BITS
+from .._probes.states import planes_of
 from .._sums.tally import Layout, Section
 from .edges import EdgeTables
 from .plan import Part
@@ -42,7 +43,9 @@ class RecordLayout(NamedTuple):
     @classmethod
     def of(cls, requests: Requests) -> "RecordLayout":
         slots, rods = constants(), requests.bounds.rods
-        states = slots["STATE_SLOTS"] + 3 * rods if requests.wants_states else 0
+        states = (
+            slots["STATE_SLOTS"] + planes_of(requests.setup) * rods if requests.wants_states else 0
+        )
         looks_back = (
             requests.counts_passages or requests.tracers or requests.has_tagged_rods or states
         )

@@ -33,10 +33,12 @@ def sampling_tables(
     offsets, margins = [np.zeros(0)], _margins(config, sources, laws, separation)
     shapes: dict[tuple[Shape, float], int] = {}
     first_threshold = first_part = first_offset = 0
+    excess = 0.0  # of the unequal lengths on the left
     for k, (row, source, law) in enumerate(zip(rows, sources, laws, strict=True)):
         # Between partitions the free interval depends on the counts, so the kernel finds it.
         start = free_starts[k] if poisson else source.start
         length = source.length - config.rod_length * source.rods if poisson else source.length
+        start, length, excess = start - excess, length - source.excess, excess + source.excess
         row["start"] = (start - config.cells.start) / config.cells.width
         row["length"], row["component"] = length / config.cells.width, source.component
         thresholds.append(np.cumsum(law.probabilities)[:-1])
@@ -97,6 +99,7 @@ def _margins(
     for number, (k, own) in enumerate(fixed.items()):
         after -= own.count
         highest = stop - sources[k].start - config.rod_length * onwards[k]
+        highest -= math.fsum(source.excess for source in sources[k:])
         if config.boundary == "ring" and len(sources) == 1 and own.listed is not None:
             highest += own.listed[0]
         highest -= step * (len(fixed) - number) + separation * (after + 1)

@@ -29,6 +29,9 @@ class Bounds(NamedTuple):
     laps: int  # how often a free point crosses the box or ring
     likely_speed: float  # which only a resonance with the kicks would pass
     spreads: tuple[float, float]  # the finest detail in the laws of a rod's momentum and energy
+    charges: tuple[float, float] | None = None  # the most momentum and energy, if masses differ
+    reach: float = math.inf  # how far a trap lets a rod move
+    jumps: float = 0.0  # and how far lengths that travel may shift it
 
     @property
     def scales(self) -> ChargeScales:
@@ -37,7 +40,7 @@ class Bounds(NamedTuple):
 
     def scales_for(self, momentum_bits: int, energy_bits: int) -> ChargeScales:
         bits = (min(max(b, self.charge_bits), _MAX_FINE_BITS) for b in (momentum_bits, energy_bits))
-        return ChargeScales(*map(_scale, charges_at(self.speed), bits))
+        return ChargeScales(*map(_scale, self.charges or charges_at(self.speed), bits))
 
     def too_coarse(self, scales: ChargeScales) -> list[int]:
         """The charges, 1 for momentum and 2 for energy, whose variances the rounding would bias."""

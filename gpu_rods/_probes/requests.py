@@ -216,7 +216,8 @@ class Requests:
     def reaches(self) -> Floats:
         """For each time, a length that no rod has moved further than, rounding included."""
         setup, (start, stop) = self.setup, extent(self.setup)
-        reach = self.bounds.speed * np.array(setup.times)
+        reach = self.bounds.speed * np.array(setup.times) + self.bounds.jumps
+        reach = np.minimum(reach, self.bounds.reach)
         reach = np.minimum(reach, stop - start) if setup.boundary == "box" else reach
         size = max(abs(start), abs(stop), abs(setup.cells.start))
         return np.ldexp(1.0, np.frexp(1.001 * reach + 2.0**-40 * size)[1])

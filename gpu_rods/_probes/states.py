@@ -9,10 +9,16 @@ import numpy as np
 from .._base.arrays import Array, Floats, Integers
 from .._base.c_structs import constants
 from .._input import Setup
+from .._input.dynamics import is_ordered
 from .._input.setup import extent
 
 Members = slice | Integers
 _ALL = slice(None)
+
+
+def planes_of(setup: Setup) -> int:
+    """Centres, velocities and labels; and lengths and masses, if these may differ."""
+    return 5 if is_ordered(setup) else 3
 
 
 class StateRecords:
@@ -31,7 +37,9 @@ class StateRecords:
             records[..., slots[k]] for k in ("STATE_WINDINGS", "STATE_TURNS")
         )
         self.width, self._least = max(int(self.count.max()), min_width), int(self.count.min())
-        self._planes = records[..., slots["STATE_SLOTS"] :].reshape(*records.shape[:2], 3, capacity)
+        self._planes = records[..., slots["STATE_SLOTS"] :].reshape(
+            *records.shape[:2], planes_of(setup), capacity
+        )
         # Of the columns from the least count on.
         self._padding = xp.arange(self._least, self.width) >= self.count[:, None]
         self.first_row = records.shape[1] - len(setup.times)
@@ -55,6 +63,16 @@ class StateRecords:
     def label(self, row: int, members: Members = _ALL, width: int | None = None) -> Integers:
         rods = self._columns(2, row, members, width, -1)
         return self.xp.take_along_axis(self._starting_ranks[members], rods, axis=1)
+
+    def length(self, row: int, members: Members = _ALL, width: int | None = None) -> Floats:
+        if is_ordered(self._setup):
+            return self._columns(3, row, members, width, np.nan)
+        return 0 * self.v(row, members, width) + self._setup.rod_length
+
+    def mass(self, row: int, members: Members = _ALL, width: int | None = None) -> Floats:
+        if is_ordered(self._setup):
+            return self._columns(4, row, members, width, np.nan)
+        return 0 * self.v(row, members, width) + 1
 
     @cached_property
     def _starting_ranks(self) -> Integers:

@@ -65,7 +65,7 @@ class Predictions:
 
     def _compute(self, name: str) -> Dataset | None:
         try:
-            config_for_theory(self.config)
+            config_for_theory(self.config, knows_lengths=name == "euler")
         except theory.NotApplicable as error:
             self.refusals[name] = str(error)
             return None

@@ -17,7 +17,7 @@ class Batches:
         self._todo = deque(todo)
         self._seconds = seconds + SECONDS_PER_WORD * plan.layout.words
         first_work = _FIRST_ROD_SNAPSHOTS + 2 * plan.layout.words
-        self._size = first_work / (plan.rod_snapshots + plan.layout.words / 100)
+        self._size = first_work / (plan.work + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
         self._block = max(self._block, plan.supply.block if plan.supply else 1)
         self._block = max(self._block, plan.rare.block if plan.rare else 1)

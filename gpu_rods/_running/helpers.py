@@ -16,6 +16,7 @@ from typing import Any
 
 from .._backends.base import Backend
 from .._backends.cpu import CpuBackend, usable_cores
+from .._backends.ordered import OrderedBackend
 from .._base.errors import InputError, log
 from .._base.memory import memory_limit
 from .._functions import Functions, block_size
@@ -119,7 +120,7 @@ class Helpers:
         log.info(
             "your code now runs in %d processes; --no-processes keeps it in one", 1 + len(started)
         )
-        if isinstance(backend, CpuBackend):
+        if isinstance(backend, CpuBackend | OrderedBackend) and backend.name == "cpu":
             self._restore = partial(backend.use_threads, backend.width)
             backend.use_threads(1)
 

@@ -30,7 +30,7 @@ class LocalExecutor(Executor):
         self, plan: Plan, hardware: Hardware, functions: Functions | None, helpers: Helpers | None
     ) -> None:
         super().__init__()
-        self.batch_seconds = 1.0 if plan.rod_snapshots > _MANY_ROD_SNAPSHOTS else 0.25
+        self.batch_seconds = 1.0 if plan.work > _MANY_ROD_SNAPSHOTS else 0.25
         self._plan, self._hardware, self._functions = plan, hardware, functions
         self._helpers = helpers
         self._backends: dict[int, Backend] = {}  # one, or one for each GPU

@@ -7,14 +7,18 @@ from functools import partial
 from typing import TypeVar
 
 from .._backends.base import Backend
+from .._backends.cpu import usable_cores
+from .._backends.ordered.progress import long_run_warning
 from .._backends.pilot import host_backend, is_a_long_pilot, run_pilot
 from .._base.errors import log
 from .._functions import Functions
 from .._gas.kicks import acting_times
 from .._heating import heating_of
+from .._input.dynamics import is_ordered, needs_collisions, oddity_of
 from .._plan import Plan
 from .._rare import with_rare_events
 from .._store.result import Result
+from .._sums.spans import size_of
 from .cluster import ClusterExecutor
 from .display import Display
 from .executor import TICK, Executor
@@ -45,6 +49,8 @@ def prepare(
             log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
     if heating := heating_of(config, result.plan.supply):
         (log.warning if heating.matters else log.info)("%s", heating)
+    if is_ordered(config):
+        _announce_way(result, options)
     if result.needs_pilot:
         task = "the pilot for the error bars of the correlations"
         result.take_pilot(
@@ -59,6 +65,17 @@ def prepare(
             stopper,
             display,
         )
+
+
+def _announce_way(result: Result, options: Options) -> None:
+    config, each = result.config, result.plan.collisions
+    if not needs_collisions(config):
+        log.info("the rods move by the mapping for unequal lengths")
+        return
+    log.info("collisions are taken one by one, because of %s", oddity_of(config))
+    cores = options.hardware.threads or usable_cores()
+    if warning := long_run_warning(each * size_of(result.missing), cores):
+        log.warning("%s", warning)
 
 
 def _pilot(

@@ -10,19 +10,21 @@ from .._backends.base import Backend
 from .._base.memory import require_memory
 from .._base.variables import Variable, coordinates
 from .._config import Config, gas_alone
+from .._input.dynamics import is_ordered
 from .._observables.states import StatesAlone
 from .._plan import Plan, Supply, make_plan
-from .._probes.states import StateRecords
+from .._probes.states import StateRecords, planes_of
 
 if TYPE_CHECKING:
     import xarray
 
-_BYTES_PER_ROD = 24  # its centre, velocity and label
 _BYTES_AT_ONCE = 2**26
 _LONG_NAMES = {
     "x": "centre",
     "v": "velocity",
     "label": "starting rank of the velocity that the rod carries",
+    "length": "length",
+    "mass": "mass",
     "count": "number of rods",
 }
 
@@ -30,7 +32,7 @@ _LONG_NAMES = {
 def sampling_plan(config: Config, realizations: int, supply: Supply | None = None) -> Plan:
     plan = make_plan(gas_alone(config, config.times), [StatesAlone()], supply=supply)
     # The result is counted twice: it is built with room for the most rods, and then cut to size.
-    size = 2 * _BYTES_PER_ROD * realizations * plan.times * max(plan.capacity, 1)
+    size = 2 * 8 * planes_of(config) * realizations * plan.times * max(plan.capacity, 1)
     require_memory({"sample fewer realizations or times": size})
     return plan
 
@@ -40,6 +42,8 @@ def trajectories(backend: Backend, config: Config, realizations: Sequence[int]) 
 
     shape = (len(realizations), len(config.times), backend.plan.capacity)
     arrays = {"x": np.full(shape, np.nan), "v": np.full(shape, np.nan), "label": np.full(shape, -1)}
+    if is_ordered(config):
+        arrays |= {name: np.full(shape, np.nan) for name in ("length", "mass")}
     counts, done = np.zeros(len(realizations), np.int64), 0
     for states in _in_blocks(backend, realizations):
         members = slice(done, done := done + len(states.count))

@@ -5,7 +5,10 @@
 #include <thread>
 #include <vector>
 
+#include "../physics/collisions.h"
 #include "line_sorter.h"
+#include "ordered/lengths.h"
+#include "ordered/measure.h"
 #include "reduce/add_sums.h"
 #include "row_sorter.h"
 #include "worker.h"
@@ -81,7 +84,10 @@ class Engine {
 
 using namespace rods;
 
-RODS_EXPORT int rods_plan_size() { return sizeof(Plan) + sizeof(Given) + sizeof(Lines); }
+RODS_EXPORT int rods_plan_size() {
+  return sizeof(Plan) + sizeof(Given) + sizeof(Lines) + sizeof(Collisions) + sizeof(UnequalRods) +
+         sizeof(MovedRods);
+}
 
 // 0 for the portable library alone, 1 with avx2, and 2 with avx512 too.
 RODS_EXPORT int rods_cpu_level() {
@@ -193,4 +199,42 @@ RODS_EXPORT int rods_add_products(const Plan* plan, const i64* records, i32 coun
   add(0);
   for (std::thread& helper : helpers) helper.join();
   return DONE;
+}
+
+RODS_EXPORT void rods_collide(const Collisions* all) {
+  for (i32 row = 0; row < all->realizations; ++row)
+    all->in_trap ? run_collisions<true>(*all, row) : run_collisions<false>(*all, row);
+}
+
+RODS_EXPORT int rods_move_lengths(const UnequalRods* rods, double time) {
+  thread_local std::unique_ptr<LengthMover> mover;
+  try {
+    if (!mover || mover->width != rods->width) mover = std::make_unique<LengthMover>(rods->width);
+    for (i32 row = 0; row < rods->realizations; ++row) mover->move(*rods, row, time);
+  } catch (const std::bad_alloc&) {
+    return OUT_OF_MEMORY;
+  }
+  if (rods->width > 1 << 20) mover.reset();
+  return DONE;
+}
+
+// CANCELLED if a charge is too large.
+RODS_EXPORT int rods_measure(const Plan* plan, const MovedRods* rods, u64* sums) try {
+  Measurer measurer(*plan, *rods, sums);
+  for (i32 row = 0; row < rods->realizations; ++row)
+    if (!measurer.measure(row)) return CANCELLED;
+  return DONE;
+} catch (const std::bad_alloc&) {
+  return OUT_OF_MEMORY;
+}
+
+RODS_EXPORT int rods_reduce(const Plan* plan, const i64* records, i32 count, u64* sums) try {
+  RecordBuffer buffer(*plan, sums);
+  const i64 size = record_size(*plan);
+  for (i32 k = 0; k < count; k += Products::BATCH)
+    buffer.add({records + k * size, size, min(Products::BATCH, count - k)});
+  buffer.flush();
+  return DONE;
+} catch (const std::bad_alloc&) {
+  return OUT_OF_MEMORY;
 }

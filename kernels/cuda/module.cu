@@ -4,3 +4,4 @@
 #include "grid.cuh"
 #include "records.cuh"
 #include "gibbs.cuh"
+#include "collisions.cuh"

@@ -45,6 +45,8 @@ RODS_INLINE T clamp(T x, T low, T high) {
 RODS_INLINE double as_real(u64 bits) { return __longlong_as_double(i64(bits)); }
 RODS_INLINE u64 as_bits(double x) { return u64(__double_as_longlong(x)); }
 RODS_INLINE double round_down(double x) { return floor(x); }
+RODS_INLINE double magnitude(double x) { return fabs(x); }
+RODS_INLINE double square_root(double x) { return sqrt(x); }
 
 // floor(x), with -1 for all below and `bins` for all above. The conversion saturates.
 RODS_INLINE i32 bin_of(double x, i32 bins) { return clamp(__double2int_rd(x), -1, bins); }
@@ -64,6 +66,8 @@ RODS_INLINE u64 as_bits(double x) {
 }
 
 RODS_INLINE double round_down(double x) { return __builtin_floor(x); }
+RODS_INLINE double magnitude(double x) { return __builtin_fabs(x); }
+RODS_INLINE double square_root(double x) { return __builtin_sqrt(x); }
 
 RODS_INLINE i32 bin_of(double x, i32 bins) {
   return clamp(i32(round_down(clamp(x, -2e9, 2e9))), -1, bins);

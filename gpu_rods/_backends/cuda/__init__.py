@@ -1,8 +1,10 @@
 """CUDA kernels, compiled by NVRTC through CuPy. docs/gpu.md explains them."""
 
+from ..._input.dynamics import is_ordered
 from ..._plan import Plan
 from ..base import Backend
 from .backend import CudaBackend
+from .collisions import ordered_backend
 from .device import Device
 from .self_check import self_check
 
@@ -10,5 +12,7 @@ from .self_check import self_check
 def open_checked(plan: Plan, index: int) -> Backend:
     """Return the backend once it has matched the CPU, bit for bit, on a piece of the same job."""
     device = Device(index)
+    if is_ordered(plan.requests.setup):
+        return ordered_backend(plan, device)
     self_check(plan, device)
     return CudaBackend(plan, device)

@@ -11,7 +11,7 @@ from ..._base.c_structs import c_struct, kernel_folder
 OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
 
 _PACKED: tuple[str, ...] = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Status", "Enclosure")
-_PACKED += ("Finished", "Injection")
+_PACKED += ("Finished", "Injection", "Collisions", "Body", "Clock")
 _KERNEL = re.compile(
     r'^(extern "C" __global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(.*?^})',
     re.MULTILINE | re.DOTALL,

@@ -180,7 +180,7 @@ class _Series:
             )
         if scales.kicks.through(time):  # so may those that the blur took into a kick, or out
             unseen = scales.rods
-        shifted = min(3 * scales.blur(time) * scales.packing / (config.rod_length or 1), unseen)
+        shifted = min(3 * scales.blur(time) * scales.packing / (scales.rod_length or 1), unseen)
         rods = (1 + len(config.region)) * (1 + scales.packing * scales.laps(time)) + shifted
         in_cells = self._rods_expected[k] / self._count
         carried = np.abs(self._expected[k]) / np.maximum(in_cells, 0.01 * in_cells.max() or 1)

@@ -10,6 +10,7 @@ from xarray import Dataset
 
 from ..._base.arrays import Floats
 from ..._base.variables import CHARGES, FIELDS
+from ..._input.dynamics import has_masses, needs_collisions
 from ..comparison.densities import FIELD_ACCURACY
 from ..comparison.findings import Finding, Verdict
 from ..comparison.scores import beyond, least_rejected_z, score
@@ -32,6 +33,9 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
         known = hidden <= _MAX_HIDDEN * size
         if label == "momentum" and config.boundary == "box":
             known &= run.time.values == 0
+        if charge > 0 and needs_collisions(config):
+            yield from _judge_after_collisions(run, scales, charge, totals)
+            continue
         if charge > 0:
             known &= scales.kicks.through(run.time.values) == 0
         # Of given states, only the change of a total from one time to another is known.
@@ -58,6 +62,42 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
             verdict if scored.agrees else Verdict.DISAGREES,
             sensitivity,
         )
+
+
+def _judge_after_collisions(
+    run: Dataset, scales: "Scales", charge: int, totals: Floats
+) -> Iterator[Finding]:
+    """Collisions round the charges anew, so a total holds only within its error bar.
+
+    A trap trades kinetic energy for potential energy, which the density gives if all masses are 1.
+    """
+    config, width = scales.config, scales.config.cells.width
+    known = (run.outside.values.sum(axis=1) == 0) & (scales.kicks.through(run.time.values) == 0)
+    is_kept = (
+        not (config.trap or config.boundary == "box")
+        if charge == 1
+        else not (config.trap and has_masses(config))
+    )
+    if known.sum() < 2 or not is_kept:
+        return
+    # The cells' errors are added as if they were fully correlated.
+    errors, slack = run[f"{FIELDS[charge]}_sem"].values.sum(axis=1) * width, np.zeros(len(totals))
+    if trap := config.trap:
+        distances, stiffness = np.abs(run.x.values - trap.centre), trap.frequency**2 * width
+        totals = totals + run.density.values @ (distances**2 / 2) * stiffness
+        slack = run.density.values @ (distances * width / 2 + width**2 / 8) * stiffness
+    size = float(np.abs(run[FIELDS[charge]].values).sum(axis=1).max() * width)
+    size = max(size, float(np.abs(totals).max()))
+    changes, slack, errors = totals[known] - totals[known][0], slack[known], errors[known]
+    noise = errors + errors[0] + FIELD_ACCURACY * size
+    scored = score(beyond(changes, slack + slack[0])[1:] / np.maximum(noise[1:], 1e-300), 1e9)
+    sensitivity = float((least_rejected_z(1e9, 2) * noise + 2 * slack).min() / (size or 1e-300))
+    verdict = Verdict.AGREES if sensitivity < 1 else Verdict.NOT_TESTED
+    place = "conservation", f"total {CHARGES[charge]}", float(run.time.values[known][-1])
+    departure = float(np.abs(changes).max() / (size or math.inf))
+    yield Finding(
+        *place, scored, 0, departure, verdict if scored.agrees else Verdict.DISAGREES, sensitivity
+    )
 
 
 def _noise_of_total(scales: "Scales", charge: int, count: int) -> float:

@@ -59,6 +59,9 @@ class RareEvents(Observable):
         if not wanted.function:
             _check_as_observable(config, wanted)
 
+    def leans_on_the_mapping(self, config: Setup) -> str:
+        return "its walkers are the free points of equal rods"
+
     def request(self, config: Setup, requests: Requests) -> None:
         wanted, advice = self.wanted(config), "use fewer times or rare_events.bias, or wider cells"
         biases, fields = len(wanted.biases), 3 * len(config.times) * config.cells.count

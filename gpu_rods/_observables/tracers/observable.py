@@ -60,6 +60,9 @@ class Tracers(Observable):
                 "remove [tracers] or the kicks, and follow velocities with a region's component"
             )
 
+    def leans_on_the_mapping(self, config: Setup) -> str:
+        return "a tracer is a free point that keeps its velocity, and jumps by one rod length"
+
     def request(self, config: Setup, requests: Requests) -> None:
         wanted, advice = self.wanted(config), "use fewer times or tracers.velocities"
         each = [requests.tracer_displacements(start, wanted.velocities) for start in wanted.starts]

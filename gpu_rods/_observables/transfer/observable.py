@@ -58,6 +58,14 @@ class Transfer(Observable):
                     f"choose points between {start + margin:g} and {stop - margin:g}"
                 )
 
+    def leans_on_the_mapping(self, config: Setup) -> str:
+        is_free = config.boundary == "line" and not (config.kick or config.trap)
+        return (
+            ""
+            if is_free
+            else "only free points of one length tell what walls, turns and forces add"
+        )
+
     def request(self, config: Setup, requests: Requests) -> None:
         positions, advice = self.wanted(config).positions, "use fewer times or transfer.positions"
         passed = requests.charges_passed(positions)

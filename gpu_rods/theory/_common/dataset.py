@@ -10,13 +10,14 @@ from ..._base.variables import FIELDS, Variable, Variables
 from ..._config import Config, ConfigSource, load_config
 from ..._gas.kicks import Kicks
 from ..._gas.sources import require_regions
+from ..._input.dynamics import has_lengths, needs_collisions, oddity_of
 from ..._observables.labels import grid_coordinates, to_dataset
 
 if TYPE_CHECKING:
     import xarray
 
 
-def config_for_theory(source: ConfigSource) -> Config:
+def config_for_theory(source: ConfigSource, knows_lengths: bool = False) -> Config:
     config = load_config(source)
     if config.initial:
         raise NotApplicable(
@@ -27,6 +28,10 @@ def config_for_theory(source: ConfigSource) -> Config:
             f"the kick {names[0]!r} is your own function, which no theory can follow; describe it "
             "by a profile"
         )
+    if needs_collisions(config):
+        raise NotApplicable(f"no theory here follows a gas with {oddity_of(config)}")
+    if has_lengths(config) and not knows_lengths:
+        raise NotApplicable("of the theories, only euler knows unequal lengths")
     require_regions(config)
     return config
 

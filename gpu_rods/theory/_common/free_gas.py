@@ -16,6 +16,7 @@ from ..._config import Config
 from ..._gas.counts import count_law
 from ..._gas.sources import Source, least_room, mean_free_starts, sources_of
 from ..._gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, velocity_range
+from ..._input.dynamics import has_lengths
 from ..._input.setup import extent
 from .streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
 
@@ -51,6 +52,8 @@ class FreeGas:
     ends: tuple[float, float]  # of the box or ring, in x
     period: float  # in y; 0 on the line
     is_mirrored: bool = False  # the second half of the slabs are then the images of the first
+    # If lengths travel: how much longer each slab's rods are than `rod_length`.
+    excess: Floats | None = None
 
     @classmethod
     def of(
@@ -69,7 +72,7 @@ class FreeGas:
             s if poisson else replace(s, rods=n) for s, n in zip(sources, counts, strict=True)
         ]
         starts = np.array(mean_free_starts(filled, a, poisson))
-        lengths = np.array([max(s.length - a * s.rods, _least(s)) for s in filled])
+        lengths = np.array([max(s.length - a * s.rods - s.excess, _least(s)) for s in filled])
         source = np.repeat(np.arange(len(sources)), [len(s.mixture) for s in sources])
         mixture = np.concatenate([np.zeros(0, MIXTURE_PART), *(s.mixture for s in sources)])
         mixture["weight"] *= counts[source]
@@ -78,16 +81,20 @@ class FreeGas:
         left = starts[source] + lengths[source] * base
         right = left + lengths[source] * span
         anchor = poisson * sum(n for s, n in zip(sources, counts, strict=True) if s.start < 0)
-        if config.boundary == "line":
-            return cls(a, mixture, left, right, source, anchor, (-math.inf, math.inf), 0.0)
-
-        start, stop = ends = extent(config)
-        period = max(stop - start - a * counts.sum(), 1e-12 * (stop - start))
-        if config.boundary == "box":
+        excess = (
+            np.array([s.excess / (s.rods or 1) for s in filled]) if has_lengths(config) else None
+        )
+        (start, stop), period, is_a_box = (-math.inf, math.inf), 0.0, config.boundary == "box"
+        if config.boundary != "line":
+            start, stop = extent(config)
+            room = stop - start - a * counts.sum() - sum(s.excess for s in sources)
+            period = max(room, 1e-12 * (stop - start))
+        if is_a_box:
             mixture, source = with_mirror_images(mixture), np.tile(source, 2)
             left, right = np.append(left, 2 * start - right), np.append(right, 2 * start - left)
             anchor, period = counts.sum(), 2 * period
-        return cls(a, mixture, left, right, source, anchor, ends, period, config.boundary == "box")
+        excess = None if excess is None else excess[source]
+        return cls(a, mixture, left, right, source, anchor, (start, stop), period, is_a_box, excess)
 
     @property
     def rods(self) -> float:
@@ -125,11 +132,18 @@ class FreeGas:
         return slabs_below(self.mixture, ends, period, y, time, edges, slope)
 
     def inflate(self, y: Floats, time: float) -> Floats:
-        return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
+        if self.excess is None:
+            return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
+        weighted = self.mixture.copy()
+        weighted["weight"] *= self.rod_length + self.excess
+        lengths = replace(self, mixture=weighted)
+        return y + lengths.below(y, time)[0] - lengths.rods / 2 * self.is_mirrored
 
     def deflate(self, x: Floats, time: float) -> Floats:
         """The free coordinate of each x. The slope of `inflate` is 1 or more, which brackets it."""
-        if not (packed := self.rod_length * self.rods):
+        packed = self.rod_length * self.rods
+        packed += 0 if self.excess is None else float(self.excess @ self.mixture["weight"])
+        if not packed:
             return x
         guess = x - (self.inflate(x, time) - x) * (self.period / (self.period + packed) or 0.5)
         known = np.sort(guess)

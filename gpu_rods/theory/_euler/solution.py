@@ -13,6 +13,7 @@ from ..._config import Config, ConfigSource
 from ..._gas.kicks import Kicks
 from ..._gas.properties import evolving_times
 from ..._gas.sources import sources_of
+from ..._input.dynamics import has_lengths, mean_length
 from ..._input.setup import component_names
 from .._common.dataset import (
     channel_count,
@@ -35,6 +36,7 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
 
     The density of free points streams freely, n(y, t, v) = n₀(y − vt, v). With M(y, t) the number
     of them left of y, the rods are at x = y + a M(y, t). This holds for any regions and boundary.
+    If lengths travel, a M is the total length of those points.
 
     Args:
         config: A Config, a dict, a TOML file or a preset's name.
@@ -51,7 +53,8 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
         >>> round(float(euler("doyon-spohn-1").density.sel(time=3, x=0.05)), 2)
         133.04
     """
-    config = config_for_theory(config)
+    given = config_for_theory(config, knows_lengths=True)
+    config = _with_one_length(given) if has_lengths(given) else given
     gas, components = FreeGas.of(config), np.array([s.component for s in sources_of(config)], int)
     parts = [components[gas.source] == k for k in range(len(component_names(config)))]
     unkicked = config.model_copy(update={"kick": None})
@@ -61,7 +64,28 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
         kicked, error = kicked_cumulative(config, gas, kicks, parts, without)
         found = _variables(config, error, error)
         errors = {f"{name}_error": item for name, item in found.items() if item.dims != (name,)}
-    return dataset(config, "euler", _variables(config, kicked, kicked - without) | errors)
+    return dataset(given, "euler", _variables(config, kicked, kicked - without) | errors)
+
+
+def _with_one_length(config: Config) -> Config:
+    """On the Euler scale only each region's mean length counts. Those may differ if they travel."""
+    a, sources = config.rod_length, sources_of(config)
+    means = [
+        mean_length(r, 0) if r.lengths else a for r in (config.region[s.region] for s in sources)
+    ]
+    if max(means, default=0) - min(means, default=0) <= 1e-12 * max(means, default=0):
+        if not any(region.positions for region in config.region):
+            regions = tuple(region.model_copy(update={"lengths": None}) for region in config.region)
+            return config.model_copy(
+                update={"rod_length": max(means, default=0), "region": regions}
+            )
+    elif not config.lengths_travel:
+        raise NotApplicable(
+            "euler follows regions of different mean lengths only if lengths_travel"
+        )
+    if Kicks.of(config):
+        raise NotApplicable("euler follows kicks only if all regions have one mean length")
+    return config
 
 
 def _variables(config: Config, cumulative: Floats, change: Floats) -> Variables:
