@@ -45,6 +45,7 @@ nav:
   - Your own states: states.md
   - Observables: observables.md
   - Kicks and traps: kicks.md
+  - Unequal rods: unequal-rods.md
   - Rare events: rare-events.md
   - Sweeps: sweeps.md
   - Theory: theory.md

@@ -150,3 +150,22 @@ def test_rare_current(example):
     found = example(480)
     assert agrees(z_scores(found.run, "log_probability", found.known.log_probability))
     assert found.decades.min(skipna=False) < -100 and 40 < found.rare.tilted_mean < 43
+
+
+def test_long_cradle(example):
+    found = example(20)
+    exact, _, coarse = found.runs.values()
+    assert (
+        abs(exact.total / exact.total[0] - 1).max()
+        < 1e-9
+        < 0.01
+        < coarse.total[-1] / coarse.total[0] - 1
+    )
+    assert np.abs(z_scores(exact, "centre", -5 * np.cos(exact.time))).max() < 4
+
+
+def test_sound_peaks(example):
+    found = example(1200)
+    near = np.abs(found.x - 200 * found.speed) < 100
+    centre = np.average(found.x[near], weights=np.maximum(found.correlation[2, near], 0) ** 3)
+    assert abs(centre / (200 * found.speed) - 1) < 0.06

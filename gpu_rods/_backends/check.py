@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from .._base.arrays import Array
 from .._base.errors import InputError, RunError
 from .._base.memory import gigabytes
 from .._base.version import __version__
@@ -12,12 +13,14 @@ from .._config import Config
 from .._observables import OBSERVABLES
 from .._observables.states import StatesAlone
 from .._plan import Plan, Supply, make_plan
+from . import open_backend
 from .base import Backend, Unavailable
 from .cpu import CpuBackend, best_instruction_set, usable_cores
 from .cuda.backend import CudaBackend
 from .cuda.cross_compile import compile_for
 from .cuda.device import Device, device_count
 from .cuda.self_check import count_differences, outputs_of
+from .ordered import OrderedBackend
 from .pilot import run_pilot
 from .reference import ReferenceBackend
 
@@ -40,6 +43,16 @@ _VARIANTS: dict[str, dict[str, Any]] = {
         "transfer": {"positions": [0]},
     },
 }
+# With further keys for the left region.
+_ORDERED_VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "ring with unequal lengths": (
+        {"boundary": "ring", "ensemble": "canonical"},
+        {"lengths": [0.1, 0.2]},
+    ),
+    "box with unequal masses": ({"boundary": "box"}, {"masses": [1, 3]}),
+    "trap": ({"trap": {"frequency": 1}}, {}),
+}
+_ORDERED_RODS, _ORDERED_COUNT = 20, 40
 
 
 def verify_backends(load_run: Loader) -> Iterator[Line]:
@@ -70,13 +83,25 @@ def verify_backends(load_run: Loader) -> Iterator[Line]:
             plan = _plan(load_run, rods, changes)
             expected = outputs_of(ReferenceBackend(plan), count)
             for name, open_for in openers.items():
-                try:
-                    backend = open_for(plan)
-                    same = not count_differences(outputs_of(backend, count), expected)
-                    verdict = f"{'same bits' if same else 'DIFFERENT'} on {backend.description}"
-                except (Unavailable, InputError, RunError) as error:
-                    same, verdict = False, f"FAILED: {error}"
+                verdict, same = _compared(partial(open_for, plan), count, expected)
                 yield f"{name}, {rods:>6,} rods, {variant + ':':<27}{verdict}", same
+    for variant, (changes, sizes) in _ORDERED_VARIANTS.items() if openers else ():
+        plan = _plan(load_run, _ORDERED_RODS, changes, sizes)
+        expected = outputs_of(OrderedBackend(plan, None), _ORDERED_COUNT)
+        for name in openers:
+            kind, _, number = name.partition(" ")
+            opener = partial(open_backend, plan, kind, None, int(number) if number else None)
+            verdict, same = _compared(opener, _ORDERED_COUNT, expected)
+            yield f"{name}, {_ORDERED_RODS:>6,} rods, {variant + ':':<27}{verdict}", same
+
+
+def _compared(opener: Callable[[], Backend], count: int, expected: list[Array]) -> Line:
+    try:
+        backend = opener()
+        same = not count_differences(outputs_of(backend, count), expected)
+    except (Unavailable, InputError, RunError) as error:
+        return f"FAILED: {error}", False
+    return f"{'same bits' if same else 'DIFFERENT'} on {backend.description}", same
 
 
 def compile_kernels(architecture: str) -> Iterator[Line]:
@@ -94,7 +119,7 @@ def compile_kernels(architecture: str) -> Iterator[Line]:
     yield f"{summary}; none was run", bool(kernels) and not spills
 
 
-def _plan(load_run: Loader, rods: int, changes: dict[str, Any]) -> Plan:
+def _plan(load_run: Loader, rods: int, changes: dict[str, Any], sizes: Any = ()) -> Plan:
     density, maxwell = rods / 7.5, {"kind": "maxwell", "temperature": 0.5}
     mixture = {"kind": "mixture", "parts": [maxwell, {"kind": "discrete", "values": [-1, 0.3]}]}
     config = {
@@ -103,7 +128,7 @@ def _plan(load_run: Loader, rods: int, changes: dict[str, Any]) -> Plan:
         "times": [0, 1, 9],
         "cells": {"start": -8, "stop": 8, "width": 0.25},
         "region": [
-            {"start": -5, "stop": 0, "density": density, "velocity": maxwell},
+            {"start": -5, "stop": 0, "density": density, "velocity": maxwell, **dict(sizes)},
             {"start": 0, "stop": 5, "density": density / 2, "velocity": mixture},
         ],
     }

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from .._base.arrays import Integers
+from .._base.arrays import Array, Integers
 from .._plan import GivenPoints, Plan
 from .cpu import best_library
 from .reference.sampling import counts_of, sample
 
 
-def drawn_points(plan: Plan, start: int, stop: int) -> GivenPoints:
+def drawn_points(plan: Plan, start: int, stop: int, packed: Array | None = None) -> GivenPoints:
+    """`packed` is the plan's struct, if the caller has kept it."""
     counts = np.zeros((stop - start, plan.sampling.source_count), np.int32)
     y, v = np.full((2, stop - start, plan.capacity), np.nan)
     if library := best_library():
-        packed = plan.struct(lambda array: array.ctypes.data)
+        packed = plan.struct(lambda array: array.ctypes.data) if packed is None else packed
         outputs = (array.ctypes.data for array in (counts, y, v))
         if library.rods_draw(packed.ctypes.data, start, stop, *outputs):
             raise MemoryError

@@ -63,10 +63,19 @@ def c_struct(name: str) -> np.dtype[np.void]:
 
 def pack(name: str, values: Mapping[str, Any], address_of: Callable[[Any], int]) -> Array:
     """One struct. `address_of` puts an array where the kernel can read it; None stays null."""
+    found = [
+        values[member]
+        if not is_pointer
+        else 0
+        if values[member] is None
+        else address_of(values[member])
+        for member, is_pointer in _members(name)
+    ]
     packed = np.zeros(1, c_struct(name))
-    for member in packed.dtype.names or ():
-        value = values[member]
-        if packed.dtype[member] == np.uint64:
-            value = address_of(value) if value is not None else 0
-        packed[member] = value
+    packed[0] = tuple(np.ravel(v)[0] if isinstance(v, np.ndarray) else v for v in found)
     return packed
+
+
+@cache
+def _members(name: str) -> list[tuple[str, bool]]:
+    return [(member, c_struct(name)[member] == np.uint64) for member in c_struct(name).names or ()]

@@ -37,7 +37,7 @@ class Collider(Protocol):
 
 
 class Colliding:
-    """`report` is called often, with the collisions so far and the time that all have reached."""
+    """`report` is called often, with the new collisions and the mean time reached."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class Colliding:
         while True:
             clocks = self._collider.run(numbers)
             total, is_late = int(clocks["collisions"].sum()), clocks["is_done"] == 0
-            self._report(total - self._reported, self._reached(clocks[is_late], time))
+            self._report(total - self._reported, self._reached(clocks, time))
             self._reported = total
             if not is_late.any():
                 break
@@ -93,7 +93,7 @@ class Colliding:
         times = clocks["now"]
         if self._trap:
             times = (clocks["epoch"] * math.pi / 2 + np.arctan(times)) / self._trap.frequency
-        return float(times.min(initial=time))
+        return float(np.where(clocks["is_done"], time, times).mean())
 
     def _bodies(self) -> Array:
         rods, space, trap = self._rods, self._space, self._trap

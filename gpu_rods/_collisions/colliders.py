@@ -31,11 +31,10 @@ class LibraryCollider(_OnTheHost):
         self._library = library
 
     def run(self, numbers: dict[str, Any]) -> Array:
-        clocks = self.arrays["clocks"]
-        members = self.arrays | numbers | {"budget": self._AT_ONCE // len(clocks) + 1}
+        members = self.arrays | numbers | {"budget": max(self._AT_ONCE, 4 * numbers["width"])}
         packed = pack("Collisions", members, lambda array: array.ctypes.data)
         self._library.rods_collide(packed.ctypes.data)
-        return clocks
+        return self.arrays["clocks"]
 
 
 class PythonCollider(_OnTheHost):

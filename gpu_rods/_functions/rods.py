@@ -19,7 +19,7 @@ class Readable(Protocol):
     xp: Any  # the module of its arrays
 
     def __call__(self, name: str, row: int, members: Members, width: int) -> Array:
-        """A new array of `x`, `v`, `label`, `length` or `mass`. It may lack some columns of padding."""
+        """A new array for that attribute of `Rods`. It may lack some columns of padding."""
 
 
 class Batch(NamedTuple):

@@ -48,8 +48,9 @@ class LengthMapping:
             return rods
         if not self._library:
             return self._in_numpy(time)
-        x, v, label = np.zeros(rods.x.shape), np.zeros(rods.x.shape), rods.label.copy()
-        length = np.zeros(x.shape) if self._travel else None
+        fresh = np.empty_like if rods.count.min() == rods.x.shape[1] else np.zeros_like
+        x, v, label = fresh(rods.x), fresh(rods.v), fresh(rods.label)
+        length = fresh(rods.x) if self._travel else None
         members = {
             "y": self._y,
             "v": rods.v,

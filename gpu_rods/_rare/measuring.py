@@ -13,7 +13,7 @@ from .._config import Config, gas_alone
 from .._functions import FunctionError, Functions
 from .._functions.calling import call
 from .._functions.form import Form
-from .._functions.rods import Batch, Reader
+from .._functions.rods import Batch, Reader, Rods
 from .._gas.velocity_mixture import velocity_range
 from .._input import Setup
 from .._input.initial import InitialSummary
@@ -144,25 +144,30 @@ class Meter:
             form.require_finite(values := form.joined(returned, size))
             return values.reshape(size).copy()
 
+        def function(rods: Rods) -> Any:
+            returned = self._functions[name](rods)
+            if "realization" in vars(rods):
+                raise _NotOfTheRods("rods.realization, which a walker does not have")
+            return returned
+
         batch = Batch(read, *moment, slice(0, len(records)), plan.capacity, _refuse_rng)
         try:
-            return call(f"the function {name!r}", self._functions[name], batch, convert)
-        except _UsesRandomNumbers:
+            return call(f"the function {name!r}", function, batch, convert)
+        except _NotOfTheRods as use:
             raise InputError(
-                f"rare_events.of: the function {name!r} uses rods.rng, whose numbers cannot be "
-                "steered towards a rare event; let it depend on the rods alone"
+                f"rare_events.of: the function {name!r} uses {use}; let it depend on the rods alone"
             ) from None
         except FunctionError as error:
             text = error.args[0].replace("a trial realization", "a rare state")
             raise InputError(type(error.args[0])(text)) from error
 
 
-class _UsesRandomNumbers(BaseException):
+class _NotOfTheRods(BaseException):
     """It passes through the user's own handlers."""
 
 
 def _refuse_rng() -> NoReturn:
-    raise _UsesRandomNumbers
+    raise _NotOfTheRods("rods.rng, whose numbers cannot be steered towards a rare event")
 
 
 def _as_given(config: Config, sources: list[WideSource]) -> Config:

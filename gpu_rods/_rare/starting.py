@@ -99,7 +99,7 @@ def check_function(wanted: Any, functions: Iterable[UserFunction]) -> None:
     elif wanted.of not in known:
         raise InputError(
             f"rare_events.of: {wanted.of!r} is not built in, nor among the run's functions; give "
-            f"it as observables= or --observable, or {suggestion(wanted.of, [*BUILT_IN, *known])}"
+            f"it as observables= or --observe, or {suggestion(wanted.of, [*BUILT_IN, *known])}"
         )
     elif math.prod(known[wanted.of].form.shape) != 1:
         raise InputError(f"{opening} returns several numbers; let it return one real number")

@@ -5,8 +5,8 @@
 #include <thread>
 #include <vector>
 
-#include "../physics/collisions.h"
 #include "line_sorter.h"
+#include "ordered/collisions.h"
 #include "ordered/lengths.h"
 #include "ordered/measure.h"
 #include "reduce/add_sums.h"
@@ -202,15 +202,16 @@ RODS_EXPORT int rods_add_products(const Plan* plan, const i64* records, i32 coun
 }
 
 RODS_EXPORT void rods_collide(const Collisions* all) {
-  for (i32 row = 0; row < all->realizations; ++row)
-    all->in_trap ? run_collisions<true>(*all, row) : run_collisions<false>(*all, row);
+  all->in_trap ? run_collisions<true>(*all) : run_collisions<false>(*all);
 }
 
 RODS_EXPORT int rods_move_lengths(const UnequalRods* rods, double time) {
   thread_local std::unique_ptr<LengthMover> mover;
   try {
     if (!mover || mover->width != rods->width) mover = std::make_unique<LengthMover>(rods->width);
-    for (i32 row = 0; row < rods->realizations; ++row) mover->move(*rods, row, time);
+    for (i32 row = 0; row < rods->realizations; ++row)
+      rods->new_lengths ? mover->move<true>(*rods, row, time)
+                        : mover->move<false>(*rods, row, time);
   } catch (const std::bad_alloc&) {
     return OUT_OF_MEMORY;
   }

@@ -21,10 +21,7 @@ class RowSorter {
       else
         x[count] = row[column], columns[count++] = column;
     }
-    const i32* const ranks = ranks_.of({x, x, 0.0}, count);
-    scatter(
-        count, [&](i64 k) { return order + ranks[k]; },
-        [&](i64 k, i64* place) { *place = first + columns[k]; });
+    ranks_.in_order({x, x, 0.0}, count, [=](i64 rank, i64 k) { order[rank] = first + columns[k]; });
   }
 
   const i32 width;

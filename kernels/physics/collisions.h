@@ -37,7 +37,8 @@ struct Collisions {
   i64* trees;
   Clock* clocks;
   double until;
-  i64 last_epoch, budget;  // a call returns after about `budget` collisions in each realization
+  i64 last_epoch,
+      budget;  // a GPU thread, or a call on the host, stops after about so many collisions
   i32 realizations, width, leaves, in_trap;
 };
 
@@ -53,16 +54,25 @@ class Collider {
     while (leaves_ < clock_.bodies) leaves_ *= 2;
   }
 
-  RODS_INLINE Clock run(double until, i64 last_epoch, i64 budget) {
-    clock_.is_done = clock_.bodies == 0;
-    while (budget > 0 && !clock_.is_done) {
+  // A call of `prepare` that returns true is followed by `collide` for as long as `is_due`.
+  RODS_INLINE bool prepare(const Collisions& all, i64& budget) {
+    while (budget > 0 && clock_.bodies) {
       if (!clock_.has_keys) make_keys(), budget -= clock_.bodies;
-      const i64 stop = key_of(clock_.epoch < last_epoch ? 1.0 : until, 0);
-      for (; budget > 0 && tree_[1] < stop; --budget) collide(i32(tree_[1]) & (leaves_ - 1));
-      if (tree_[1] < stop) break;
-      clock_.is_done = clock_.epoch == last_epoch;
-      if (!clock_.is_done) turn_back();
+      stop_ = key_of(clock_.epoch < all.last_epoch ? 1.0 : all.until, 0);
+      if (is_due() || clock_.epoch == all.last_epoch) break;
+      turn_back();
     }
+    const bool is_last = clock_.has_keys && clock_.epoch == all.last_epoch && stop_ >= 0;
+    clock_.is_done = !clock_.bodies || (is_last && !is_due());
+    return budget > 0 && !clock_.is_done;
+  }
+
+  RODS_INLINE bool is_due() const { return tree_[1] < stop_; }
+  RODS_INLINE void collide() { collide(i32(tree_[1]) & (leaves_ - 1)); }
+
+  RODS_INLINE Clock finish(const Collisions& all, i64& budget) {
+    while (prepare(all, budget))
+      for (; budget > 0 && is_due(); --budget) collide();
     return clock_;
   }
 
@@ -127,7 +137,7 @@ class Collider {
   RODS_INLINE void replay(u32 left, i64 left_key, u32 right, i64 right_key, u32 last_leaf) {
     tree_[left] = left_key, tree_[right] = right_key;
     if (last_leaf) climb(last_leaf, tree_[last_leaf]);
-    for (int level = 0; left > 1 && (level < 3 || left != right); ++level) {
+    for (int level = 0; left > 1 && (level < 5 || left != right); ++level) {
       left_key = min(left_key, tree_[left ^ 1]), right_key = min(right_key, tree_[right ^ 1]);
       tree_[left /= 2] = left_key, tree_[right /= 2] = right_key;
     }
@@ -163,11 +173,7 @@ class Collider {
   i64* const tree_;
   Clock clock_;
   i32 leaves_ = 1;
+  i64 stop_ = -1;  // the key at which the present epoch or call ends
 };
-
-template <bool IN_TRAP>
-RODS_INLINE void run_collisions(const Collisions& all, i64 row) {
-  all.clocks[row] = Collider<IN_TRAP>(all, row).run(all.until, all.last_epoch, all.budget);
-}
 
 }  // namespace rods

@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, earlier, engine, gpu_model, inputs, rare, states, sweeps, verdicts
+from . import commands, earlier, engine, gpu_model, inputs, rare, states, sweeps, unequal, verdicts
 
 SECTIONS = {
     "check": commands.check,
@@ -27,6 +27,8 @@ SECTIONS = {
     "users-code": inputs.users_code,
     "kicks": states.kicks,
     "rare": rare.rare,
+    "lengths": unequal.lengths,
+    "collisions": unequal.collisions,
     "trap-error": states.trap_error,
     "scale": commands.scale,
     "correlations": commands.correlations,
@@ -36,6 +38,11 @@ SECTIONS = {
     "verdicts": verdicts.verdicts,
     "gpu-model": gpu_model.estimate,
 }
+# Those of docs/performance.md.
+MANUAL = (
+    "workloads research numba kicks options states gibbs given functions users-code cores lengths "
+    "collisions rare correlations scale"
+)
 
 
 def processor() -> str:
@@ -49,7 +56,8 @@ parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
 parser.add_argument(
     "sections",
     nargs="*",
-    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two. Default: workloads research",
+    help=f"of {', '.join(SECTIONS)}; `all` leaves out the last two, and `manual` takes those of "
+    "the manual. Default: workloads research",
 )
 parser.add_argument(
     "--against",
@@ -58,6 +66,7 @@ parser.add_argument(
 )
 arguments = parser.parse_args()
 wanted = [] if arguments.against else arguments.sections or ["workloads", "research"]
+wanted = [name for word in wanted for name in (MANUAL.split() if word == "manual" else [word])]
 if unknown := set(wanted) - {*SECTIONS, "all"}:
     parser.error(f"there is no section {unknown.pop()}")
 logging.getLogger("gpu_rods").setLevel(logging.ERROR)

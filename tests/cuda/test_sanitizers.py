@@ -72,7 +72,7 @@ def line_of(text):
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_every_kernel_is_clean(flavour):
-    done = compare(flavour, CASES)
+    done = compare(flavour, [*CASES, "collisions"])
     assert done.returncode == 0, done.stderr[-4000:]
     assert done.stdout.split() == sorted(kernel_names())
 

@@ -7,12 +7,15 @@ import sys
 
 from gpu_rods._backends.cuda import device, geometry
 from gpu_rods._backends.cuda.backend import CudaBackend
+from gpu_rods._backends.cuda.collisions import ordered_backend
+from gpu_rods._backends.ordered import OrderedBackend
 from gpu_rods._backends.reference import ReferenceBackend
 from gpu_rods._plan import make_plan
 from gpu_rods._running.loading import load_run
 
 from ..backends.cases import CASES
 from ..configs import plan_of, wall
+from ..unequal.gases import COLLIDING, TRAPPED
 from .cupy import PROPERTIES, EmulatedCupy
 
 DIFFERENT = 9
@@ -39,6 +42,13 @@ def main(flavour, line, *names):
     gpu.library.sabotage(int(line))
     device.import_cupy = lambda: gpu
     for name in names:
+        if name == "collisions":
+            for config in (COLLIDING["open box"], TRAPPED["unequal"]):
+                plan = make_plan(config)
+                found = ordered_backend(plan, device.Device(0)).sums(0, 35)
+                if (found != OrderedBackend(plan, None).sums(0, 35)).any():
+                    sys.exit(DIFFERENT)
+            continue
         plan = plan_with_a_users_kick() if name == "users-kick" else plan_of(CASES[name])
         backend = CudaBackend(plan, device.Device(0))
         # Enough for two blocks, and for one of them to start on a second realization.

@@ -146,6 +146,11 @@ def test_impossible_values_are_nan(caplog):
             {"observables": {"q": lambda rods: rods.rng.random(len(rods.x))}},
             "uses rods.rng",
         ),
+        (
+            {"rare_events": {"of": "q", "bias": 1}},
+            {"observables": {"q": lambda rods: rods.x[:, 0] + rods.realization % 2}},
+            "uses rods.realization",
+        ),
     ],
 )
 def test_refusals(changes, keys, words):

@@ -21,6 +21,7 @@ from ..configs import MODES, wall
 from ..observables.test_functions import OWN
 from ..rare.gases import small
 from ..servers import free_port, serving
+from ..unequal import test_running as unequal
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -240,3 +241,11 @@ def test_rare_events_keep_their_bits(dask):
     functions = {"q": lambda rods: (rods.x > 0).sum(axis=1)}
     found = gpu_rods.run(config, observables=functions, scheduler=dask[1])
     assert_same_bits(found, gpu_rods.run(config, observables=functions))
+
+
+@pytest.mark.parametrize("name", ["sampler", "flipped box"])
+def test_unequal_rods_keep_their_bits(dask, name):
+    assert_same_bits(
+        unequal.run(name, realizations=3000, scheduler=dask[1]),
+        unequal.run(name, realizations=3000),
+    )

@@ -44,6 +44,8 @@ def flip(rods):
 INPUTS = {
     "3-gibbs": {"kicks": {"flip": flip}},
     "3-rare": {},
+    "3-trap": {},
+    "3-lengths": {},
     "3-sampler": {"initial": uneven, "kicks": {"flip": flip}, "observables": {"ends": ends}},
 }
 FUNCTIONS = {version: {"spread": spread} for version in VERSIONS} | {1: None, "2-tracers": None}

@@ -54,7 +54,7 @@ class Kicker(Protocol):
 class OrderedBackend(Backend):
     """Without a `library` it is the reference. `collider` moves the collisions to a GPU."""
 
-    given_at_once = 2**15
+    given_at_once = 2**18
 
     def __init__(
         self,
@@ -76,6 +76,9 @@ class OrderedBackend(Backend):
         self.width = self._threads = _threads_that_fit(plan, threads)
         self._sums: dict[int, Words] = {}
         self._has_warned = False
+        # Once glibc has freed a chunk this large, it keeps smaller ones. Otherwise each block's
+        # arrays would come as fresh pages, which doubles the time.
+        np.empty(2**24, np.uint8)
         self.name = "cpu" if library else "reference"
         self.description = f"{self.name} ({self.width} thread{'s' * (self.width > 1)})"
 

@@ -27,7 +27,7 @@ class RodDrawer:
             [np.divide(r.lengths or [a], config.cells.width) for r in config.region]
         )
         self._masses = _Patterns([np.array(r.masses or [1.0]) for r in config.region])
-        self._at_rest = None
+        self._packed, self._at_rest = plan.struct(lambda array: array.ctypes.data), None
         if any(region.masses for region in config.region):
             # The same draws with no thermal motion tell what share of a velocity is thermal.
             parts = plan.sampling.mixture_parts.copy()
@@ -35,7 +35,7 @@ class RodDrawer:
             self._at_rest = replace(plan, sampling=plan.sampling.replace(mixture_parts=parts))
 
     def __call__(self, start: int, stop: int) -> OrderedRods:
-        plan, drawn = self._plan, drawn_points(self._plan, start, stop)
+        plan, drawn = self._plan, drawn_points(self._plan, start, stop, self._packed)
         count, order = drawn.counts.sum(axis=1, dtype=np.int64), sorting_order(drawn.y)
         if not plan.capacity:
             none = np.zeros((len(count), 1))

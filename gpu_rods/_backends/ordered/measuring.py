@@ -100,7 +100,7 @@ class Measurer:
         dither = (word.astype(np.uint32).view(np.int32) + 0.5) * 2.0**-32
         scales = plan.binning.momentum_scale, 0.5 * plan.binning.energy_scale
         charges = np.array([mass * v * scales[0], mass * v * v * scales[1]]) + dither
-        if not (np.abs(charges) < 2**30).all():
+        if not (np.abs(np.rint(charges) + 0.5) < 2**30).all():
             _refuse_speed()
         momentum, energy = np.rint(charges).astype(np.int64)
         component, none = rods.component[owner, label].astype(np.int64), np.zeros_like(owner)

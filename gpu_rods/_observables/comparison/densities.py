@@ -137,7 +137,7 @@ class _Series:
             )
             freedom = np.append(freedom, 1e9)
             pooled = (slack + 6 * math.sqrt(sparse * correlated_rods) + 10 * correlated_rods) / max(
-                sparse, 1e-300
+                sparse, 1e-100
             )
             sensitivity = min(sensitivity, pooled)
         scored = score(z, freedom, together=2 * correlated_rods / (1 - scales.packing))

@@ -18,40 +18,37 @@ struct UnequalRods {
 class LengthMover {
  public:
   explicit LengthMover(i32 width)
-      : width(width), folded_(width), v_(width), points_(width), ranks_(width, network_) {}
+      : width(width), folded_(width), v_(width), ranks_(width, network_) {}
 
+  template <bool TRAVEL>
   void move(const UnequalRods& rods, i64 row, double time) {
-    const i32 count = rods.counts[row];
+    const i64 count = rods.counts[row], first = row * width;
     if (count == 0) return;
-    const i64 first = row * width;
     const double *const lengths = rods.lengths + row * rods.length_stride,
                         *const shifts = rods.shifts + row * rods.length_stride;
     const Windings wound = fold(rods, row, time);
     const double *const folded = folded_, *const v = rods.boundary == BOX ? v_ : rods.v + first;
-    const i32* const ranks = ranks_.of({folded, folded, 0.0}, count);
-    i32* const points = points_;
-    for (i32 point = 0; point < count; ++point) points[ranks[point]] = point;
+    const i32* const labels = rods.labels + first;
+    double *const new_x = rods.new_x + first, *const new_v = rods.new_v + first;
+    double* const new_lengths = TRAVEL ? rods.new_lengths + first : nullptr;
+    i32* const new_labels = rods.new_labels + first;
 
-    // Each net winding makes every rod one rank further on.
+    // Each net winding makes every rod one rank further on. The ranks below `lead` have turned.
     const i64 lead = (wound.number % count + count) % count, turns = (wound.number - lead) / count;
-    const double origin = rods.origins[row];
+    const auto start_after = [&](i64 turn) {
+      const double origin = rods.origins[row];
+      return TRAVEL ? origin - wound.length + double(turn) * rods.circumference
+                    : origin + double(turn) * rods.rooms[row];
+    };
+    const double start = start_after(turns), turned_start = start_after(turns + 1);
     double through = 0.0;
-    for (const bool has_turned : {true, false}) {
-      const i64 shift = has_turned ? count - lead : -lead;
-      const double turn = double(turns + has_turned);
-      const double start = rods.new_lengths ? origin - wound.length + turn * rods.circumference
-                                            : origin + turn * rods.rooms[row];
-      for (i64 rank = has_turned ? 0 : lead; rank < (has_turned ? lead : count); ++rank) {
-        const i64 point = points[rank], own = first + rank + shift;
-        double inflation = shifts[rank + shift];
-        if (rods.new_lengths) {
-          through += rods.new_lengths[own] = lengths[point];
-          inflation = through - 0.5 * lengths[point];
-        }
-        rods.new_x[own] = (folded[point] + inflation) + start;
-        rods.new_v[own] = v[point], rods.new_labels[own] = rods.labels[first + point];
-      }
-    }
+    ranks_.in_order({folded, folded, 0.0}, i32(count), [=, &through](i64 rank, i64 point) {
+      const i64 rod = rank < lead ? rank - lead + count : rank - lead;
+      if (TRAVEL) through += new_lengths[rod] = lengths[point];
+      const double inflation = TRAVEL ? through - 0.5 * lengths[point] : shifts[rod];
+      new_x[rod] = (folded[point] + inflation) + (rank < lead ? turned_start : start);
+      new_v[rod] = v[point], new_labels[rod] = labels[point];
+    });
   }
 
   const i32 width;
@@ -87,7 +84,6 @@ class LengthMover {
   }
 
   Buffer<double> folded_, v_;
-  Buffer<i32> points_;
   NetworkSort network_;
   ExactRanks ranks_;
 };

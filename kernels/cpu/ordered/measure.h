@@ -23,7 +23,12 @@ struct MovedRods {
 class Measurer {
  public:
   Measurer(const Plan& plan, const MovedRods& rods, u64* sums)
-      : plan_(plan), rods_(rods), sums_(sums), charges_(rods.width), places_(rods.width) {}
+      : plan_(plan),
+        rods_(rods),
+        sums_(sums),
+        charges_(rods.width),
+        cells_(rods.width),
+        places_(plan.velocity_cells ? rods.width : 0) {}
 
   // False if an energy or a momentum is too large for its fixed point.
   bool measure(i64 row) {
@@ -55,54 +60,59 @@ class Measurer {
     void sum(i32 slot, i64 value) { row[slot] += value; }
   };
 
-  struct Cell {
-    i64 number, momentum, energy;
+  // Momentum, energy and number, so that one vector addition takes a rod.
+  using Cell = i64 __attribute__((vector_size(32), aligned(8)));
+  struct CellSlot {
+    Cell sums;
   };
 
   // The dither is that of `carried_by`. It follows the label, so the mapping conserves the totals.
   bool round_charges() {
     const u32 opening = u32(rods_.first_realization + row_) * 0x9E3779B9u;
-    const double *const masses = rods_.masses + row_ * rods_.mass_stride, *const v = v_;
+    const double* __restrict masses = rods_.masses + row_ * rods_.mass_stride, * __restrict v = v_;
     const double momentum_scale = plan_.momentum_scale, energy_scale = 0.5 * plan_.energy_scale;
-    const i32 *const labels = labels_, count = count_;
-    u64* const charges = charges_.data();
-    i64 too_large = 0;
+    const i32* __restrict labels = labels_, count = count_;
+    u64* __restrict charges = charges_.data();
+    u64 too_large = 0;
     for (i32 k = 0; k < count; ++k) {
       const double dither = (double(i32(opening + u32(labels[k]) * 0x6A09E667u)) + 0.5) * 0x1p-32;
-      const double momentum = masses[k] * v[k] * momentum_scale + dither;
-      const double energy = masses[k] * v[k] * v[k] * energy_scale + dither;
-      too_large |= i64(!(max(magnitude(momentum), energy) < 0x1p30));
-      charges[k] = (rounded_bits(momentum) & 0xFFFFFFFFull) | (rounded_bits(energy) << 32);
+      const u64 momentum = nearest(masses[k] * v[k] * momentum_scale + dither);
+      const u64 energy = nearest(masses[k] * v[k] * v[k] * energy_scale + dither);
+      too_large |= (momentum + (1 << 30)) >> 31 | energy >> 30;
+      charges[k] = (momentum & 0xFFFFFFFFull) | energy << 32;
     }
     return !too_large;
   }
 
   void add_fields() {
-    thread_local std::vector<Cell> scratch;  // all 0 between two calls
+    thread_local std::vector<CellSlot> scratch;  // all 0 between two calls
     const i32 cells = plan_.cells, count = count_;
     scratch.resize(max<size_t>(scratch.size(), cells + 2));
-    Cell* const own = scratch.data();
-    i64* const places = places_.data();
-    const double* const x = x_;
+    CellSlot* const own = scratch.data();
+    i32* __restrict places = cells_.data();
+    const double* __restrict x = x_;
     const u64* const charges = charges_.data();
-    for (i32 k = 0; k < count; ++k) places[k] = bin_of(x[k], cells) + 1;
+    for (i32 k = 0; k < count; ++k) places[k] = i32(round_down(clamp(x[k], -1.0, 1.0 * cells))) + 1;
+    const auto add = [=](i32 k) {
+      using Four = i32 __attribute__((vector_size(16)));
+      using Two = u64 __attribute__((vector_size(16)));
+      own[places[k]].sums += __builtin_convertvector(Four(Two{charges[k], 1}), Cell);
+    };
     // Neighbours share a cell, so taking them in turn would make each addition wait for the last.
-    const i32 part = (count + 3) / 4;
-    for (i32 first = 0; first < part; ++first)
-      for (i32 k = first; k < count; k += part) {
-        Cell& cell = own[places[k]];
-        ++cell.number, cell.momentum += momentum_of(charges[k]),
-            cell.energy += energy_of(charges[k]);
-      }
+    const i32 part = count / 4;
+    for (i32 k = 0; k < part; ++k) add(k), add(k + part), add(k + 2 * part), add(k + 3 * part);
+    for (i32 k = 4 * part; k < count; ++k) add(k);
+
     const bool by_rod = count < cells;
+    u64* const fields = sums_ + field_offset(plan_, rods_.snapshot, 0);
     for (i32 k = 0; k < (by_rod ? count : cells + 2); ++k) {
-      const i32 place = by_rod ? i32(places[k]) : k;
-      const Cell cell = std::exchange(own[place], {});
-      u64* const words = sums_ + field_offset(plan_, rods_.snapshot, place);
-      words[NUMBER] += cell.number, words[MOMENTUM] += cell.momentum, words[ENERGY] += cell.energy;
-      words[NUMBER_SQUARED] += cell.number * cell.number;
-      add_square(words + MOMENTUM_SQUARED, cell.momentum);
-      add_square(words + ENERGY_SQUARED, cell.energy);
+      const i64 place = by_rod ? places[k] : k;
+      const Cell cell = own[place].sums;
+      own[place].sums = Cell{};
+      u64* const words = fields + place * FIELD_WORDS;
+      words[MOMENTUM] += cell[0], words[ENERGY] += cell[1], words[NUMBER] += cell[2];
+      add_square(words + MOMENTUM_SQUARED, cell[0]), add_square(words + ENERGY_SQUARED, cell[1]);
+      words[NUMBER_SQUARED] += cell[2] * cell[2];
     }
   }
 
@@ -110,7 +120,7 @@ class Measurer {
     thread_local std::vector<i32> numbers;  // all 0 between two calls
     numbers.resize(max<size_t>(numbers.size(), phase_cells(plan_)));
     for (i32 k = 0; k < count_; ++k) {
-      places_[k] = phase_cell(plan_, i32(places_[k]), v_[k]);
+      places_[k] = phase_cell(plan_, cells_[k], v_[k]);
       if (places_[k] >= 0) ++numbers[places_[k]];
     }
     for (i32 k = 0; k < count_; ++k) {
@@ -130,7 +140,8 @@ class Measurer {
   const MovedRods rods_;
   u64* const sums_;
   std::vector<u64> charges_;
-  std::vector<i64> places_;
+  std::vector<i32> cells_;
+  std::vector<i64> places_;  // in phase space
   const double *x_ = nullptr, *v_ = nullptr;
   const i32* labels_ = nullptr;
   i64 row_ = 0;

@@ -1,0 +1,85 @@
+"""Unequal lengths by the mapping, and collisions one by one."""
+
+import subprocess
+import sys
+from functools import partial
+from statistics import median
+from typing import Any
+
+import gpu_rods
+from gpu_rods import Config
+from gpu_rods._backends.cpu import best_library
+from gpu_rods._backends.ordered.drawing import RodDrawer
+from gpu_rods._base.ordered_rods import Space
+from gpu_rods._collisions import Colliding, LibraryCollider
+from gpu_rods._plan import make_plan
+
+from .timing import HERE, RESEARCH, heading, in_turns, ratio, row, seconds
+
+_TIME = 200  # of baseline_events.py
+_SIZES = {32: 4000, 1000: 100, 100_000: 1}  # rods, and realizations
+
+
+def lengths() -> None:
+    equal = Config.load(RESEARCH["counting"], realizations=20_000, ensemble="canonical")
+    equal, a = equal.replace({"transfer": None}), equal.rod_length
+    unequal = equal.replace({f"region.{k}.lengths": [a / 2, 3 * a / 2] for k in (0, 1)})
+    configs = {
+        "equal": equal,
+        "that stay": unequal,
+        "that travel": unequal.replace({"lengths_travel": True}),
+    }
+    found = in_turns(7, {name: _timer(config) for name, config in configs.items()})
+    heading("unequal lengths", "time over equal ones")
+    for name in list(configs)[1:]:
+        row(name, ratio(found[name], found["equal"], spread=True))
+
+
+def _timer(config: Config) -> Any:
+    return partial(seconds, partial(gpu_rods.run, config, None, "cpu", 1))
+
+
+def _ring(rods: int) -> Config:
+    maxwell = {"kind": "maxwell", "temperature": 1}
+    return Config.load(
+        {
+            "rod_length": 0.2,
+            "realizations": _SIZES[rods],
+            "times": [_TIME],
+            "ensemble": "canonical",
+            "boundary": "ring",
+            "cells": {"start": 0, "stop": rods, "width": rods},
+            "region": [
+                {"start": 0, "stop": rods, "density": 1, "velocity": maxwell, "masses": [1, 3]}
+            ],
+        }
+    )
+
+
+def _collisions_in(config: Config) -> int:
+    plan, counts, library = make_plan(config), [], best_library()
+    assert library
+    rods, space = RodDrawer(plan)(0, config.realizations), Space("ring", 0, 1)
+    moving = Colliding(rods, space, None, LibraryCollider(library), lambda n, _: counts.append(n))
+    moving.after(_TIME / config.cells.width)
+    return sum(counts)
+
+
+def _baseline(rods: int) -> float:
+    script = [sys.executable, str(HERE / "baseline_events.py"), str(rods), str(_SIZES[rods])]
+    return float(subprocess.check_output(script, text=True).split()[0])
+
+
+def collisions() -> None:
+    """The engine's time is that of a whole run."""
+    measures: dict[str, Any] = {}
+    for rods in _SIZES:
+        timer, count = _timer(config := _ring(rods)), _collisions_in(config)
+        measures[f"engine {rods}"] = lambda timer=timer, count=count: 1e9 * timer() / count
+        measures[f"Numba {rods}"] = partial(_baseline, rods)
+    found = in_turns(3, measures)
+    heading("rods", "Numba, ns for a collision", "1 thread, ns", "speed-up", "over 1,000 rods")
+    for rods in _SIZES:
+        own, peer = found[f"engine {rods}"], found[f"Numba {rods}"]
+        times = (f"{median(one):.3g}" for one in (peer, own))
+        row(f"{rods:,}", *times, ratio(peer, own, spread=True), ratio(own, found["engine 1000"]))
