@@ -128,6 +128,8 @@ def _keys(drawer: Drawer, trials: Arrays) -> dict[str, Any]:
     for key in ("lengths", "masses"):
         if ends := getattr(found, key):
             changes[key] = rounded_up(ends[0]) / 4, rounded_up(ends[1])
+    if found.top_root_energy is not None:
+        changes["top_root_energy"] = rounded_up(found.top_root_energy)
     components = tuple(dict.fromkeys([*component_names(config), *found.components]))
     return {
         "initial": found.model_copy(update=changes | {"rows": None, "components": components}),

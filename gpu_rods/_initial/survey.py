@@ -39,6 +39,9 @@ class Survey:
                 self._ranges[key] = min(known), max(known)
         if not count.any():
             return
+        if rods.mass is not None:
+            root = float(np.nanmax(np.sqrt(rods.mass) * np.abs(rods.v)))
+            self._ranges["top_root_energy"] = max(root, self._ranges.get("top_root_energy", 0))
         self._start = min(self._start, np.nanmin(rods.x[:, 0]))
         self._stop = max(self._stop, np.nanmax(rods.x[np.arange(len(count)), count - 1]))
         self._top_speed = max(self._top_speed, rods.top_speed)

@@ -24,6 +24,7 @@ class InitialSummary(ConfigTable):
     # The least and the most, if the states have their own.
     lengths: tuple[NonNegative, NonNegative] | None = None
     masses: tuple[NonNegative, NonNegative] | None = None
+    top_root_energy: NonNegative | None = None  # the most √m |v|, if they have masses
 
     def is_same(self, other: "InitialSummary") -> bool:
         if self.rows is None:

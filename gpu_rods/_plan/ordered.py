@@ -30,8 +30,10 @@ def ordered_bounds(
     packed, reach, charges = longest_rod(config) * rods, math.inf, None
     if needs_collisions(config):
         root = _top_root_energy(config, sources)
-        if may_be_faster:
+        if any(kicks.functions) or (may_be_faster and not speed):
             root = max(root, math.sqrt(heaviest) * (config.max_speed or 0))
+        elif may_be_faster:  # a sampler's energies get the headroom that its speeds have
+            root *= max((config.max_speed or 0) / speed, 1)
         if trap := config.trap:
             distance = max(abs(end - trap.centre) for end in extent(config)) * (
                 1 + 15 * has_sampler(config)
@@ -77,7 +79,7 @@ def expected_collisions(config: Setup, sources: list[Source], rods: float) -> fl
 def _top_root_energy(config: Setup, sources: list[Source]) -> float:
     """The most that √m |v| is for one rod at the start."""
     if given := config.initial:
-        return given.top_speed * math.sqrt(mass_range(config)[1])
+        return given.top_root_energy if given.top_root_energy is not None else given.top_speed
     found = 0.0
     for source in sources:
         parts, root = source.drawn, math.sqrt(max(config.region[source.region].masses or [1.0]))

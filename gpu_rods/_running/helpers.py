@@ -117,8 +117,9 @@ class Helpers:
             return []
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        who = "the sampling" if result.plan.rare else "your code"
         log.info(
-            "your code now runs in %d processes; --no-processes keeps it in one", 1 + len(started)
+            "%s now runs in %d processes; --no-processes keeps it in one", who, 1 + len(started)
         )
         if isinstance(backend, CpuBackend | OrderedBackend) and backend.name == "cpu":
             self._restore = partial(backend.use_threads, backend.width)

@@ -182,3 +182,9 @@ def test_a_sweep_and_a_jackknife_take_it():
     value, error = gpu_rods.jackknife(lambda found: found.tilted_mean, WAYS["tilt"], blocks=15)
     assert (abs(value - alone.tilted_mean) < error).all()
     assert (abs(error / alone.tilted_mean_sem - 1) < 0.6).all()
+
+
+def test_a_histogram_alone_and_a_bias_of_zero():
+    alone = gpu_rods.run(small(bias=None, histogram=CELLS))
+    assert "bias" not in alone.dims and abs(np.exp(alone.log_probability).sum() - 1) < 0.1
+    assert run("tilt").log_generating_function.sel(bias=0) == 0

@@ -218,3 +218,12 @@ def test_a_signal_stops_it_inside_one_realization(tmp_path):
     process.send_signal(signal.SIGINT)
     _, errors = process.communicate(timeout=120)
     assert "days on" in errors and "Traceback" not in errors
+
+
+def test_given_heavy_rods_leave_the_energy_its_precision(caplog):
+    mass = np.resize([1, 1e6], 100)
+    v = np.random.default_rng(0).normal(size=100) / np.sqrt(mass)
+    config = {"rod_length": 0.1, "times": [0, 3], "cells": grid(-50, 150, 200)}
+    found = gpu_rods.run(config, initial=State([np.arange(100)], v, mass=mass))
+    np.testing.assert_allclose(200 * found.energy, mass @ v**2 / 2, rtol=1e-6)
+    assert not caplog.text

@@ -76,7 +76,9 @@ class RareEvents(Observable):
             rows = _rows(sums, BIASES)
             trusted = is_sound(rows) & (scales.bias_limits == 0)
             variables |= coordinates(bias=wanted.bias)
-            found = rows.log_weight(scales.of_biases)
+            # At λ = 0 the answer is 0, and needs no estimate.
+            is_biased = np.array(wanted.bias) != 0
+            found: Any = (np.where(is_biased, a, 0) for a in rows.log_weight(scales.of_biases))
             variables |= _where(trusted, found).variables("log_generating_function", "bias")
             mean = _where(trusted, (part[:, 2] for part in rows.ratios()))
             variables |= mean.times(2.0**scales.of_value).variables("tilted_mean", "bias")
