@@ -21,6 +21,7 @@ from .._base.arrays import Floats, Integers, Words
 from .._base.errors import InputError, Lines
 from .._gas.counts import varies_in_count
 from .._plan import Plan
+from .._plan.ordered import largest_block
 from .._probes.states import StateRecords
 from .._sums.floats import WIDTHS, FloatSums
 from .._sums.spans import Span
@@ -60,7 +61,8 @@ def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Ite
 
 def block_size(plan: Plan) -> int:
     work = (plan.capacity + 1) * (plan.rows + plan.ranking_passes - plan.times)
-    return min(1 << max(_BLOCK_ROD_SNAPSHOTS // work, 1).bit_length() - 1, _MAX_IN_A_BLOCK)
+    most = min(_BLOCK_ROD_SNAPSHOTS // work, _MAX_IN_A_BLOCK, largest_block(plan.collisions))
+    return 1 << max(most, 1).bit_length() - 1
 
 
 class _WantsRandomNumbers(BaseException):

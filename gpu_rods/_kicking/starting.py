@@ -16,9 +16,11 @@ from .._functions.rods import Rods
 from .._functions.shipping import Portable
 from .._gas.counts import rod_counts
 from .._gas.kicks import Kicks
+from .._gas.sources import sources_of
 from .._input.dynamics import is_ordered
 from .._input.setup import kick_functions
 from .._plan import FIRST_TRIAL, Supply, make_plan
+from .._plan.ordered import expected_collisions, largest_block
 from .moving import Mover
 from .supply import Kicked, starting_points
 from .trial import records_of
@@ -69,7 +71,8 @@ def _block_size(config: Config) -> int:
     if is_ordered(config):  # its blocks are not kept, so they should be no larger than a function's
         rods = min(rods, _ORDERED_ROD_SNAPSHOTS // len(config.times))
     each = int(rod_counts(config).mean) + 1
-    return min(1 << max(rods // each, 1).bit_length() - 1, _MAX_BLOCK)
+    collisions = expected_collisions(config, sources_of(config), each)
+    return 1 << max(min(rods // each, _MAX_BLOCK, largest_block(collisions)), 1).bit_length() - 1
 
 
 def _top_speed(config: Config, supply: Supply | None, functions: Functions) -> float:

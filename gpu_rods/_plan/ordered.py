@@ -76,6 +76,11 @@ def expected_collisions(config: Setup, sources: list[Source], rods: float) -> fl
     return rods * rods * (min(meetings, 0.5) if config.boundary == "line" else meetings)
 
 
+def largest_block(collisions: float) -> int:
+    """For users' code: some seconds of realizations with so many collisions each, or a few."""
+    return max(int(2**27 / (collisions + 1)), 16)
+
+
 def _top_root_energy(config: Setup, sources: list[Source]) -> float:
     """The most that √m |v| is for one rod at the start."""
     if given := config.initial:

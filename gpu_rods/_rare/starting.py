@@ -39,7 +39,7 @@ from .replicas import Replicas, Samples
 from .sources import WideSource, wide_sources
 from .tilt.pilot import has_exact_tilt, strata_for
 
-_RODS_SIDE_BY_SIDE, _MAX_GROUP = 2**16, 4096
+_RODS_SIDE_BY_SIDE, _MAX_GROUP = 2**15, 4096
 # Scales are rounded to so many bits, so that a function's rounding does not change them.
 _SCALE_BITS = 8
 

@@ -20,8 +20,9 @@ class Batches:
         self._size = first_work / (plan.work + plan.layout.words / 100)
         self._block = block_size(plan) if plan.probes.state_slot else 1
         self._block = max(self._block, plan.supply.block if plan.supply else 1)
-        self._block = max(self._block, plan.rare.block if plan.rare else 1)
         self.remaining, self.seconds_left, self._notes = size_of(todo), 0.0, 0
+        if plan.rare:  # its replicas far outweigh the plain realizations, and any start-up
+            self._block, self._size, self._notes = plan.rare.block, plan.rare.block, 1
 
     def take(self, multiple: int = 1, at_most: int | None = None) -> Span:
         """`multiple` keeps all of a backend's threads busy to the end of the batch."""

@@ -8,7 +8,18 @@ from gpu_rods import Config, theory
 from gpu_rods._rare import starting
 from gpu_rods._rare.chain import moves, pilot
 
-from ..configs import MIXTURE, TABLE, UNIFORM, discrete, grid, maxwell, region, sloping, tabulated
+from ..configs import (
+    MIXTURE,
+    TABLE,
+    UNIFORM,
+    discrete,
+    given,
+    grid,
+    maxwell,
+    region,
+    sloping,
+    tabulated,
+)
 from ..statistics import agrees, z_scores
 from .gases import small
 
@@ -59,6 +70,10 @@ GASES = {
     },
     "mixtures": {"region.0.velocity": TABLE, "region.1.velocity": MIXTURE},
     "profiles": {"region": [sloping(-4, 0, 2, maxwell(), drift=[0, 0.5]), tabulated(0, 4, 2)]},
+    "three regions": {
+        "region": [region(-4, -1, 1.5), given(-1, 1, [-0.5, 0.4]), region(2, 4, 1, MIXTURE)],
+        "rare_events.position": 1.5,
+    },
     "vacuum": {"region": [region(-4, 0, 1.5, maxwell(cutoff=2))], "ensemble": "poisson"},
 }
 
