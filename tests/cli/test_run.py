@@ -18,7 +18,8 @@ from ..configs import MODES, grid, wall
 
 @pytest.mark.parametrize("preset", preset_names())
 def test_each_preset_runs_with_a_summary_and_no_warning(cli, preset):
-    done = cli("run", preset, "--realizations", "5e1")
+    tens = 40 if preset == "rare-current" else 5  # fewer give it too few replicas
+    done = cli("run", preset, "--realizations", f"{tens}e1")
     assert done.status == 0 and "warning" not in done.err
     assert [line.split()[0] for line in done.out.splitlines()] == [
         "done",
@@ -27,7 +28,7 @@ def test_each_preset_runs_with_a_summary_and_no_warning(cli, preset):
         "output",
     ]
     assert "backend auto chose" in done.err
-    assert "complete: 50 of 50 realizations" in cli("info", f"{preset}.zarr").out
+    assert f"complete: {tens}0 of {tens}0 realizations" in cli("info", f"{preset}.zarr").out
 
 
 def test_plain_xarray_opens_the_store_without_a_warning(cli, tmp_path, engine):

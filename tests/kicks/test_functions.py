@@ -9,7 +9,10 @@ import xarray as xr
 import gpu_rods
 from gpu_rods import InputError, theory
 from gpu_rods._backends import drawing
+from gpu_rods._backends.pilot import host_backend
 from gpu_rods._kicking import lines
+from gpu_rods._plan import make_plan
+from gpu_rods._running.loading import load_run
 
 from ..configs import ALL_RODS, KICKED, SOME_RODS, discrete, grid, kick, named, region, wall
 from ..statistics import agrees, z_scores
@@ -244,13 +247,15 @@ def test_the_reports_know_it(tmp_path):
 def test_memory_does_not_grow_with_the_kicks_or_the_realizations():
     def peak(kicks, realizations):
         config = by("flip", {"start": 0, "stop": 2, "step": 2 / kicks}, 1000)
+        config, supply = load_run(config, None, {"flip": flip})
         tracemalloc.start()
-        gpu_rods.run(config, kicks={"flip": flip}, realizations=realizations)
+        # In one batch, since a run would choose their sizes by the clock.
+        host_backend(make_plan(config, supply=supply)).tally(0, realizations)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    assert peak(100, 300) < 1.3 * peak(10, 100)
+    assert peak(100, 600) < 1.3 * peak(10, 200)
 
 
 def test_the_command_takes_a_sampler_and_a_kick(cli, tmp_path):

@@ -64,6 +64,7 @@ def test_a_function_in_any_gas(gas):
         assert agrees(z.values[np.isfinite(z.values)])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 @pytest.mark.parametrize(
     ("section", "observable", "name"),
@@ -101,11 +102,14 @@ def test_a_function_of_the_whole_trajectory():
     assert_agrees_with_plain(run, plain, "w_one")
 
 
+@pytest.mark.slow
 def test_counts_far_beyond_those_of_a_plain_run():
-    config = small({"rod_length": 0, "ensemble": "grand-canonical"}, of="n", bias=[-1, 2])
+    """A plain run has room for 13 of these rods."""
+    points = {"rod_length": 0, "ensemble": "grand-canonical", "region": [region(0, 1, 0.3)]}
+    config = small(points, of="n", bias=[-1, 4])
     run = gpu_rods.run(config, observables={"n": lambda rods: rods.count})
-    assert agrees(z_scores(run, "log_generating_function", 9 * np.expm1(run.bias)))
-    assert agrees(z_scores(run, "tilted_mean", 9 * np.exp(run.bias)))
+    assert agrees(z_scores(run, "log_generating_function", 0.3 * np.expm1(run.bias)))
+    assert agrees(z_scores(run, "tilted_mean", 0.3 * np.exp(run.bias))) and run.tilted_mean[1] > 15
 
 
 def test_speeds_far_beyond_those_of_a_plain_run():

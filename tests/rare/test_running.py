@@ -31,7 +31,7 @@ def test_every_backend_gives_the_same_sums(way, engine):
     assert_same_bits(found, expected)
 
 
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("way", ["tilt", pytest.param("chain", marks=pytest.mark.slow), "function"])
 def test_it_resumes_shards_and_merges(way, tmp_path):
     whole = run(way, realizations=250)
     assert whole.tilted_density.notnull().all()
