@@ -48,7 +48,7 @@ class UserFunction(Observable):
         advice = f"use fewer times, or let {self.name} return fewer numbers"
         shape = (*[len(config.times)] * (not self.form.is_trajectory), *self.form.shape)
         for less_unkicked in (False, True)[: 1 + requests.wants_unkicked]:
-            requests.float_sums(section_name(self.name, less_unkicked), shape, advice)
+            requests.host_sums(section_name(self.name, less_unkicked), shape, advice)
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         variables = coordinates(**self.form.coords) | grid_coordinates(config)

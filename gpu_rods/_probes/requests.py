@@ -26,10 +26,10 @@ from .reductions import Histogram, Powers
 from .values import Values
 
 WAVE_SCALE = 2.0**26
+_MAX_WAVE_POWER = 256  # its error is then 3e-8, the size of the rounding
 # A displacement in a box is recorded to about this many bits of the box's length.
 _BOX_BITS = 40
 # And what a tagged rod yields, to this many bits of the most that it can be.
-_MAX_WAVE_POWER = 256  # its error is then 3e-8, the size of the rounding
 TAGGED_BITS = 46
 # The most bits of a sum over the rods: for the kernels' products, and for a batch of 16 powers.
 _PRODUCT_BITS, _POWER_BITS = 50, 58
@@ -190,14 +190,10 @@ class Requests:
         rows = tuple(self.setup.times.index(origin) for origin in origins)
         self._keep(Products(name, values, len(self.setup.times), rows, advice))
 
-    def float_sums(self, name: str, shape: tuple[int, ...], advice: str) -> None:
-        """Room for the exact sums of numbers that the host computes."""
-        self.host_sections.append(Section(name, shape, WIDTHS, advice))
-
-    def sums_of_its_own(
-        self, name: str, shape: tuple[int, ...], widths: tuple[int, ...], advice: str
+    def host_sums(
+        self, name: str, shape: tuple[int, ...], advice: str, widths: tuple[int, ...] = WIDTHS
     ) -> None:
-        """Room for sums that neither the backends nor users' functions make."""
+        """Room for sums that the host makes. By default, the exact ones of floats."""
         self.host_sections.append(Section(name, shape, widths, advice))
 
     # For the plan

@@ -65,9 +65,9 @@ class RareEvents(Observable):
     def request(self, config: Setup, requests: Requests) -> None:
         wanted, advice = self.wanted(config), "use fewer times or rare_events.bias, or wider cells"
         biases, fields = len(wanted.biases), 3 * len(config.times) * config.cells.count
-        requests.sums_of_its_own(BIASES, (biases, 3), WIDTHS, advice)
-        requests.sums_of_its_own(CELLS, (wanted.cell_count, 2), WIDTHS, advice)
-        requests.sums_of_its_own(FIELDS, (biases, 1 + fields), WIDTHS, advice)
+        requests.host_sums(BIASES, (biases, 3), advice, WIDTHS)
+        requests.host_sums(CELLS, (wanted.cell_count, 2), advice, WIDTHS)
+        requests.host_sums(FIELDS, (biases, 1 + fields), advice, WIDTHS)
 
     def estimate(self, config: Setup, sums: Sums) -> Variables:
         wanted, scales = self.wanted(config), self._scales(config, sums)
