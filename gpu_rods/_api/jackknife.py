@@ -13,16 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError, RunError
+from .._base.interruption import Cancelled
 from .._base.masks import mask_of
 from .._base.memory import require_memory
 from .._config import ConfigSource
 from .._functions import Functions
+from .._functions.surroundings import surroundings
 from .._initial import Initial
 from .._running.display import Display
 from .._running.hardware import Devices
 from .._running.loading import load_run
 from .._running.options import Options
-from .._running.preparing import Stopped, prepare, started
+from .._running.preparing import prepare, started
 from .._running.runner import advance, planned
 from .._running.saving import Saver
 from .._running.stopping import Stopper
@@ -112,7 +114,7 @@ def _run_in_blocks(
     sums = whole.plan.layout.footprint()
     require_memory(sums | {"use fewer blocks": blocks * whole.tally.words.nbytes})
     tallies = []
-    with Stopper() as stopper, suppress(Stopped), ExitStack() as stack:
+    with Stopper() as stopper, surroundings(), suppress(Cancelled), ExitStack() as stack:
         prepare(whole, options, functions, stopper, Display())
         executor = stack.enter_context(started(whole, options, functions, stopper, Display()))
         for k in range(blocks):

@@ -17,7 +17,8 @@ from .._reports.predictions import Predictions
 from .._reports.results import attribute_of
 from .._store import Location, Output, read_result
 from .._sweeps import is_a_sweep, read_sweep, to_dataset
-from .._sweeps.joining import Place, apart, grid_of
+from .._sweeps.grid import Place
+from .._sweeps.joining import apart, grid_of
 from .._sweeps.reports import SweepPredictions
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ def plot(
     *,
     kind: str | Sequence[str] | None = None,
     slow: bool = False,
+    log: str | None = None,
 ) -> "Figure":
     """Draw everything that a result holds, with error bars and theory.
 
@@ -96,6 +98,7 @@ def plot(
         output: A PNG, PDF or SVG file to save it in. By default nothing is written.
         kind: The rows to draw, such as "profiles" or a function's name. By default, all that suit.
         slow: Also draw the theories that take more than a few seconds.
+        log: "x", "y" or "xy", for logarithmic axes. Maps and residuals stay linear.
 
     Returns:
         The Matplotlib figure.
@@ -107,6 +110,7 @@ def plot(
         >>> from gpu_rods import run
         >>> figure = plot(run("doyon-spohn-2", realizations=10), "wall.png", kind="collapse")
     """
+    from .._reports.finishing import require_axes
     from .._reports.plot import plot
     from .._reports.style import FORMATS
     from .._sweeps.figure import plot_sweep
@@ -115,12 +119,13 @@ def plot(
     for path in paths:
         require_suffix(path, FORMATS)
         require_writable(path)
+    require_axes(log)
     kinds = [kind] if isinstance(kind, str) else list(kind or ())
     if (sweep := _sweep_in(result)) is not None:
         if len(runs := _points(sweep)) > 1:
-            return plot_sweep(sweep, runs, paths, kinds)
+            return plot_sweep(sweep, runs, paths, kinds, log)
         (result,) = runs.values()
-    return plot(*_open(result, slow), paths, kinds)
+    return plot(*_open(result, slow), paths, kinds, log)
 
 
 def export(

@@ -9,9 +9,8 @@ from .._functions import Functions
 from .._initial import Initial
 from .._running.display import progress_bar
 from .._running.hardware import Devices
-from .._running.loading import load_run
 from .._running.options import Options
-from .._running.runner import carry_out, planned
+from .._running.runner import run_config
 from .._running.stopping import Stopper
 from .._store import Location, Output, read_result
 from .._store.merging import locations_of, merge_stores
@@ -89,13 +88,13 @@ def run(
         ('time', 'x')
     """
     options = Options.of(locals())
-    resolved, supply = load_run(config, initial, kicks, realizations=realizations, seed=seed)
+    inputs: Any = {"initial": initial, "kicks": kicks, "observables": observables}
+    inputs |= {"realizations": realizations, "seed": seed}
     with Stopper() as stopper, progress_bar(progress) as display:
-        result = planned(resolved, options, observables, supply)
-        carry_out(result, output, options, stopper, display, observables)
+        outcome = run_config(config, output, options, stopper, display, **inputs)
     if stopper.signal:
         signal.raise_signal(stopper.signal)
-    return result.to_dataset()
+    return outcome.result.to_dataset()
 
 
 def open_result(path: Output) -> "xarray.Dataset":

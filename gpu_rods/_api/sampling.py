@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._base.errors import InputError
 from .._config import ConfigSource
 from .._functions import Functions
+from .._functions.surroundings import surroundings
 from .._initial import Initial
 from .._input.types import MAX_REALIZATIONS
 from .._running.hardware import Devices, Hardware
@@ -64,7 +65,8 @@ def sample(
     if supply and (rows := supply.end) and max(chosen) >= rows:
         raise InputError(f"realizations: initial has {rows:,} rows; ask for no more than those")
     listed = [int(number) for number in chosen]
-    return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))
+    with surroundings():
+        return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))
 
 
 def _numbers(realizations: Any) -> Sequence[Any]:

@@ -8,14 +8,11 @@ import numpy as np
 
 from .._base.arrays import Integers, Words
 from .._base.errors import RunError
+from .._base.interruption import Cancelled, enlist
 from .._plan import GivenPoints, Plan
 from .._probes.states import StateRecords
 from .._sums.spans import Span
 from .._sums.tally import Tally
-
-
-class Cancelled(Exception):
-    """The batch was given up halfway, and nothing of it counts."""
 
 
 class Unavailable(Exception):
@@ -79,6 +76,7 @@ class Backend(ABC):
         self.plan, self.supply = plan, plan.supply
         self.cancelled = False
         self._records = np.zeros((0, 0), np.int64)
+        enlist(self)
 
     def tally(self, start: int, stop: int, host: HostSums | None = None) -> Tally:
         """Simulate the realizations from `start` up to, but not including, `stop`."""

@@ -10,10 +10,11 @@ import numpy as np
 from .._base.arrays import Floats, Integers, Words
 from .._base.c_structs import c_struct, constants, enum_members
 from .._base.errors import RunError
+from .._base.interruption import Cancelled
 from .._base.memory import memory_limit, require_memory
 from .._base.resource_limits import core_limits
 from .._plan import GivenPoints, Plan
-from .base import Backend, Cancelled, Unavailable
+from .base import Backend, Unavailable
 
 _BYTES_PER_ROD, _BYTES_PER_KICKED_ROD, _BYTES_PER_FEATURE = 80, 100, 5120
 _BYTES_PER_GIVEN_ROD = 48
@@ -91,6 +92,7 @@ class CpuBackend(Backend):
     left_out: tuple[str, ...] = ()  # sections that the threads never touch
 
     def __init__(self, plan: Plan, threads: int | None, instruction_set: str | None = None) -> None:
+        self._engine = None
         super().__init__(plan)
         instruction_set = instruction_set or best_instruction_set()
         self._library = load_library(instruction_set)
@@ -113,7 +115,8 @@ class CpuBackend(Backend):
 
     def cancel(self) -> None:
         super().cancel()
-        self._library.rods_cancel(self._engine)
+        if self._engine:
+            self._library.rods_cancel(self._engine)
 
     def simulate(
         self,

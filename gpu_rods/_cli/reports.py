@@ -37,6 +37,9 @@ def plot(
         Option(help="Only this row: profiles, collapse, spacetime, or another observable's."),
     ] = None,
     slow: Slow = False,
+    logarithmic: Annotated[
+        str | None, Option("--log", metavar="x|y|xy", help="Make these axes logarithmic.")
+    ] = None,
 ) -> None:
     """Draw everything that a run measured, with error bars and theory."""
     from .._api.reports import plot
@@ -46,7 +49,7 @@ def plot(
     path = _target(output, store, ".png")
     if output is None:
         require_ours(path, is_our_figure)
-    plot(store, path, kind=kind, slow=slow)
+    plot(store, path, kind=kind, slow=slow, log=logarithmic)
     say(path)
 
 

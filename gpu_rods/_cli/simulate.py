@@ -102,9 +102,8 @@ def run(
         from .._initial.starting import read_initial
         from .._input.changes import assignments, changed
         from .._running.display import progress_bar
-        from .._running.loading import load_run
         from .._running.options import Options
-        from .._running.runner import carry_out, planned
+        from .._running.runner import run_config
         from .._store.result import Progress
         from .._sweeps import run_sweep
 
@@ -118,13 +117,9 @@ def run(
         if output is None:
             part = f"-shard-{options.shard.index}" if options.shard else ""
             output = f"{Path(config).stem}{part}{'-sweep' if values else '.zarr'}"
+        inputs: Any = {"initial": states, "kicks": kicks, "observables": functions} | keys
         with progress_bar(not quiet) as display:
             if values:
-                inputs: dict[str, Any] = {
-                    "initial": states,
-                    "kicks": kicks,
-                    "observables": functions,
-                } | keys
                 grid, results = run_sweep(
                     source, values, output, options, stopper, display, **inputs
                 )
@@ -132,10 +127,8 @@ def run(
                 progress = Progress(*map(sum, zip(*each, strict=True)))
                 lines = [f"done        {progress}, at {len(grid.places):,} points"]
             else:
-                resolved, supply = load_run(source, states, kicks, **keys)
-                result = planned(resolved, options, functions, supply)
-                lines = _summary(carry_out(result, output, options, stopper, display, functions))
-                progress = result.progress
+                outcome = run_config(source, output, options, stopper, display, **inputs)
+                lines, progress = _summary(outcome), outcome.result.progress
     if stopper.signal == getattr(signal, "SIGXCPU", "absent"):  # it comes again every second
         signal.signal(signal.SIGXCPU, signal.SIG_IGN)
     if not quiet:

@@ -4,15 +4,19 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._base.errors import InputError, Lines
 from .._plan import FIRST_TRIAL
 from .form import Misfit
 from .options import plain
 from .rods import Batch, Rods
+from .surroundings import users_errors, users_turn
 
 Function = Callable[[Rods], Any]
 Functions = Mapping[str, Function]
 Converted = TypeVar("Converted")
+_CUDA_LIBRARIES = ("cublas", "cufft", "curand", "cusolver", "cusparse")
 
 
 class FunctionError(InputError):
@@ -32,23 +36,41 @@ def failure(who: str, realization: int, when: str, problem: str, *details: str) 
 def call(
     who: str, function: Function, batch: Batch, convert: Callable[[Any, int], Converted]
 ) -> Converted:
-    """`convert` takes what was returned and the size of the batch, and may raise a Misfit."""
+    """`convert` takes what was returned and the size of the batch, and may raise a Misfit.
+
+    It has to copy what it keeps, since another thread's call may follow.
+    """
     assert isinstance(batch.members, slice)
     start, size = batch.members.start, batch.members.stop - batch.members.start
     when = f"at t = {batch.time:g}" if isinstance(batch.time, float) else "and its trajectory"
-    try:
-        returned = function(Rods(batch))
-    except (Exception, SystemExit) as error:
-        number = batch.read.first + _first_to_fail(function, batch, range(start, start + size))
-        raise failure(who, number, when, RAISED, *users_traceback(error)) from error
-    try:
-        return convert(returned, size)
-    except Misfit as misfit:
-        number = batch.read.first + start + misfit.member
-        raise failure(who, number, when, str(misfit), *place_of(function)) from None
+    with users_turn():
+        try:
+            with users_errors():
+                returned = function(Rods(batch))
+        except (Exception, SystemExit) as error:
+            if batch.read.xp is not np and isinstance(error, MemoryError):
+                raise  # the backend tries fewer realizations at once
+            number = batch.read.first + _first_to_fail(function, batch, range(start, start + size))
+            raise failure(who, number, when, *raised(error)) from error
+        try:
+            return convert(returned, size)
+        except Misfit as misfit:
+            number = batch.read.first + start + misfit.member
+            raise failure(who, number, when, str(misfit), *place_of(function)) from None
 
 
-RAISED = "raised an error; mend it:"
+def raised(error: BaseException) -> list[str]:
+    """The problem, and its details. CuPy loads each of CUDA's libraries at its first use."""
+    lines = users_traceback(error)
+    is_of_loading = isinstance(error, ImportError | OSError | RuntimeError)
+    for library in _CUDA_LIBRARIES if is_of_loading else ():
+        if library in "".join(lines[-3:]).lower():
+            problem = (
+                f"needs CUDA's library {library}, which does not load; install it with "
+                f"`pip install nvidia-{library}-cu12`, or nvidia-{library} for CUDA 13:"
+            )
+            return [problem, *lines]
+    return ["raised an error; mend it:", *lines]
 
 
 def users_traceback(error: BaseException) -> list[str]:
@@ -69,7 +91,8 @@ def place_of(function: Callable[..., Any]) -> list[str]:
 def _first_to_fail(function: Function, batch: Batch, members: range) -> int:
     for member in members:
         try:
-            function(Rods(batch._replace(members=slice(member, member + 1))))
+            with users_errors():
+                function(Rods(batch._replace(members=slice(member, member + 1))))
         except (Exception, SystemExit):
             return member
     return members.start

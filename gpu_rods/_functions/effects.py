@@ -7,15 +7,19 @@ file remembers cannot be seen so. Code that reaches for either is doubted from t
 
 import dis
 import io
+import pickle
+import random
 import sys
 from collections.abc import Sequence
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
+import numpy as np
 import xxhash
 
-from .shipping import by_value, is_users
+from .._plan import Supply
+from .calling import Functions
+from .shipping import CodePickler, by_value, is_users
 
 _FORGETFUL_LIBRARIES = {
     *("numpy", "scipy", "numba", "math", "cmath", "statistics", "fractions", "bisect", "_bisect"),
@@ -30,10 +34,20 @@ _OUTWARD_NAMES = {
 _MAX_BYTES = 2**24  # more would take a notable share of each batch
 
 
+def users_code(functions: Functions | None, supply: Supply | None) -> list[Any]:
+    return [*(functions or {}).values(), *(supply.functions if supply else ())]
+
+
 class Watch:
     def __init__(self, functions: Sequence[Any]) -> None:
         self._functions = functions
+        self._generators: list[Any] = []
         self._digest, self._doubt = self._look()
+        self._states = [pickle.dumps(own) for own in self._generators]
+
+    def has_drawn(self) -> bool:
+        """From a generator that it holds. Every copy of the code would draw the same numbers."""
+        return self._states != [pickle.dumps(own) for own in self._generators]
 
     def doubt(self) -> str:
         """Why the code may have had a side effect since this was made; empty if it has not."""
@@ -43,6 +57,7 @@ class Watch:
 
     def _look(self) -> tuple[str, str]:
         inspector = _Inspector(data := _SmallFile())
+        self._generators = self._generators or inspector.generators
         try:
             with by_value():
                 inspector.dump(self._functions)
@@ -61,10 +76,11 @@ class _SmallFile(io.BytesIO):
         return super().write(data)
 
 
-class _Inspector(cloudpickle.Pickler):  # type: ignore[misc]
+class _Inspector(CodePickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.outward: set[str] = set()
+        self.generators: list[Any] = []
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, ModuleType):
@@ -77,6 +93,8 @@ class _Inspector(cloudpickle.Pickler):  # type: ignore[misc]
             for step in dis.get_instructions(item):
                 if step.opname == "IMPORT_NAME" and not _is_forgetful(step.argval):
                     self.outward.add(step.argval)
+        elif isinstance(item, np.random.BitGenerator | np.random.RandomState | random.Random):
+            self.generators += [] if isinstance(item, random.SystemRandom) else [item]
         elif type(item).__name__ == "memmap":
             self.outward.add("memmap")
         return super().reducer_override(item)

@@ -54,8 +54,9 @@ def tried(gas: TrialGas, who: str, function: Function, form: Form) -> Trial | No
     if not is_repeatable(gas, function, form):
         log.warning(
             "%s gives other values each time for the same rods, so the seed does not fix this "
-            "run, and only its code can tell whether it has changed; take random numbers from "
-            "rods.rng",
+            "run, and only its code can tell whether it has changed. If it seeds a generator of "
+            "its own, each shard, resume and Dask worker repeats the same numbers, and the error "
+            "bars are too small; take random numbers from rods.rng",
             who,
         )
         return None

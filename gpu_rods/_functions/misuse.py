@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats
+from . import sharing
 from .calling import Function
 from .form import Form
 from .trial import TrialGas
@@ -25,6 +26,8 @@ def misuse_of(gas: TrialGas, function: Function, form: Form) -> str:
     for k in dict.fromkeys([moments[-1], moments[len(moments) // 2], moments[0]]):
         values, slack = gas.values_and_tolerances(function, form, k)
         draws = gas.draws
+        if draws and gas.shares_numbers(function, form, k):
+            return sharing.WARNING.format(example="rods.rng.normal(size=(len(rods.v), 1))")
         # Two widths, because a median or a sorted tail may need many columns to notice.
         for more in (1, 1 + 2 * gas.width) if gas.is_ever_padded else ():
             wider = gas.values(function, form, k, more_padding=more)

@@ -25,6 +25,7 @@ class UserFunction(Observable):
     form: Form
     fingerprint: Mapping[str, str]
     trial: Trial | None = None
+    over_time: Trial | None = None  # of a kick: at all its times, or as many as are affordable
 
     def variable(self, output: Output) -> str:
         return self.name if output.key is None else f"{self.name}_{output.key}"
@@ -86,6 +87,7 @@ def described(functions: Iterable[UserFunction], with_trials: bool = False) -> d
         one.name: {"shape": list(one.form.shape), "fingerprint": dict(one.fingerprint)}
         | ({} if one.form == Form.plain(one.form.shape) else {"form": one.form.to_dict()})
         | ({"trial": one.trial.to_dict()} if with_trials and one.trial else {})
+        | ({"over_time": one.over_time.to_dict()} if with_trials and one.over_time else {})
         for one in functions
     }
 
@@ -97,7 +99,7 @@ def from_description(description: Mapping[str, Any] | None) -> tuple[UserFunctio
             name,
             Form.from_dict(known["form"]) if "form" in known else Form.plain(tuple(known["shape"])),
             known["fingerprint"],
-            Trial.from_dict(known["trial"]) if "trial" in known else None,
+            *(Trial.from_dict(known[k]) if k in known else None for k in ("trial", "over_time")),
         )
         for name, known in sorted((description or {}).items())
     )

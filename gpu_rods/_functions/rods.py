@@ -51,8 +51,10 @@ class Rods:
     """
 
     def __init__(self, batch: Batch) -> None:
-        self.time: Any = np.array(batch.time) if isinstance(batch.time, tuple) else batch.time
         self.xp, self._batch = batch.read.xp, batch
+        self.time: Any = batch.time
+        if isinstance(batch.time, tuple):
+            self.time = self.xp.asarray(np.array(batch.time))
 
     @cached_property
     def x(self) -> Floats:

@@ -1,5 +1,6 @@
 """Send users' functions to another process, and verify there that they do the same."""
 
+import io
 import pickle
 import sys
 import threading
@@ -24,6 +25,27 @@ from .trial import TrialGas
 # Every task carries the parcel, so a module with large tables is better imported where it runs.
 _MAX_BYTES_BY_VALUE = 2**23
 _registry_lock = threading.Lock()
+_CACHED = type(cache(print))
+
+
+class CodePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle sends a cached function by name, which a script's own does not have elsewhere."""
+
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, _CACHED):
+            code = getattr(item.__wrapped__, "__code__", None)
+            if code and not code.co_filename.startswith(LIBRARIES):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+        return super().reducer_override(item)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def pickled_code(item: Any) -> bytes:
+    CodePickler(file := io.BytesIO()).dump(item)
+    return file.getvalue()
 
 
 @dataclass(frozen=True)
@@ -35,10 +57,10 @@ class Parcel:
     def of(cls, functions: Functions, expected: Sequence[UserFunction]) -> Self:
         """A worker keeps the first copy of a module that it imports, so the code itself is sent."""
         with suppress(Exception), by_value():
-            if len(pickled := cloudpickle.dumps(dict(functions))) <= _MAX_BYTES_BY_VALUE:
+            if len(pickled := pickled_code(dict(functions))) <= _MAX_BYTES_BY_VALUE:
                 return cls(pickled, tuple(expected))
         try:
-            return cls(cloudpickle.dumps(dict(functions)), tuple(expected))
+            return cls(pickled_code(dict(functions)), tuple(expected))
         except Exception as error:
             raise InputError(
                 f"a function cannot be sent to other processes ({reason(error)}); "
@@ -79,14 +101,19 @@ def require_same(found: UserFunction, known: UserFunction) -> None:
         and (change := changed_values(found.trial, known.trial, is_same_code))
     ):
         raise InputError(
-            f"the function {known.name!r} is not the same on a Dask worker: {change}. Give the "
+            f"the function {known.name!r} is not the same on a worker: {change}. Give the "
             "workers the same files, and restart them, since they keep the modules that they have "
             f"imported; or give {OVERRIDE}"
         )
 
 
-@lru_cache(maxsize=8)  # each task brings it again
 def _portable(pickled: bytes) -> Portable:
+    """Each task brings it again. The threads of a Dask worker must not share its scratch arrays."""
+    return _portable_of(threading.get_ident(), pickled)
+
+
+@lru_cache(maxsize=1024)
+def _portable_of(thread: int, pickled: bytes) -> Portable:
     return Portable(_loaded(pickled)[""])
 
 
@@ -95,7 +122,7 @@ def _loaded(pickled: bytes) -> Any:
         return pickle.loads(pickled)
     except Exception as error:
         raise InputError(
-            f"a Dask worker cannot load the functions ({reason(error)}); give it the same Python, "
+            f"a worker cannot load the functions ({reason(error)}); give it the same Python, "
             "packages and files as the client"
         ) from error
 

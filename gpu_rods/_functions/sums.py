@@ -18,7 +18,7 @@ from .._backends.base import Backend, Block
 from .._backends.drawing import drawn_counts
 from .._backends.pilot import host_backend
 from .._base.arrays import Floats, Integers, Words
-from .._base.errors import InputError, Lines
+from .._base.errors import InputError, Lines, RunError
 from .._gas.counts import varies_in_count
 from .._plan import Plan
 from .._plan.ordered import largest_block
@@ -32,6 +32,7 @@ from .observable import section_name
 from .options import no_rng_on_device, options_of
 from .rods import Batch, Reader
 from .streams import generator
+from .surroundings import has_several_threads
 
 # A block fits the cache. Its size decides the padding, so it is part of the store's format.
 _BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
@@ -89,6 +90,7 @@ class FunctionSums:
         self.has_device_work = bool(self._on_device)
         self.has_host_work = len(self._on_device) < len(functions)
         self._random: set[tuple[str, int | None]] = set()
+        self._at_once: dict[str, int] = {}  # the realizations that a function has room for
         self._sums = self._fresh_sums()
 
     def blocks(self, start: int, stop: int) -> Iterator[Block]:
@@ -107,9 +109,10 @@ class FunctionSums:
         )
 
     def add_on_device(self, first: int, states: StateRecords) -> None:
-        """In one call, with a width that does not depend on the batch."""
+        """In as few calls as fit the device, with a width that does not depend on the batch."""
         width = self._plan.capacity if varies_in_count(self._plan.requests.setup) else states.width
-        self._add_all(self._on_device, first, states, np.full(len(states.count), max(width, 1)))
+        widths = np.full(len(states.count), max(width, 1))
+        self._add_all(self._on_device, first, states, widths)
 
     def _add_all(
         self, names: list[str], first: int, states: StateRecords, widths: Integers
@@ -150,15 +153,32 @@ class FunctionSums:
                 try:
                     for members in () if (name, k) in self._random else slices:
                         moment, width = read.moment(self._times, k), int(widths[members.start])
-                        out[members] = self._call(
-                            name, Batch(read, *moment, members, width, no_rng)
-                        )
+                        self._fill(out, name, Batch(read, *moment, members, width, no_rng))
                 except _WantsRandomNumbers:
                     self._random.add((name, k))
                 if (name, k) in self._random:
                     whole = whole or self._whole_block(read, is_kicked)
                     out[...] = self._with_rng(name, k, whole)[first - whole.first :][: len(out)]
         return values
+
+    def _fill(self, out: Floats, name: str, batch: Batch) -> None:
+        """Where the device runs out of memory, the function gets half as many from then on."""
+        assert isinstance(batch.members, slice)
+        start, stop = batch.members.start, batch.members.stop
+        while start < stop:
+            members = slice(start, min(start + self._at_once.get(name, stop), stop))
+            try:
+                out[members] = self._call(name, batch._replace(members=members))
+                start = members.stop
+            except MemoryError as error:
+                if batch.read.xp is np:
+                    raise
+                if members.stop == start + 1:
+                    raise RunError(
+                        f"the function {name!r} runs out of device memory for one realization "
+                        f"({error}); let it use less, or remove on_device"
+                    ) from None
+                self._at_once[name] = (members.stop - start) // 2
 
     def _with_rng(self, name: str, k: int | None, read: Reader) -> Floats:
         time = self._times[-1 if k is None else k]
@@ -177,7 +197,7 @@ class FunctionSums:
             if batch.read.xp is not np:
                 returned = _fetched(returned, batch.read.xp)
             self._forms[name].require_finite(values := self._forms[name].joined(returned, size))
-            return values
+            return values.copy() if has_several_threads() else values
 
         return call(f"the function {name!r}", self._functions[name], batch, convert)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._backends.pilot import host_backend
 from .._base.arrays import Array, Floats, Integers
+from .._base.interruption import check_due
 from .._config import Config, gas_alone, without_users_kicks
 from .._gas.counts import rod_counts, varies_in_count
 from .._gas.kicks import Kicks
@@ -22,6 +23,7 @@ from .._observables.states import StatesAlone
 from .._plan import FIRST_TRIAL, Supply, make_plan
 from .._plan.ordered import expected_collisions
 from .._probes.states import Members
+from . import sharing
 from .calling import Function
 from .form import Form
 from .rods import Batch, Reader, Rods
@@ -97,6 +99,28 @@ class TrialGas:
         found = [(joined(values, columns), joined(slack, columns)) for values, slack in pairs]
         return Trial(*np.array(found).swapaxes(0, 1))
 
+    def over_time(self, function: Function, form: Form, times: Floats) -> Trial:
+        """What it makes of the same two realizations at each of the times."""
+        members = np.arange(min(self.size, 2))
+        values = np.array(
+            [self.values(function, form, 0, members=members, at=time) for time in times.tolist()]
+        )
+        slack = self.values_and_tolerances(function, form, 0)[1][members]
+        slack = slack + _ROUNDING_OF_FLOAT32 * np.abs(values).max(axis=2, keepdims=True)
+        return Trial(values, np.nan_to_num(slack))
+
+    def shares_numbers(self, function: Function, form: Form, k: int | None) -> bool:
+        """Copies of one realization differ only by their random numbers."""
+        moment, copies = self._read.moment(self._times, k), np.zeros(sharing.ROWS, np.int64)
+
+        def values_with(rng: np.random.Generator) -> Floats | None:
+            check_due()
+            batch = Batch(self._read, *moment, copies, self.width, lambda: rng)
+            found = _quietly(function, form, batch, len(copies))
+            return None if found is None else joined(found.reshape(len(copies), -1), 8)
+
+        return self.width <= sharing.MAX_WIDTH and sharing.shares_numbers(values_with)
+
     def values_and_tolerances(
         self, function: Function, form: Form, k: int | None
     ) -> tuple[Floats, Floats]:
@@ -119,11 +143,14 @@ class TrialGas:
         members: Integers | None = None,
         more_padding: int = 0,
         is_shaken: bool = False,
+        at: float | None = None,
     ) -> Floats:
-        """At the k-th time, shaped (realization, entry)."""
+        """At the k-th time, shaped (realization, entry). `at` gives those rods another time."""
+        check_due()
         read = _ShakenReader(self._read) if is_shaken else self._read
         row, time = self._read.moment(self._times, k)
         width, self._generators = self.width + more_padding, []
+        time = time if at is None else at
 
         def open_rng() -> np.random.Generator:
             key = self._times[-1 if k is None else k]

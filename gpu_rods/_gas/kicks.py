@@ -113,6 +113,13 @@ def acting_times(kick: Kick, outputs: Sequence[float]) -> Floats:
     return np.where(places < 0, times, np.minimum(times, np.array(outputs)[places]))
 
 
+def times_of_function(config: Setup, name: str) -> Floats:
+    """When a user's kick acts, or its first time if that is after the run's last."""
+    own = [kick.all_times() for kick in config.kick or () if kick.function == name]
+    times = np.unique(np.concatenate([np.zeros(0), *own]))
+    return times[: max(np.searchsorted(times, config.times[-1] * (1 + 1e-9), "right"), 1)]
+
+
 def _sum_of(profiles: Sequence[KickProfile]) -> KickProfile:
     """Each x is listed twice, with the values just left and just right of it."""
     x = np.unique(np.concatenate([profile.x for profile in profiles]))

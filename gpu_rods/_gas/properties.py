@@ -23,12 +23,18 @@ def has_fixed_centres(config: Setup) -> bool:
     return config.ensemble == "quenched" or any(region.positions for region in config.region)
 
 
+def has_overfull_peak(config: Setup) -> bool:
+    """A Gibbs state may have aρ above 1, over less than a rod length."""
+    peaks = (region.peak_density for region in config.region)
+    return is_local_gibbs(config) and config.rod_length * max(peaks, default=0) >= 1
+
+
 def packing_of(config: Setup) -> float:
     """The largest aρ."""
     packings = [
         min(
             (mean_length(region, 0) if region.lengths else config.rod_length) * region.peak_density,
-            _MAX_GIVEN_PACKING if region.positions else 1,
+            _MAX_GIVEN_PACKING if region.positions or has_overfull_peak(config) else 1,
         )
         for region in config.region
     ]

@@ -9,10 +9,11 @@ from .._base.arrays import Array, Floats
 from .._input import Setup
 from .._input.dynamics import longest_rod
 from .._input.initial import InitialSummary
-from .._input.setup import extent
+from .._input.setup import extent, is_local_gibbs
 from .counts import count_law
 from .kicks import Kicks
 from .properties import is_stationary, packing_of
+from .rings import short_ring_caution
 from .sources import sources_of
 from .velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, maxwell_mixture, velocity_range
 from .velocity_moments import mixed_moments
@@ -45,6 +46,8 @@ class Scales:
         self.packing = packing_of(config)
         if config.initial:
             self._take_sizes_from(config.initial)
+        # Then not even the mean number of rods is known.
+        self.is_short_ring = is_local_gibbs(config) and bool(short_ring_caution(config, sources))
         self.has_fixed_centres = any(source.fixed for source in sources)
         self.is_discrete = bool(self.rod_length) or self.has_fixed_centres
         self.kicks = Kicks.of(config)

@@ -148,9 +148,12 @@ def _profile_source(config: Setup, profile: Varying, start: float, stop: float) 
     rods = values[0] * np.diff(edges)
     if not (total := math.fsum(rods)):
         return None
-    free_edges = np.concatenate([[0], np.cumsum(np.diff(edges) - config.rod_length * rods)])
+    room = np.diff(edges) - config.rod_length * rods
+    # A Gibbs state may have a peak with no free length, and is drawn from the slabs alone.
+    free_edges = np.concatenate([[0], np.cumsum(np.where(room < 0, np.diff(edges), room))])
     free_edges /= free_edges[-1]
     laws, span = profile.laws_from(values[1:]), np.diff(free_edges)
+    span = np.maximum(span, 1e-300) if is_local_gibbs(config) else span
     laws["weight"] *= (rods / total)[:, None]
     used = (laws["weight"] > 0) & (span[:, None] > 0)
     slab, first_parts = np.nonzero(used)[0], np.append(0, np.cumsum(used.sum(axis=1)))

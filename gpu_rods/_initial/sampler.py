@@ -14,10 +14,11 @@ from .._base.arrays import Integers
 from .._base.errors import InputError
 from .._base.ordered_rods import OrderedRods
 from .._functions import FunctionError, UserFunction
-from .._functions.calling import RAISED, failure, place_of, users_traceback
+from .._functions.calling import failure, place_of, raised
 from .._functions.limits import past_limit
 from .._functions.shipping import Portable, require_same
 from .._functions.streams import generator
+from .._functions.surroundings import has_several_threads, users_errors, users_turn
 from .._input import Setup
 from .._plan import FIRST_TRIAL, GivenPoints, Plan
 from .free_points import Converter
@@ -34,14 +35,20 @@ class Drawer:
     code: Portable
 
     def draw(self, seed: int, first: int, size: int) -> Arrays:
-        try:
-            returned = self.code.function(generator(seed, first, "initial", 0), size)
-        except (Exception, SystemExit) as error:
-            raise self._failure(first, RAISED, *users_traceback(error)) from error
-        try:
-            return arrays_of(returned, size)
-        except InputError as error:
-            raise self.refusal(first, f"returned no state for size = {size}: {error}") from None
+        return self.draw_with(generator(seed, first, "initial", 0), first, size)
+
+    def draw_with(self, rng: np.random.Generator, first: int, size: int) -> Arrays:
+        with users_turn():
+            try:
+                with users_errors():
+                    returned = self.code.function(rng, size)
+            except (Exception, SystemExit) as error:
+                raise self._failure(first, *raised(error)) from error
+            try:
+                arrays = arrays_of(returned, size)
+            except InputError as error:
+                raise self.refusal(first, f"returned no state for size = {size}: {error}") from None
+            return arrays.rows(np.arange(size)) if has_several_threads() else arrays
 
     def refusal(self, realization: int, problem: str) -> FunctionError:
         return self._failure(realization, problem, *place_of(self.code.function))

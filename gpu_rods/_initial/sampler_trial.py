@@ -4,13 +4,14 @@ The trial has the seed 0 and a block that no run reaches, so every shard and see
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import InputError, log
-from .._functions import FunctionError, UserFunction
+from .._functions import FunctionError, UserFunction, sharing
 from .._functions.fingerprint import fingerprint
 from .._functions.form import Form
 from .._functions.limits import rounded_up, speed_limit
@@ -27,6 +28,7 @@ from .survey import Survey
 # These decide the blocks, and so are part of the store's format. A block fits the cache.
 _BLOCK_RODS, _MAX_BLOCK, _FIRST_SIZE = 2**16, 1024, 2
 _KEPT_ROWS, _MAX_BAD_ROWS, _ROUNDING = 32, 32, 1e-9
+_BY_ROWS = "rng.normal(size=(size, rods))"
 
 
 def sampler_for(drawer: Drawer, first_seed: int) -> tuple[Sampler, dict[str, Any]]:
@@ -97,7 +99,9 @@ def _if_random(sampler: Sampler) -> Sampler:
     if not _are_equal(trials, _trial_rows(drawer, sampler.block, FIRST_TRIAL)):
         log.warning(
             "initial: the sampler gives other states each time for the same rng, so the seed does "
-            "not fix this run, and it may not resume or merge; take all random numbers from rng"
+            "not fix this run, and it may not resume or merge. If it seeds a generator of its own, "
+            "each shard, resume and Dask worker repeats the same states, and the error bars are "
+            "too small; take all random numbers from rng"
         )
         record = sampler.inputs[0]
         sampler.inputs = (UserFunction(record.name, record.form, record.fingerprint),)
@@ -109,7 +113,23 @@ def _if_random(sampler: Sampler) -> Sampler:
             "them, and its error bars would be too small; take all random numbers from rng, or "
             "give the states themselves as initial=(x, v)"
         )
+    elif sampler.block > 1 and sharing.shares_numbers(partial(_moments_with, drawer)):
+        log.warning("initial: the sampler %s", sharing.WARNING.format(example=_BY_ROWS))
     return sampler
+
+
+def _moments_with(drawer: Drawer, rng: np.random.Generator) -> Floats | None:
+    """Weighted sums of each of its arrays, and of their squares: (realization, sum)."""
+    try:
+        arrays = drawer.draw_with(rng, FIRST_TRIAL, sharing.ROWS)
+    except FunctionError:
+        return None
+    exists, weights = ~np.isnan(arrays.x), 1 + scattered(arrays.x.shape[1], 0)
+    terms: list[Any] = [1.0, *(own for own in (*arrays[:2], *arrays[3:]) if own is not None)]
+    if arrays.component is not None:
+        terms.append(arrays.component == min(arrays.component[exists].tolist(), default=""))
+    values = np.array([np.where(exists, term, 0.0) for term in terms])
+    return np.vstack([values @ weights, (values * values).sum(axis=2)]).T
 
 
 def _are_equal(first: Arrays, second: Arrays) -> bool:

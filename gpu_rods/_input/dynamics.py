@@ -1,6 +1,7 @@
 """Unequal rods and the trap: which way a config's rods move, and what does not go together."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,9 +56,15 @@ def longest_rod(config: "Setup") -> float:
     return max((max(r.lengths or [config.rod_length]) for r in config.region), default=0.0)
 
 
+def from_the_left(region: "Region", sizes: Sequence[float]) -> Floats:
+    """Its lengths or masses. With one for each of its positions, each belongs to that row."""
+    is_by_row = region.positions and len(sizes) == len(region.positions)
+    return np.array(sizes)[np.argsort(region.positions or (), kind="stable") if is_by_row else ...]
+
+
 def lengths_in(region: "Region", count: int) -> Floats:
     """Of its rods from the left, before any shuffle."""
-    return np.resize(region.lengths or (), count)
+    return np.resize(from_the_left(region, region.lengths or ()), count)
 
 
 def mean_length(region: "Region", count: int) -> float:

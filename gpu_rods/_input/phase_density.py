@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .._base.arrays import Floats
-from .tables import read_rows
+from .tables import Matrix, read_matrix, read_rows
 from .types import ConfigTable, NonNegatives, Numbers, as_list, require_increasing
 
 
@@ -42,8 +42,44 @@ class PhaseDensity(ConfigTable):
         return np.array([math.fsum(row) for row in areas.tolist()])
 
 
-def read_phase_density(path: Path) -> dict[str, Floats]:
-    """The file has a row for each point of the grid, in any order."""
+def read_phase_density(path: Path, start: float, stop: float) -> dict[str, Floats]:
+    """The file lists the points of the grid, or is a matrix. The region tells its axes apart."""
+    try:
+        return _from_points(path)
+    except ValueError:
+        if (matrix := read_matrix(path, ("x", "velocity"))) is None:
+            raise
+    return _from_matrix(path, matrix, start, stop)
+
+
+def _from_matrix(path: Path, matrix: Matrix, start: float, stop: float) -> dict[str, Floats]:
+    down, along, f = matrix[:3]
+    for row, column in np.argwhere(f < 0)[:1]:
+        line = matrix.lines[row].number
+        raise ValueError(f"{path}, line {line}: f is {f[row, column]:g}; make it 0 or more")
+    opening = f"{path}, line {matrix.header.number}"
+    for axis, where in ((along, "this row"), (down, "the first column")):
+        if len(axis) < 2 or not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
+            raise ValueError(
+                f"{opening}: read as a matrix, {where} is an axis, but neither rises nor falls "
+                "throughout; put x down the first column and v along the first row, or give the "
+                "columns x, v and f"
+            )
+    slack = 1e-9 * (stop - start)
+    covers = [own.min() <= start + slack and own.max() >= stop - slack for own in (down, along)]
+    if all(covers) and not matrix.rows_are:
+        raise ValueError(
+            f"{opening}: both axes cover the region, so either could be x; write x\\v in the "
+            "corner if x runs down the first column, and otherwise v\\x"
+        )
+    if matrix.rows_are == "velocity" or (covers[1] and not matrix.rows_are):
+        down, along, f = along, down, f.T
+    rows, columns = np.argsort(down), np.argsort(along)
+    return {"x": down[rows], "v": along[columns], "f": f[np.ix_(rows, columns)]}
+
+
+def _from_points(path: Path) -> dict[str, Floats]:
+    """A row for each point of the grid, in any order."""
     columns, lines = read_rows(path, ["x", "velocity", "f"])
     (x, row), (v, column) = (np.unique(columns[k], return_inverse=True) for k in ("x", "velocity"))
     for k in np.flatnonzero(columns["f"] < 0)[:1]:

@@ -13,14 +13,15 @@ from .types import Interval, table_path
 
 
 def with_files_read(region: Mapping[str, Any], info: ValidationInfo) -> dict[str, Any]:
-    """A file of positions may hold the velocities too. The rows keep their order."""
+    """A file of positions may hold velocities, masses and lengths. The rows keep their order."""
     found = dict(region)
     names = {key: region.get(key) for key in ("positions", "velocities")}
     paths = {k: table_path(name, info) for k, name in names.items() if isinstance(name, str | Path)}
     if path := paths.get("positions"):
         is_elsewhere = names["velocities"] is not None and paths.get("velocities") != path
         is_a_list = is_elsewhere or region.get("velocity") is not None
-        columns, lines = read_rods(path, "x", ["velocity"], is_a_list=is_a_list)
+        columns, lines = read_rods(path, "x", ["velocity"], ["mass", "length"], is_a_list=is_a_list)
+        found |= _sizes_in(path, columns, lines, region, (info.context or {}).get("rod_length"))
         found["positions"] = columns["x"].tolist()
         if info.context is not None:
             info.context[tuple(found["positions"])] = path, lines
@@ -36,6 +37,28 @@ def with_files_read(region: Mapping[str, Any], info: ValidationInfo) -> dict[str
         if path == paths.get("positions"):
             raise ValueError(f"{path} has no column of velocities; add one, named v")
         found["velocities"] = read_rods(path, "velocity")[0]["velocity"].tolist()
+    return found
+
+
+def _sizes_in(
+    path: Path,
+    columns: Mapping[str, Floats],
+    lines: Sequence[int],
+    region: Mapping[str, Any],
+    rod_length: Any,
+) -> dict[str, list[float]]:
+    """A column that only repeats the default leaves the rods equal, which is quicker."""
+    found = {}
+    for name, key, default in (("mass", "masses", 1), ("length", "lengths", rod_length)):
+        if (values := columns.get(name)) is None:
+            continue
+        if region.get(key) is not None:
+            raise ValueError(f"{path} has a column of {key}, and the region that key; remove one")
+        for row in np.flatnonzero(values <= 0 if name == "mass" else values < 0)[:1]:
+            cure = "make it above 0" if name == "mass" else "make it 0 or more"
+            raise ValueError(f"{path}, line {lines[row]}: the {name} is {values[row]:g}; {cure}")
+        if not (isinstance(default, int | float) and (values == default).all()):
+            found[key] = values.tolist()
     return found
 
 

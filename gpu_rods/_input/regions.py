@@ -67,10 +67,11 @@ class Region(Interval):
     velocities: Numbers | None = Field(None, description="A fixed velocity for each position.")
     component: str | None = Field(None, description="A name that travels with these velocities.")
     lengths: NonNegatives | None = Field(
-        None, description="The rods' lengths, repeated from the left, in place of rod_length."
+        None,
+        description="In place of rod_length: one for each position, or repeated from the left.",
     )
     masses: Annotated[tuple[Positive, ...], Listed, Field(min_length=1)] | None = Field(
-        None, description="The rods' masses, repeated from the left. By default 1."
+        None, description="The rods' masses, listed as lengths are. By default 1."
     )
     shuffle: bool | None = Field(
         None, description="Whether each realization has these rods in a random order."
@@ -103,8 +104,10 @@ class Region(Interval):
     @field_validator("phase_density", mode="before")
     @classmethod
     def _read_grid(cls, value: Any, info: ValidationInfo) -> Any:
-        is_a_file = isinstance(value, str | Path)
-        return read_phase_density(table_path(value, info)) if is_a_file else value
+        if not isinstance(value, str | Path):
+            return value
+        ends = info.data.get("start", 0.0), info.data.get("stop", 0.0)
+        return read_phase_density(table_path(value, info), *ends)
 
     @model_validator(mode="after")
     def _check_state(self) -> Self:

@@ -1,7 +1,9 @@
 """What every config holds, and the rules that tie it together."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -9,7 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from .dynamics import Trap, check_dynamics, lengths_in, mean_length
 from .initial import InitialSummary
 from .kicks import Kick, check_kicks
-from .positions import check_room
+from .positions import check_room, with_files_read
 from .regions import Region
 from .times import distinct_times
 from .types import (
@@ -78,14 +80,21 @@ class Setup(ConfigTable):
 
     @model_validator(mode="before")
     @classmethod
-    def _do_without_rod_length(cls, data: Any) -> Any:
-        """If every region has its own lengths."""
+    def _do_without_rod_length(cls, data: Any, info: ValidationInfo) -> Any:
+        """If every region has its own lengths, as a key or in its file of positions."""
         regions = data.get("region") if isinstance(data, Mapping) else None
+        if regions is not None and info.context is not None:
+            info.context["rod_length"] = data.get("rod_length")
         if not isinstance(regions, list | tuple) or "rod_length" in data:
             return data
         keys = [
             own if isinstance(own, Mapping) else getattr(own, "__dict__", {}) for own in regions
         ]
+        for k, own in enumerate(keys):
+            if isinstance(own.get("positions"), str | Path):
+                with suppress(ValueError):  # checking the region will report it
+                    keys[k] = with_files_read(own, info)
+                    data = {**data, "region": [*data["region"][:k], keys[k], *regions[k + 1 :]]}
         has_own = [own.get("lengths") is not None for own in keys if own.get("density") != 0]
         return {**data, "rod_length": 0} if has_own and all(has_own) else data
 
@@ -183,7 +192,7 @@ def _check_packing(config: Setup, info: ValidationInfo) -> None:
             is_a_ring = config.boundary == "ring" and len(config.region) == 1
             lengths = lengths_in(region, len(region.positions)) if region.lengths else a
             check_room(region, region.positions, lengths, is_a_ring, info)
-        elif a * region.peak_density >= 1:
+        elif a * region.peak_density >= 1 and not is_local_gibbs(config):  # see `gibbs_pieces`
             raise ValueError(
                 f"region from {region.start:g} to {region.stop:g}: {key} × density is "
                 f"{a * region.peak_density:g}, so the rods do not fit; lower the density below "

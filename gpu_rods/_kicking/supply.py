@@ -60,7 +60,7 @@ class Kicked:
     def check_inputs(self) -> None:
         if self.unkicked:
             self.unkicked.check_inputs()
-        found = records_of(self.config, self.unkicked, self._functions, warns=False)
+        found = records_of(self.config, self.unkicked, self._functions, is_on_worker=True)
         for own, known in zip(found, self.records, strict=True):
             require_same(own, known)
 

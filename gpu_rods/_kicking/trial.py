@@ -12,36 +12,36 @@ from .._functions.fingerprint import fingerprint
 from .._functions.form import Form
 from .._functions.rods import Rods
 from .._functions.trial import TrialGas, scattered
+from .._gas.kicks import times_of_function
 from .._plan import Supply
 from .moving import velocities_in
 
 _FORM = Form.plain((2,))
-_MAX_TIMES = 8
+# A store keeps the values at these times, so the numbers are part of its format.
+_MAX_TIMES, _MAX_OVER_TIME, _RODS_OVER_TIME = 8, 2048, 2**21
 
 
 def records_of(
-    config: Config, supply: Supply | None, functions: Functions, warns: bool = True
+    config: Config, supply: Supply | None, functions: Functions, is_on_worker: bool = False
 ) -> tuple[UserFunction, ...]:
     records = []
     for name, function in sorted(functions.items()):
         hashes, digest = fingerprint(function), partial(_digest, function)
-        gas = TrialGas(gas_alone(config, _some_times(config, name)), supply)
-        trial = (
-            tried(gas, f"the kick {name!r}", digest, _FORM)
-            if warns
-            else gas.trial_of(digest, _FORM)
-        )
-        records.append(UserFunction(f"kick {name}", _FORM, hashes, trial))
+        times = times_of_function(config, name)
+        some = sorted({float(f"{time:.12g}") for time in _spread(times, _MAX_TIMES)})
+        gas = TrialGas(gas_alone(config, some), supply)
+        trial, over_time = None, None
+        if is_on_worker:
+            trial = gas.trial_of(digest, _FORM)
+        elif trial := tried(gas, f"the kick {name!r}", digest, _FORM):
+            affordable = min(max(_RODS_OVER_TIME // gas.width, _MAX_TIMES), _MAX_OVER_TIME)
+            over_time = gas.over_time(digest, _FORM, np.unique(_spread(times, affordable)))
+        records.append(UserFunction(f"kick {name}", _FORM, hashes, trial, over_time))
     return tuple(records)
 
 
-def _some_times(config: Config, name: str) -> list[float]:
-    times = np.unique(
-        np.concatenate([k.all_times() for k in config.kick or () if k.function == name])
-    )
-    times = times[: max(np.searchsorted(times, config.times[-1] * (1 + 1e-9), "right"), 1)]
-    chosen = np.arange(_MAX_TIMES) * (len(times) - 1) // (_MAX_TIMES - 1)
-    return sorted({float(f"{time:.12g}") for time in times[chosen]})
+def _spread(times: Floats, count: int) -> Floats:
+    return times[np.arange(count) * (len(times) - 1) // (count - 1)]
 
 
 def _digest(function: Function, rods: Rods) -> Floats:

@@ -16,7 +16,7 @@ from .._input import Setup
 from .._input.setup import extent
 
 # Across a piece, D changes by at most this factor, so at least half of its candidates are kept.
-_MAX_RATIO = 2
+_MAX_RATIO, _LEAST_ROOM = 2, 1e-12
 
 
 def gibbs_pieces(config: Setup, sources: list[Source]) -> Array:
@@ -27,7 +27,14 @@ def gibbs_pieces(config: Setup, sources: list[Source]) -> Array:
     steps = _Steps(slabs, (stop - start) / config.cells.width if config.boundary == "ring" else 0)
     cuts = np.unique(np.append(steps.edges, steps.edges + a))
     cuts = cuts[(cuts >= slabs["left"][0]) & (cuts <= slabs["right"][-1])]
-    least_room = 1 - a * slabs["rate"].max()
+    if (least_room := 1 - a * slabs["rate"].max()) <= 0:  # but the peak may be narrow
+        held = steps.within(cuts, a)
+        if (least_room := 1 - held.max()) <= _LEAST_ROOM:
+            end = config.cells.start + config.cells.width * cuts[held.argmax()]
+            raise InputError(
+                f"region: the density puts {held.max():.4g} rods into the rod_length before "
+                f"x = {end:g}, so the rods do not fit; lower it until that is below 1"
+            )
     while True:
         room = np.clip(1 - steps.within(cuts, a), least_room, 1)
         middles, lower = (cuts[1:] + cuts[:-1]) / 2, np.minimum(room[1:], room[:-1])
@@ -54,25 +61,6 @@ def last_candidates(config: Setup, pieces: Array) -> float:
     cut = (extent(config)[1] - config.rod_length - config.cells.start) / config.cells.width
     lengths = np.maximum(pieces["right"] - np.maximum(pieces["left"], cut), 0)
     return math.fsum(pieces["rate"] * lengths)
-
-
-def gibbs_cautions(config: Setup, sources: list[Source]) -> list[str]:
-    """A ring's density is exact only up to the correlations that reach all the way round."""
-    if config.boundary != "ring" or not sources:
-        return []
-    a, (start, stop) = config.rod_length, extent(config)
-    if stop - start < 2 * a:
-        raise InputError("ensemble: a ring this short has no gibbs state of a given density")
-    packing = a * max(source.slabs.density.max() for source in sources if source.slabs)
-    # Rods stay in step over about this many of their lengths.
-    reach = 0.5 + 1 / (2 * math.pi**2 * (1 - packing) ** 2)
-    if stop - start > 8 * a * reach:
-        return []
-    return [
-        f"the ring is only {(stop - start) / a:.3g} rod lengths long, and at a packing of "
-        f"{packing:.3g} the rods stay in step for about {reach:.2g}. So the mean density of the "
-        "gibbs state may differ from the given one; lengthen the ring"
-    ]
 
 
 def _slabs(config: Setup, sources: list[Source]) -> Array:

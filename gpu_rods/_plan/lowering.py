@@ -13,10 +13,11 @@ from .._base.memory import require_memory
 from .._config import Config
 from .._gas.counts import CountLaw, count_law, rod_counts
 from .._gas.kicks import Kicks
+from .._gas.rings import pattern_cautions, short_ring_caution
 from .._gas.sources import Source, sources_of
 from .._gas.velocity_mixture import velocity_range
 from .._input.dynamics import is_ordered
-from .._input.setup import extent, is_local_gibbs
+from .._input.setup import extent
 from .._observables import Observable, observables_of
 from .._probes.products import Pilot, Products
 from .._probes.requests import Requests
@@ -25,7 +26,6 @@ from .bounds import bounds_of, most_laps
 from .door import Supply
 from .edges import EdgeTables
 from .faults import Fault
-from .gibbs import gibbs_cautions
 from .kicks import kick_tables
 from .ordered import expected_collisions, ordered_bounds
 from .plan import Boundary, Part, Plan
@@ -59,8 +59,8 @@ def make_plan(
     _, capacity, mean_rods = rod_counts(config)
     ordered = is_ordered(config)
     bounds, cautions = (ordered_bounds if ordered else bounds_of)(config, sources, capacity, kicks)
-    if is_local_gibbs(config):
-        cautions += gibbs_cautions(config, sources)
+    cautions += filter(None, [short_ring_caution(config, sources)])
+    cautions += pattern_cautions(config, sources)
     may_refine = not (ordered or Fault.COARSE in faults)
     requests = Requests(config, bounds, may_refine=may_refine, cautions=cautions)
     separation = 0.0 if ordered else separation_of(config, sources, kicks, bounds.likely_speed)

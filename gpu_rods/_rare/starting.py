@@ -42,6 +42,11 @@ from .tilt.pilot import has_exact_tilt, strata_for
 _RODS_SIDE_BY_SIDE, _MAX_GROUP = 2**15, 4096
 # Scales are rounded to so many bits, so that a function's rounding does not change them.
 _SCALE_BITS = 8
+CHAIN_CAUTION = (
+    "rare_events: this run takes the chain, which can miss a route to a large Q, such as a rare "
+    "beam, the end of a cut-off law or a distant region. Its values are then wrong by many error "
+    "bars; check them against plain realizations, or an exact law"
+)
 
 
 class Method(Protocol):
@@ -124,6 +129,8 @@ def with_rare_events(plan: Plan, backend: Backend, functions: Functions | None) 
         except NeedsMoreRods:
             widening *= 1.5
     log.info("rare events: %s", method)
+    if not has_exact_tilt(plan, sources):
+        log.warning("%s", CHAIN_CAUTION)
     pilot = _scales(plan, sources, method.outlook).as_pilot()
     return replace(plan, pilots={PILOT: pilot, **plan.pilots}, rare=RareSampler(method, tools))
 

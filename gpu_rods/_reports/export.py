@@ -144,13 +144,11 @@ def _write_netcdf(run: Dataset, path: Path) -> None:
                 f"-o: {name} is over 2 GB, too large for netCDF 3; read the Zarr store"
             )
     run.attrs = {key: _netcdf_attribute(value) for key, value in run.attrs.items()}
-    wide = [
-        name for name in run.coords if run[name].dtype.kind == "i" and abs(run[name]).max() >= 2**31
-    ]
+    # It has no long integers either. A float would round a large seed, which becomes text.
+    sizes = {k: abs(run[k].values).max() for k in run.coords if run[k].dtype.kind in "iu"}
+    wide = {k: run[k].astype(float if n <= 2**53 else str) for k, n in sizes.items() if n >= 2**31}
     with replacing(path) as target:
-        run.assign_coords({name: run[name].astype(float) for name in wide}).to_netcdf(
-            target, engine="scipy", format="NETCDF3_64BIT"
-        )
+        run.assign_coords(wide).to_netcdf(target, engine="scipy", format="NETCDF3_64BIT")
 
 
 def _netcdf_attribute(value: Any) -> Any:

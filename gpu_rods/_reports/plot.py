@@ -18,7 +18,11 @@ _WIDTH = 10.0
 
 
 def plot(
-    run: Dataset, predictions: Predictions, paths: Sequence[Path], kinds: Sequence[str]
+    run: Dataset,
+    predictions: Predictions,
+    paths: Sequence[Path],
+    kinds: Sequence[str],
+    logarithmic: str | None = None,
 ) -> Figure:
     if not run.attrs["realizations"]:
         raise InputError("the run has no checkpoint yet; wait for one, or continue with --resume")
@@ -41,7 +45,7 @@ def plot(
     chosen = [panel for kind in kinds for panel in panels if panel.kind == kind]
     chosen = chosen or [panel for panel in panels if panel.by_default]
     heights = [panel.height for panel in chosen]
-    with figure(paths, _WIDTH, sum(heights)) as drawn:
+    with figure(paths, _WIDTH, sum(heights), logarithmic) as drawn:
         rows = drawn.subfigures(len(chosen), squeeze=False, height_ratios=heights)[:, 0]
         for panel, row in zip(chosen, rows, strict=True):
             panel.draw(row, run, predictions)

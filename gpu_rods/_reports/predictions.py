@@ -66,6 +66,8 @@ class Predictions:
     def _compute(self, name: str) -> Dataset | None:
         try:
             config_for_theory(self.config, knows_lengths=name == "euler")
+            if self.scales.is_short_ring:
+                raise theory.NotApplicable("a gibbs ring this short lacks the given density")
         except theory.NotApplicable as error:
             self.refusals[name] = str(error)
             return None

@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from .files import replacing
+from .finishing import finish
 
 FORMATS = (".png", ".pdf", ".svg")
 _SIGNATURE = "drawn by gpu-rods with Matplotlib"
@@ -42,11 +43,14 @@ class _ShownFigure(Figure):
 
 
 @contextmanager
-def figure(paths: Sequence[Path], width: float, height: float) -> Iterator[Figure]:
+def figure(
+    paths: Sequence[Path], width: float, height: float, logarithmic: str | None = None
+) -> Iterator[Figure]:
     """Draw without pyplot, so that no display is needed and no global state changes."""
     with matplotlib.rc_context(_SETTINGS):
         drawn = _ShownFigure(figsize=(width, height), layout="constrained")
         yield drawn
+        finish(drawn, logarithmic)
         for path in paths:
             with replacing(path) as partial:
                 signed = {"Creator": _SIGNATURE}

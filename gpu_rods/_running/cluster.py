@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from weakref import WeakSet
 
 from .._base.errors import InputError, RunError, log, reason
+from .._base.interruption import TICK
 from .._config import Config
 from .._functions import FunctionError, Functions, UserFunction, block_size
 from .._functions.shipping import Parcel
@@ -22,7 +23,7 @@ from .._sums.tally import Tally
 from . import worker_backends
 from .batches import Batches
 from .connecting import CONNECT_SECONDS, client_of, import_dask, workers_of
-from .executor import TICK, Executor
+from .executor import Executor
 from .hardware import Hardware
 from .worker_task import Job, sealed
 

@@ -5,10 +5,9 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
+from .._base.interruption import TICK, daemon
 from .._sums.tally import Tally
 from .batches import Batches
-
-TICK = 0.1
 
 
 class Executor(ABC):
@@ -24,7 +23,7 @@ class Executor(ABC):
         self._orders: queue.Queue[Batches | None] = queue.Queue()
         # One tally waits while the next is made. None says that a stage has ended.
         self._news: queue.Queue[Tally | BaseException | None] = queue.Queue(1)
-        self._thread = threading.Thread(target=self._serve, name="gpu-rods", daemon=True)
+        self._thread: threading.Thread | None = None
 
     @abstractmethod
     def set_up(self) -> None: ...
@@ -38,7 +37,7 @@ class Executor(ABC):
 
     def start(self) -> Iterator[Tally | None]:
         """Yield None every TICK until the executor is ready, or raise what kept it from that."""
-        self._thread.start()
+        self._thread = daemon(self._serve)
         return self._stage()
 
     def tallies(self, batches: Batches) -> Iterator[Tally | None]:
@@ -53,7 +52,7 @@ class Executor(ABC):
 
     def close(self) -> None:
         self.interrupt()
-        if self._thread.is_alive():
+        if self._thread:
             self._thread.join(self.patience)
 
     def _stage(self) -> Iterator[Tally | None]:

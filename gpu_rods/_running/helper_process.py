@@ -5,25 +5,28 @@ import pickle
 import signal
 import threading
 import time
+import warnings
 from typing import Any
 
 from .._backends.base import Backend
 from .._base.errors import log
 from .._functions import Functions, tally_with
-from .._functions.effects import Watch
-from .._plan import Supply
+from .._functions.effects import Watch, users_code
+from .._functions.surroundings import surroundings
 from .._sums.spans import Span
 from .._sums.tally import Tally
+from .inheritance import Inheritance, portable_warnings
+from .worker_task import OWN_GENERATOR, Job
 
 _LOOK_SECONDS = 0.5
-_kit: list[tuple[Backend, Functions | None, Watch]] = []
+_kit: list[tuple[Job, Backend, Functions | None, Watch]] = []
 
 
-def users_code(functions: Functions | None, supply: Supply | None) -> list[Any]:
-    return [*(functions or {}).values(), *(supply.functions if supply else ())]
+class Unfit(Exception):
+    """The code has to stay in the user's process. The message says why."""
 
 
-def settle(parent: int) -> None:
+def settle(parent: int, inheritance: Inheritance) -> None:
     """Signals are the parent's business, and a helper ends when its parent does."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"):
         signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -35,20 +38,28 @@ def settle(parent: int) -> None:
 
     threading.Thread(target=follow, daemon=True).start()
     log.disabled = True
+    inheritance.take_over()
 
 
 def prepare(pickled_job: bytes, pickled_supply: bytes) -> None:
     if not _kit:
-        supply = pickle.loads(pickled_supply)
-        backend, functions = pickle.loads(pickled_job).open(supply)
-        _kit.append((backend, functions, Watch(users_code(functions, supply))))
+        job, supply = pickle.loads(pickled_job), pickle.loads(pickled_supply)
+        with surroundings(job.error_state):
+            backend, functions = job.open(supply)
+        _kit.append((job, backend, functions, Watch(users_code(functions, supply))))
 
 
-def tally_of(pickled_job: bytes, pickled_supply: bytes, span: Span, is_watched: bool) -> Tally:
+def tally_of(
+    pickled_job: bytes, pickled_supply: bytes, span: Span, is_watched: bool
+) -> tuple[Tally, list[tuple[Any, ...]]]:
+    """Also the warnings, for the user's process to give."""
     prepare(pickled_job, pickled_supply)
-    backend, functions, watch = _kit[0]
+    job, backend, functions, watch = _kit[0]
     backend.supply = pickle.loads(pickled_supply)
-    tally = tally_with(backend, span, functions)
+    with surroundings(job.error_state), warnings.catch_warnings(record=True) as caught:
+        tally = tally_with(backend, span, functions)
+    if watch.has_drawn():
+        raise Unfit(OWN_GENERATOR)
     if is_watched and (doubt := watch.doubt()):
-        raise RuntimeError(doubt)
-    return tally
+        raise Unfit(doubt)
+    return tally, portable_warnings(caught)

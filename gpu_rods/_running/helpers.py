@@ -8,32 +8,34 @@ watched for one. A helper's batch that has one, or fails, is done again in the u
 import os
 import pickle
 import signal
-from collections.abc import Callable
+import warnings
 from concurrent.futures import Future, wait
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from .._backends.base import Backend
-from .._backends.cpu import CpuBackend, usable_cores
+from .._backends.cpu import CpuBackend, best_library, usable_cores
 from .._backends.ordered import OrderedBackend
-from .._base.errors import InputError, log
+from .._base.errors import InputError, log, reason
+from .._base.interruption import TICK
 from .._base.memory import memory_limit
 from .._functions import Functions, block_size
-from .._functions.effects import Watch
+from .._functions.effects import Watch, users_code
 from .._functions.options import options_of
-from .._functions.shipping import Parcel
+from .._functions.shipping import Parcel, pickled_code
 from .._plan import Supply
 from .._store.result import Result
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from .batches import Batches
-from .executor import TICK
 from .hardware import Hardware
-from .helper_process import prepare, settle, tally_of, users_code
+from .helper_process import Unfit, prepare, settle, tally_of
+from .inheritance import Inheritance, environment_for_helpers, limit_threads
 from .lanes import Lane
 from .options import Options
-from .worker_task import Job
+from .worker_task import OWN_GENERATOR, Job
 
 # A helper takes under a second to start, and this much memory before its first rod.
 WORTHWHILE_SECONDS, _BYTES_EACH, _BYTES_PER_ROD = 1.5, 2e8, 300
@@ -49,7 +51,10 @@ class Helpers:
         self._watch = Watch(users_code(self._functions, plan.supply) if self._count > 0 else ())
         self._pool: Any = None
         self._lanes: list[Lane] = []
-        self._restore: Callable[[], object] = lambda: None
+        self._undoing = ExitStack()
+        self._failure: BaseException | None = None  # the first of a helper's
+        self._inheritance = Inheritance.of_this_process()
+        self._given_warnings: dict[Any, Any] = {}
 
     @classmethod
     def of(cls, result: Result, options: Options, functions: Functions | None) -> "Helpers | None":
@@ -60,18 +65,20 @@ class Helpers:
 
     def would_help(self, backend: Backend, batches: Batches) -> bool:
         self._count *= backend.batch_at_most is None  # each helper would hold gigabytes of sums
-        if self._count < 1 or self._options.processes or self._pool:
+        if self._count < 1 or self._pool:
             return self._count > 0
-        stays_on_gpu = self._options.hardware.backend == "cuda" or any(
-            options_of(function).on_device for function in self._functions.values()
-        )
-        if (backend.name == "cuda" and stays_on_gpu) or batches.seconds_left < WORTHWHILE_SECONDS:
+        if not self._options.processes and batches.seconds_left < WORTHWHILE_SECONDS:
             return False
-        is_fixed = all(one.trial for one in (*self._result.functions, *self._result.inputs))
-        if doubt := self._watch.doubt() if is_fixed else "its values are not fixed by the rods":
+        if not all(one.trial for one in (*self._result.functions, *self._result.inputs)):
+            tell = log.warning if self._options.processes else log.info
+            tell(
+                "your code runs on one core, because it is not fixed by the seed: %s", OWN_GENERATOR
+            )
             self._count = 0
+        elif not self._options.processes and (doubt := self._watch.doubt()):
             log.info("your code runs on one core, because %s; --processes would use all", doubt)
-        return not doubt
+            self._count = 0
+        return self._count > 0
 
     def lanes(self, backend: Backend) -> list[Lane]:
         self._lanes = self._lanes or self._start(backend)
@@ -79,8 +86,20 @@ class Helpers:
         return self._lanes
 
     def give_up(self) -> None:
-        if self._pool:
-            log.info("your code has failed or shown a side effect, and goes on in this process")
+        """After a lane has failed. If users' code is at fault, it will fail here again."""
+        from loky import BrokenProcessPool
+
+        if isinstance(failure := self._failure, Unfit):
+            tell = log.warning if self._options.processes else log.info
+            tell("your code goes on in this process alone, because %s", failure)
+        elif isinstance(failure, BrokenProcessPool):
+            log.warning(
+                "a helper process has died or been killed, most often for want of memory, so the "
+                "run goes on in this process alone; fewer --threads need less memory"
+            )
+        elif failure:
+            lines = reason(failure).splitlines()
+            log.info("a helper process stopped at this, so its work is done here: %s", lines[-1])
         self.close()
 
     def close(self) -> None:
@@ -88,7 +107,7 @@ class Helpers:
         if pool := self._pool:
             self._pool = None
             pool.shutdown(kill_workers=True)
-            self._restore()
+        self._undoing.close()
 
     def _start(self, backend: Backend) -> list[Lane]:
         from loky import ProcessPoolExecutor
@@ -96,21 +115,25 @@ class Helpers:
         result, is_watched = self._result, not self._options.processes
         try:
             parcel = Parcel.of(self._functions, result.functions) if self._functions else None
-            hardware = Hardware("reference" if backend.name == "reference" else "cpu", 1)
+            hardware = self._hardware_beside(backend)
             job = Job(
                 "helper", result.config, replace(result.plan, supply=None), hardware, parcel, False
             )
-            pickled, trial = pickle.dumps(job), pickle.dumps(self._part(Span(0, 0, 0)))
+            pickled, trial = pickled_code(job), pickle.dumps(self._part(Span(0, 0, 0)))
         except InputError as error:
             log.warning("your code runs on one core, because %s", error)
             return []
         # The helpers inherit this thread's mask, so a Ctrl-C cannot find one unprepared.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            self._pool = ProcessPoolExecutor(
-                self._count, initializer=settle, initargs=(os.getpid(),)
-            )
-            started = [self._pool.submit(prepare, pickled, trial) for _ in range(self._count)]
+            cores = self._options.hardware.threads or usable_cores()
+            threads, undo = limit_threads(max(cores // (self._count + 1), 1))
+            self._undoing.callback(undo)
+            with environment_for_helpers(threads):
+                self._pool = ProcessPoolExecutor(
+                    self._count, initializer=settle, initargs=(os.getpid(), self._inheritance)
+                )
+                started = [self._pool.submit(prepare, pickled, trial) for _ in range(self._count)]
         except Exception as error:  # as in a worker of the user's own pool, which may have no child
             log.info("your code runs on one core, because no process can be started (%s)", error)
             self.close()
@@ -122,17 +145,34 @@ class Helpers:
             "%s now runs in %d processes; --no-processes keeps it in one", who, 1 + len(started)
         )
         if isinstance(backend, CpuBackend | OrderedBackend) and backend.name == "cpu":
-            self._restore = partial(backend.use_threads, backend.width)
+            self._undoing.callback(backend.use_threads, backend.width)
             backend.use_threads(1)
 
         def tally(span: Span) -> Tally:
             supply = pickle.dumps(self._part(span))
-            return self._pool.submit(tally_of, pickled, supply, span, is_watched).result()
+            try:
+                found, said = self._pool.submit(
+                    tally_of, pickled, supply, span, is_watched
+                ).result()
+            except Exception as error:
+                self._failure = self._failure or error
+                raise
+            for text, category, file, line in said:
+                warnings.warn_explicit(text, category, file, line, registry=self._given_warnings)
+            return found
 
         def is_ready(future: Future[Any]) -> bool:
             return bool(wait([future], TICK / 4).done)
 
         return [Lane(tally, 1, is_ready=partial(is_ready, future)) for future in started]
+
+    def _hardware_beside(self, backend: Backend) -> Hardware:
+        """The CPU gives a GPU's bits, except in users' code that is on_device."""
+        code = users_code(self._functions, self._result.plan.supply)
+        if backend.name == "cuda" and any(options_of(own).on_device for own in code):
+            return replace(self._options.hardware, backend="cuda")
+        is_slow = backend.name == "reference" or not best_library()
+        return Hardware("reference" if is_slow else "cpu", 1)
 
     def _part(self, span: Span) -> Supply | None:
         plan = self._result.plan

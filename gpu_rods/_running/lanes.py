@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from .._base.interruption import TICK, daemon
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from .batches import Batches
-from .executor import TICK
 
 
 class Lane(NamedTuple):
@@ -26,18 +26,15 @@ class Lanes:
     def __init__(self, batches: Batches, closing: threading.Event) -> None:
         self._batches, self._closing = batches, closing
         self._lock = threading.Lock()
-        self.halted = threading.Event()
+        self.halted, self._is_paused = threading.Event(), False
 
-    def run(self, own: Sequence[Lane], others: Sequence[Lane] = ()) -> Iterator[Tally]:
-        """Until the work is done or halted. A stop does not wait for the `others`."""
-        lanes = [*own, *others]
+    def run(
+        self, own: Sequence[Lane], others: Sequence[Lane] = (), until: Callable[[], bool] = bool
+    ) -> Iterator[Tally]:
+        """Until the work is done or halted, or `until()`. A stop does not wait for the `others`."""
+        lanes, self._is_paused = [*own, *others], False
         news: queue.Queue[Tally | None] = queue.Queue(len(lanes))
-        threads = [
-            threading.Thread(target=self._drive, args=(lane, len(lanes), news), daemon=True)
-            for lane in lanes
-        ]
-        for thread in threads:
-            thread.start()
+        threads = [daemon(self._drive, lane, len(lanes), news) for lane in lanes]
         running = len(lanes)
         while running and not self._closing.is_set():
             try:
@@ -48,6 +45,7 @@ class Lanes:
                 running -= 1
             else:
                 yield tally
+                self._is_paused = self._is_paused or until()
         for thread in threads[: len(own)]:
             thread.join()
 
@@ -70,6 +68,8 @@ class Lanes:
 
     def _next(self, lane: Lane, count: int) -> Span | None:
         while self._batches.remaining and not (self.halted.is_set() or self._closing.is_set()):
+            if self._is_paused:
+                break
             if lane.is_ready():
                 with self._lock:
                     # Smaller batches at the end let all lanes finish together.

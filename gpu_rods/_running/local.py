@@ -1,6 +1,5 @@
 """Run batches on this machine."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
@@ -9,7 +8,9 @@ from typing import TypeVar
 
 from .._backends.base import Backend
 from .._base.errors import RunError, log
+from .._base.interruption import daemon
 from .._functions import Functions, tallies_of, tally_with
+from .._functions.surroundings import expect_several_threads
 from .._plan import Plan
 from .._sums.spans import Span
 from .._sums.tally import Tally
@@ -38,6 +39,8 @@ class LocalExecutor(Executor):
     def set_up(self) -> None:
         self._backends = self._hardware.open_all(self._plan)
         first, *others = self._backends.values()
+        if others:
+            expect_several_threads()
         self.name = first.name
         self.description = first.description + f" and {len(others)} more GPUs" * bool(others)
 
@@ -46,13 +49,16 @@ class LocalExecutor(Executor):
         lanes = Lanes(batches, self.closing)
         while batches.remaining and not self.closing.is_set():
             backend = next(iter(self._backends.values()))
-            if len(self._backends) > 1 and not lanes.halted.is_set():
-                yield from lanes.run([self._gpu_lane(k) for k in self._backends])
-            elif self._helpers and self._helpers.would_help(backend, batches):
-                own = Lane(partial(self._tally, backend), 1)
-                yield from lanes.run([own], self._helpers.lanes(backend))
-                if lanes.halted.is_set():
-                    self._helpers.give_up()
+            helpers = self._helpers
+            if helpers and not lanes.halted.is_set() and helpers.would_help(backend, batches):
+                own = [Lane(partial(self._tally, backend), 1)]
+                yield from lanes.run(own, helpers.lanes(backend))
+                if lanes.halted.is_set() and not self.closing.is_set():
+                    helpers.give_up()
+            elif len(self._backends) > 1 and not lanes.halted.is_set():
+                # The GPUs' threads take turns at users' code, so slow code goes to helpers.
+                until = partial(helpers.would_help, backend, batches) if helpers else bool
+                yield from lanes.run([self._gpu_lane(k) for k in self._backends], until=until)
             else:
                 span = batches.take(backend.width, backend.batch_at_most)
                 started = time.perf_counter()
@@ -95,7 +101,7 @@ def on_own_thread(
         except BaseException as error:
             done.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    daemon(work)
     while not wait([done], every).done:
         meanwhile()
     return done.result()

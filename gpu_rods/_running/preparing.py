@@ -11,6 +11,7 @@ from .._backends.cpu import usable_cores
 from .._backends.ordered.progress import long_run_warning
 from .._backends.pilot import host_backend, is_a_long_pilot, run_pilot
 from .._base.errors import log
+from .._base.interruption import TICK, Cancelled, cancelling_when
 from .._functions import Functions
 from .._gas.kicks import acting_times
 from .._heating import heating_of
@@ -21,17 +22,13 @@ from .._store.result import Result
 from .._sums.spans import size_of
 from .cluster import ClusterExecutor
 from .display import Display
-from .executor import TICK, Executor
+from .executor import Executor
 from .helpers import Helpers
 from .local import LocalExecutor, on_own_thread
 from .options import Options
 from .stopping import Stopper
 
 Found = TypeVar("Found")
-
-
-class Stopped(Exception):
-    """A signal came before the run had begun."""
 
 
 def prepare(
@@ -41,14 +38,15 @@ def prepare(
     stopper: Stopper,
     display: Display,
 ) -> None:
-    """Say what the user should know of the run, and give it its pilot."""
+    """Say what the user should know of the run, and give it its pilot, unless it is Cancelled."""
     config = result.config
     result.warn_of_plan()
     for k, kick in enumerate(config.kick or ()):
         if acting_times(kick, config.times)[0] > config.times[-1]:
             log.warning("kick[%d] comes after the last of the times, so it changes nothing", k)
-    if heating := heating_of(config, result.plan.supply):
-        (log.warning if heating.matters else log.info)("%s", heating)
+    with cancelling_when(stopper.is_overdue):
+        if heating := heating_of(config, result.plan.supply):
+            (log.warning if heating.matters else log.info)("%s", heating)
     if is_ordered(config):
         _announce_way(result, options)
     if result.needs_pilot:
@@ -56,7 +54,7 @@ def prepare(
         result.take_pilot(
             lambda plan: _pilot(task, partial(run_pilot, plan), options, stopper, display)
         )
-    if config.rare_events and result.missing:
+    if config.rare_events and result.missing and not result.plan.rare:
         plan = result.plan
         result.plan = _pilot(
             "the pilot for the rare events",
@@ -98,8 +96,8 @@ def _pilot(
 
     def wait() -> None:
         display.preparing(f"running {task}")
-        if stopper.signal:
-            raise Stopped
+        if stopper.is_overdue():
+            raise Cancelled
 
     try:
         return on_own_thread(lambda: job(opener), wait, TICK)
@@ -132,5 +130,5 @@ def started(
             display.preparing("starting and checking the backend")
             if stopper.signal:
                 executor.patience = TICK  # a compiler cannot be interrupted
-                raise Stopped
+                raise Cancelled
         yield executor

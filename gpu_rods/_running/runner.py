@@ -2,21 +2,27 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 from .._base.errors import InputError, log
-from .._config import Config
+from .._base.interruption import Cancelled, cancelling_when
+from .._config import Config, ConfigSource
 from .._functions import Functions, examine
+from .._functions.surroundings import surroundings
+from .._initial import Initial, load_start
 from .._plan import Supply
 from .._rare import check_function
-from .._store import Location, Output, Writer
+from .._store import Location, Output, Writer, read_result
 from .._store.result import Result, Shard
 from .batches import Batches
 from .display import Display
 from .executor import Executor
+from .loading import load_run
 from .options import Options
-from .preparing import Stopped, prepare, started
+from .preparing import prepare, started
 from .saving import Saver
 from .stopping import Stopper
 
@@ -45,6 +51,39 @@ def planned(
     return Result.empty(config, options.shard, examined, supply)
 
 
+def run_config(
+    source: ConfigSource,
+    output: Output | None,
+    options: Options,
+    stopper: Stopper,
+    display: Display,
+    *,
+    initial: Initial | None,
+    kicks: Functions | None,
+    observables: Functions | None,
+    **top_keys: Any,
+) -> Outcome:
+    """`top_keys` replace the config's, unless they are None."""
+    stopper.max_time = options.max_time
+    with surroundings():
+        try:
+            with cancelling_when(stopper.is_overdue):
+                config, supply = load_run(source, initial, kicks, **top_keys)
+                result = planned(config, options, observables, supply)
+        except Cancelled:
+            result = Result.empty(load_start(source, initial, **top_keys)[0], options.shard)
+            if output is not None and options.resume and Location(output).holds_a_store():
+                result = read_result(Location(output))
+            return _not_begun(result, stopper)
+        return carry_out(result, output, options, stopper, display, observables)
+
+
+def _not_begun(result: Result, stopper: Stopper) -> Outcome:
+    if not stopper.signal:
+        log.warning("the time limit came during the trials before the run; allow more time")
+    return Outcome(result, "none", 0, 0.0)
+
+
 def carry_out(
     result: Result,
     output: Output | None,
@@ -52,36 +91,46 @@ def carry_out(
     stopper: Stopper,
     display: Display,
     functions: Functions | None,
+    before_writing: Callable[[], None] = lambda: None,
+    replaces_others: bool = False,
 ) -> Outcome:
-    """Nothing is written until the output and the backend have been accepted."""
+    """Nothing is written until the output and the backend have been accepted.
+
+    And nothing is deleted until the first batch is in, since only that shows that the workers and
+    users' code do work. `replaces_others` says that `before_writing` deletes something.
+    """
     location = None if output is None else Location(output, lambda: stopper.reason)
     if location is None and options.resume:
         raise InputError("resume: there is no output to resume; give one")
     flags = {"overwrite": options.overwrite, "resume": options.resume}
-    is_resumed = location and Writer.check(location, **flags) and options.resume
-    stopper.max_time = options.max_time
-
+    is_there = bool(location and Writer.check(location, **flags))
+    if location and is_there and options.overwrite:
+        Writer.check_replace(location, result)
     with ExitStack() as stack:
+        saver = Saver(None, options.checkpoint_every)
 
-        def open_writer() -> Writer | None:
-            if location is None:
-                return None
-            opening = Writer.open(
-                location, result, trust_functions=options.trust_functions, **flags
-            )
-            return stack.enter_context(opening)
+        def open_writer() -> None:
+            if location and not saver.writer:
+                trust = options.trust_functions
+                opening = Writer.open(location, result, trust_functions=trust, **flags)
+                saver.writer = stack.enter_context(opening)
 
-        writer = open_writer() if is_resumed else None  # the stored run brings its plan and pilot
+        def begin() -> None:
+            before_writing()
+            open_writer()
+
+        if is_there and options.resume:  # the stored run brings its plan and pilot
+            open_writer()
         try:
             prepare(result, options, functions, stopper, display)
             executor = stack.enter_context(started(result, options, functions, stopper, display))
-        except Stopped:
-            return Outcome(result, "none", 0, 0.0)
-        writer = writer or open_writer()
+        except Cancelled:
+            return _not_begun(result, stopper)
+        if not (options.overwrite and (is_there or replaces_others) and result.missing):
+            begin()
         before, began = result.tally.realizations, time.perf_counter()
-        saver = Saver(writer, options.checkpoint_every)
         try:
-            advance(result, executor, saver, stopper, display)
+            advance(result, executor, saver, stopper, display, begin)
         except BaseException:
             if not stopper.is_impatient:
                 saver.rescue()
@@ -89,7 +138,8 @@ def carry_out(
         seconds = time.perf_counter() - began
         executor.interrupt()
         saver.finish()
-
+    if is_there and not saver.writer:
+        log.warning("no realization was finished, so %s still holds the earlier run", location)
     result.warn_of_estimates()
     if (share := result.share_outside()) > _NOTABLE_SHARE_OUTSIDE:
         log.warning(
@@ -101,13 +151,19 @@ def carry_out(
 
 
 def advance(
-    result: Result, executor: Executor, saver: Saver, stopper: Stopper, display: Display
+    result: Result,
+    executor: Executor,
+    saver: Saver,
+    stopper: Stopper,
+    display: Display,
+    before_adding: Callable[[], None] = lambda: None,
 ) -> None:
     seconds = min(executor.batch_seconds, max(saver.interval, _SHORTEST_BATCH_SECONDS))
     give_up = math.inf
     display.running(result.progress)
     for tally in executor.tallies(Batches(result.plan, result.missing, seconds)):
         if tally is not None:
+            before_adding()
             saver.has_news = False  # a tally that is interrupted halfway must not be saved
             result.tally.add(tally)
             result.backend, saver.has_news = executor.name, True

@@ -18,15 +18,15 @@ class Saver:
     def __init__(self, writer: Writer | None, every: float | None) -> None:
         self.interval = DEFAULT_SECONDS if every is None else every
         self.has_news = False
-        self._writer, self._may_stretch = writer, every is None
+        self.writer, self._may_stretch = writer, every is None
         self._due, self._failures = time.monotonic() + self.interval, 0
         self._quickest: float | None = None
 
     def save_if_due(self) -> None:
-        if not (self._writer and self.has_news and (now := time.monotonic()) >= self._due):
+        if not (self.writer and self.has_news and (now := time.monotonic()) >= self._due):
             return
         try:
-            self._writer.checkpoint()
+            self.writer.checkpoint()
         except Unsaved as error:
             if (failures := self._failures + 1) >= _MAX_FAILURES:
                 raise _final(error) from error
@@ -34,7 +34,7 @@ class Saver:
             wait = 2.0**self._failures
         else:
             self.has_news, failures = False, 0
-            wait = self._pause_after(time.monotonic() - now, self._writer.tally_bytes)
+            wait = self._pause_after(time.monotonic() - now, self.writer.tally_bytes)
         self._due, self._failures = time.monotonic() + max(self.interval, wait), failures
 
     def _pause_after(self, seconds: float, size: int) -> float:
@@ -48,16 +48,16 @@ class Saver:
 
     def rescue(self) -> None:
         """What finished before a failure still counts. That failure is the one to report."""
-        if self._writer and self.has_news:
+        if self.writer and self.has_news:
             with suppress(Exception):
-                self._writer.checkpoint()
+                self.writer.checkpoint()
 
     def finish(self) -> None:
-        if self._writer:
+        if self.writer:
             with suppress(Unsaved):  # no later checkpoint makes up for this one, so try twice
-                return self._writer.checkpoint(final=True)
+                return self.writer.checkpoint(final=True)
             try:
-                self._writer.checkpoint(final=True)
+                self.writer.checkpoint(final=True)
             except Unsaved as error:
                 raise _final(error) from error
 

@@ -13,6 +13,9 @@ from typing import Any, Self
 _WARNINGS = ("SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGHUP")
 
 
+PATIENCE_SECONDS = 2.0
+
+
 class Stopper:
     """Catches the signals that end a process while entered, so that the run can checkpoint."""
 
@@ -43,6 +46,11 @@ class Stopper:
         if self.max_time is not None and time.monotonic() - self.started >= self.max_time:
             return "the time limit"
         return "a failure" if self.has_failed else None
+
+    def is_overdue(self) -> bool:
+        """Whether trials and pilots should be given up. They are usually over in a moment."""
+        late = time.monotonic() - self.started - PATIENCE_SECONDS
+        return bool(self.signal) or (self.max_time is not None and late >= self.max_time)
 
     def _note(self, number: int, _: FrameType | None) -> None:
         if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait

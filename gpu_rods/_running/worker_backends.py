@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from .._backends.base import Backend, Cancelled
+from .._backends.base import Backend
+from .._base.interruption import Cancelled
 from .._functions import Functions
 
 Kit = tuple[Backend, Functions | None]

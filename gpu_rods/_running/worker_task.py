@@ -2,21 +2,29 @@
 
 import pickle
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from .._backends.base import Backend
+from .._base.errors import InputError
 from .._base.version import __version__
 from .._config import Config
 from .._functions import FunctionError, Functions, tallies_of
+from .._functions.effects import Watch, users_code
 from .._functions.shipping import Parcel
+from .._functions.surroundings import error_state, surroundings
 from .._plan import Plan, Supply
 from .._sums.spans import Span
 from .._sums.tally import Tally
 from . import worker_backends
 from .hardware import Hardware
+
+OWN_GENERATOR = (
+    "each process would repeat the random numbers of its own generator, and the error bars would "
+    "be too small; take them from the generator that gpu-rods gives it"
+)
 
 
 class Done(NamedTuple):
@@ -34,17 +42,23 @@ class Job:
     hardware: Hardware
     parcel: Parcel | None
     is_trusted: bool
+    error_state: Mapping[str, Any] = field(default_factory=error_state)
 
     def run(self, span: Span, supply: Supply | None) -> Done:
-        opener = partial(self.open, supply)
-        with worker_backends.borrowed(self.token, opener) as (backend, functions):
+        kit = worker_backends.borrowed(self.token, partial(self.open, supply))
+        with surroundings(self.error_state), kit as (backend, functions):
             backend.supply = supply
+            watch = Watch(users_code(functions, supply))
             started, tally, failure = time.perf_counter(), None, None
             try:
                 for found in tallies_of(backend, span, functions):
                     tally = found
             except FunctionError as error:
                 failure = error
+            if watch.has_drawn():
+                raise InputError(
+                    f"scheduler: your code cannot run on Dask, because {OWN_GENERATOR}"
+                )
             return Done(tally, time.perf_counter() - started, backend.name, failure)
 
     def open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:

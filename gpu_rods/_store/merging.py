@@ -27,12 +27,16 @@ def merge_stores(
         raise InputError(f"{target} is also an input; merge into a new output")
     Writer.check(target, overwrite=overwrite, resume=None)
     merged = add_up(sources, trust_functions)
+    write_merged(target, merged, overwrite)
+    return merged
+
+
+def write_merged(target: Location, merged: Result, overwrite: bool) -> None:
     with Writer.open(target, merged, overwrite=overwrite, resume=False) as writer:
         try:
             writer.checkpoint(final=True)
         except Unsaved as error:
             raise RunError(f"{error}; {error.cure}, and merge again with --overwrite") from error
-    return merged
 
 
 def locations_of(stores: Sequence[Output]) -> list[Location]:

@@ -24,7 +24,7 @@ from .format_1 import Format1Sums, migrated
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PRODUCER = "gpu-rods"
 
 
@@ -167,12 +167,12 @@ class Result:
     ) -> str:
         """Say why the two tallies cannot be added; empty if they can."""
         found = [difference(self.config, other.config, ignoring)]
-        times, by_trial = self.config.times, ("initial", "max_speed", "max_rods")
+        by_trial = ("initial", "max_speed", "max_rods")
         # Trial values are comparable only in one gas. A store with no checkpoint yet has none.
         if other.inputs and not difference(self.config, other.config, [*ignoring, *by_trial]):
-            found += differences(self.inputs, other.inputs, times, trust_functions)
+            found += differences(self.inputs, other.inputs, self.config, trust_functions)
         if not any(found):
-            found += differences(self.functions, other.functions, times, trust_functions)
+            found += differences(self.functions, other.functions, self.config, trust_functions)
         return "; ".join(filter(None, found))
 
     def to_dataset(self) -> "xarray.Dataset":

@@ -66,6 +66,12 @@ class Writer:
         return True
 
     @staticmethod
+    def check_replace(location: Location, result: Result) -> None:
+        """Refuse a store that another run is writing, or whose user's arrays are in the way."""
+        with locked(location):
+            _replaceable(location, result)
+
+    @staticmethod
     def check_resume(
         location: Location, result: Result, stored: Result, trust_functions: bool
     ) -> None:
@@ -145,16 +151,7 @@ class Writer:
 
     def _start_afresh(self) -> None:
         location = self._location
-        ours, theirs = survey(location)
-        # A nested store or group stays. An array would be taken for a result of the new run.
-        refuse_to_replace(
-            location,
-            [
-                name
-                for name, node in theirs.items()
-                if node.get("node_type") == "array" or self._result.may_write(name)
-            ],
-        )
+        ours = _replaceable(location, self._result)
         self._claim.stake()
         try:
             # The root comes first: it marks the folder as ours, whatever happens next.
@@ -233,6 +230,20 @@ class Writer:
                 self._coordinates[name] = values
         # The tally stays out of the consolidated metadata, where its markers would go stale.
         self._location.write_group("", self._result.attributes(), self._members)
+
+
+def _replaceable(location: Location, result: Result) -> list[str]:
+    """The old run's arrays. A user's group stays, but an array would be taken for a new result."""
+    ours, theirs = survey(location)
+    refuse_to_replace(
+        location,
+        [
+            k
+            for k, node in theirs.items()
+            if node.get("node_type") == "array" or result.may_write(k)
+        ],
+    )
+    return ours
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

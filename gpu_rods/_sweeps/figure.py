@@ -14,8 +14,8 @@ from .._base.errors import InputError, log, suggestion
 from .._base.variables import FIELDS
 from .._observables.drawing import BLUE, band, colours, points, spread
 from .._reports.style import figure
-from .grid import Grid
-from .joining import Place, grid_of
+from .grid import Grid, Place
+from .joining import grid_of
 
 _WIDTH, _HEIGHT = 10.0, 2.8
 _MAX_CURVES, _MAX_PANELS, _LONG_AXIS = 12, 3, 8
@@ -23,7 +23,9 @@ _MAX_CURVES, _MAX_PANELS, _LONG_AXIS = 12, 3, 8
 Runs = dict[Place, Dataset]
 
 
-def plot_sweep(sweep: Dataset, runs: Runs, paths: Sequence[Path], kinds: Sequence[str]) -> Figure:
+def plot_sweep(
+    sweep: Dataset, runs: Runs, paths: Sequence[Path], kinds: Sequence[str], logarithmic: str | None
+) -> Figure:
     grid, names = grid_of(sweep), [str(k) for k in sweep.data_vars if f"{k}_sem" in sweep]
     rows = {"profiles": [name for name in FIELDS if name in names]}
     rows |= {name: [name] for name in names if name not in (*FIELDS, "outside")}
@@ -34,7 +36,7 @@ def plot_sweep(sweep: Dataset, runs: Runs, paths: Sequence[Path], kinds: Sequenc
         log.info(
             "the curves show %d of the %d points; select some to see others", _MAX_CURVES, len(runs)
         )
-    with figure(paths, _WIDTH, _HEIGHT * len(chosen) + 0.6) as drawn:
+    with figure(paths, _WIDTH, _HEIGHT * len(chosen) + 0.6, logarithmic) as drawn:
         for row, members in zip(
             drawn.subfigures(len(chosen), squeeze=False)[:, 0], chosen, strict=True
         ):

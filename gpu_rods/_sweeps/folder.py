@@ -7,10 +7,9 @@ from typing import Any
 
 from .._base.errors import InputError, RunError
 from .._store import Location, Output, Writer, read_result
-from .._store.merging import locations_of, merge_stores
+from .._store.merging import add_up, locations_of, write_merged
 from .._store.result import FORMAT_VERSION, PRODUCER, Result
-from .grid import Grid
-from .joining import Place
+from .grid import Grid, Place
 
 LIST = "sweep.json"
 
@@ -34,7 +33,7 @@ def check_folder(output: Output, *, overwrite: bool, resume: bool | None) -> Non
             f"{location} is a store or a file, and a sweep needs a folder; choose another output"
         )
     if is_a_sweep(output):
-        _read_grid(output)
+        read_grid(output)
         if not (overwrite or resume):
             go_on = "" if resume is None else "continue it with --resume, "
             raise InputError(
@@ -56,7 +55,7 @@ def write_grid(output: Output, grid: Grid) -> None:
 
 def read_sweep(output: Output) -> tuple[Grid, dict[Place, Result]]:
     """The points that have begun."""
-    grid = _read_grid(output)
+    grid = read_grid(output)
     locations = {place: Location(store_of(output, grid, place)) for place in grid.places}
     return grid, {k: read_result(one) for k, one in locations.items() if not one.is_vacant()}
 
@@ -64,37 +63,40 @@ def read_sweep(output: Output) -> tuple[Grid, dict[Place, Result]]:
 def merge_sweeps(
     inputs: Sequence[Output], output: Output | None, *, overwrite: bool, trust_functions: bool
 ) -> tuple[Grid, dict[Place, Result]]:
-    """Point by point."""
-    grid, sources = _read_grid(inputs[0]), locations_of(inputs)
-    for other in (
-        other for other in inputs[1:] if not is_a_sweep(other) or _read_grid(other) != grid
-    ):
+    """Point by point. Nothing is written until all of them have been added up."""
+    grids = [read_grid(one) if is_a_sweep(one) else None for one in inputs]
+    grid, sources = read_grid(inputs[0]), locations_of(inputs)
+    for other in (other for other, own in zip(inputs, grids, strict=True) if own != grid):
         raise InputError(f"{other} is not a sweep of the points of {inputs[0]}; merge only such")
+    targets = {}
     if output is not None:
         if any(Location(output).is_same_place(source) for source in sources):
             raise InputError(f"{output} is also an input; merge into a new output")
         check_folder(output, overwrite=overwrite, resume=None)
-        for place in grid.places:
-            Writer.check(Location(store_of(output, grid, place)), overwrite=overwrite, resume=None)
+        targets = {place: Location(store_of(output, grid, place)) for place in grid.places}
+    taken = [k for k, one in targets.items() if Writer.check(one, overwrite=overwrite, resume=None)]
     merged = {}
     for place in grid.places:
-        stores = [store_of(one, grid, place) for one in inputs]
-        if not (begun := [store for store in stores if not Location(store).is_vacant()]):
+        stores = [store_of(one, own or grid, place) for one, own in zip(inputs, grids, strict=True)]
+        if not (begun := [store for store in locations_of(stores) if not store.is_vacant()]):
             raise InputError(f"no input has begun the point {grid.title(place)}; resume them first")
-        target = None if output is None else store_of(output, grid, place)
-        merged[place] = merge_stores(
-            begun, target, overwrite=overwrite, trust_functions=trust_functions
-        )
+        if place in targets and any(map(targets[place].is_same_place, begun)):
+            raise InputError(f"{targets[place]} is also an input; merge into a new output")
+        merged[place] = add_up(begun, trust_functions)
+    for place in taken:
+        Writer.check_replace(targets[place], merged[place])
+    for place, target in targets.items():
+        write_merged(target, merged[place], overwrite)
     if output is not None:
         write_grid(output, grid)
     return grid, merged
 
 
-def _read_grid(output: Output) -> Grid:
+def read_grid(output: Output) -> Grid:
     try:
         listed = json.loads(Location(output).read(LIST) or b"")
         if listed["producer"] == PRODUCER and listed["format_version"] <= FORMAT_VERSION:
-            return Grid.from_dict(listed)
+            return Grid.from_folder(listed)
     except (ValueError, LookupError, TypeError):
         pass
     raise InputError(

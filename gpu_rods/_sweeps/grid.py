@@ -1,12 +1,10 @@
 """The points of a sweep, and how they are labelled."""
 
 import hashlib
-import json
 import math
-import numbers
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Self
 
@@ -14,13 +12,14 @@ import numpy as np
 
 from .._base.errors import InputError, shortened
 from .._input.changes import path_of, value_at
-from .._input.types import ConfigTable
+from .labels import Label, labels_of, short, text_of
 
 POINT = "point"
 _MAX_POINTS = 100_000
+_STORE_NAME = re.compile(r"[a-z0-9_.,=+-]+\.zarr")
 _PLAIN_NAME = re.compile(r"[a-z0-9_.,=+-]{1,120}")
 
-Label = int | float | str
+Place = tuple[int, ...]
 Values = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 
@@ -30,6 +29,8 @@ class Grid:
 
     labels: dict[str, list[Label]]  # by the key's name, with _ for its dots
     together: bool
+    # The stores in a folder, by `name_of` their points. An earlier release named some differently.
+    stores: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, values: Values, base: Mapping[str, Any]) -> tuple[Self, list[dict[str, Any]]]:
@@ -53,21 +54,34 @@ class Grid:
             points = [dict(zip(listed, one, strict=True)) for one in product(*listed.values())]
         if not listed:
             raise InputError("values: there is no key to sweep; name one")
-        grid = cls({"_".join(path_of(key)): _labels(own) for key, own in listed.items()}, together)
+        grid = cls({"_".join(path_of(k)): labels_of(own) for k, own in listed.items()}, together)
         if len(grid.labels) < len(listed):
             raise InputError("values: one key is given in two spellings; give it once")
-        if len(set(names := list(map(grid.title, grid.places)))) < len(names):
+        return grid.checked(), points
+
+    def checked(self) -> Self:
+        if len(set(names := list(map(self.title, self.places)))) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f"values: the point {twice} is listed twice; list it once")
-        return grid, points
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """As a list, since some formats sort the keys of a table."""
-        return asdict(self) | {"labels": [list(item) for item in self.labels.items()]}
+        return {"labels": [list(item) for item in self.labels.items()], "together": self.together}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         return cls(dict(stored["labels"]), stored["together"])
+
+    @classmethod
+    def from_folder(cls, listed: Mapping[str, Any]) -> Self:
+        labels = {name: list(map(short, own)) for name, own in listed["labels"]}
+        grid = cls(labels, listed["together"])
+        names = (grid.name_of(grid.labels_at(place)) for place in grid.places)
+        stores = dict(zip(names, listed["stores"], strict=True))
+        if not all(_STORE_NAME.fullmatch(store) for store in stores.values()):
+            raise ValueError("a store lies outside the folder")
+        return replace(grid, stores=stores)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -84,12 +98,17 @@ class Grid:
 
     def title(self, place: tuple[int, ...]) -> str:
         return ", ".join(
-            f"{name} = {_text(label)}" for name, label in self.labels_at(place).items()
+            f"{name} = {text_of(label)}" for name, label in self.labels_at(place).items()
         )
 
     def store_name(self, place: tuple[int, ...]) -> str:
+        name = self.name_of(self.labels_at(place))
+        return self.stores.get(name, name)
+
+    @staticmethod
+    def name_of(labels: Mapping[str, Label]) -> str:
         """It depends on the values alone, so that a sweep can be resumed with more of them."""
-        name = ",".join(f"{k}={_text(label)}" for k, label in sorted(self.labels_at(place).items()))
+        name = ",".join(f"{k}={text_of(label)}" for k, label in sorted(labels.items()))
         if not _PLAIN_NAME.fullmatch(name):
             digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:12]
             name = f"{re.sub('[^a-z0-9_.,=+-]+', '_', name.lower())[:80]}-{digest}"
@@ -102,24 +121,3 @@ def _listed(key: Any, values: Any) -> list[Any]:
     if not (listed := list(getattr(values, "values", values))):
         raise InputError(f"values: the list of {key} is empty; give one value or more")
     return listed
-
-
-def _labels(values: list[Any]) -> list[Label]:
-    """Numbers if all of them are, and otherwise text."""
-    if all(isinstance(value, numbers.Real) and not isinstance(value, bool) for value in values):
-        are_whole = all(isinstance(value, numbers.Integral) for value in values)
-        return [int(value) if are_whole else float(value) for value in values]
-    return [
-        str(v) if isinstance(v, str) else json.dumps(v, default=_as_data, sort_keys=True)
-        for v in values
-    ]
-
-
-def _as_data(value: Any) -> Any:
-    if isinstance(value, ConfigTable):
-        return value.model_dump(mode="json", exclude_none=True)
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _text(label: Label) -> str:
-    return label if isinstance(label, str) else repr(label).removesuffix(".0")

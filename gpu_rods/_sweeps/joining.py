@@ -13,16 +13,17 @@ from .._base.arrays import Array, Integers
 from .._base.errors import InputError
 from .._base.memory import require_memory
 from .._config import stored_config
+from .._input.times import SAME_TIME
 from .._observables.labels import grid_coordinates
 from .._reports.results import attribute_of
 from .._store.result import PRODUCER, Result
-from .grid import POINT, Grid
+from .grid import POINT, Grid, Place
+from .labels import as_array
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Place = tuple[int, ...]
-_ROUNDING = 1e-12
+_ROUNDING, _TIMES = SAME_TIME, ("time", "origin", "tracer_origin")
 
 
 def to_dataset(grid: Grid, results: Mapping[Place, Result]) -> "Dataset":
@@ -35,9 +36,8 @@ def joined(grid: Grid, runs: Mapping[Place, "Dataset"]) -> "Dataset":
 
     axes: dict[Any, tuple[Array, dict[Place, Integers]]] = {}
     for dim in dict.fromkeys(dim for run in runs.values() for dim in run.dims):
-        axes[dim] = _union(
-            {place: run[dim].values for place, run in runs.items() if dim in run.dims}
-        )
+        each = {place: run[dim].values for place, run in runs.items() if dim in run.dims}
+        axes[dim] = union(dim, each)
     examples = {name: item for run in runs.values() for name, item in run.data_vars.items()}
     shapes = {
         k: (*grid.sizes.values(), *(len(axes[d][0]) for d in v.dims)) for k, v in examples.items()
@@ -62,8 +62,7 @@ def joined(grid: Grid, runs: Mapping[Place, "Dataset"]) -> "Dataset":
         dim: (dim, axes[dim][0], described[dim]) for dim in axes if dim in described
     }
     for name, labels in grid.labels.items():
-        kind = object if isinstance(labels[0], str) else None
-        coords[name] = (POINT if grid.together else name, np.array(labels, kind))
+        coords[name] = (POINT if grid.together else name, as_array(labels))
     coords |= {POINT: np.arange(grid.sizes[POINT])} if grid.together else {}
     ragged = [
         d for d, (labels, own) in axes.items() if any(len(k) < len(labels) for k in own.values())
@@ -111,7 +110,7 @@ def apart(sweep: "Dataset") -> Iterator[tuple[Place, "Dataset"]]:
         yield place, run
 
 
-def _union(each: Mapping[Place, Array]) -> tuple[Array, dict[Place, Integers]]:
+def union(dim: Any, each: Mapping[Place, Array]) -> tuple[Array, dict[Place, Integers]]:
     """All the labels, and where each point's are among them. Rounding makes no new label."""
     first, everything = next(iter(each.values())), np.concatenate(list(each.values()))
     if all(np.array_equal(own, first) for own in each.values()):
@@ -123,5 +122,12 @@ def _union(each: Mapping[Place, Array]) -> tuple[Array, dict[Place, Integers]]:
         }
         return np.array(list(numbers), object), places
     labels = np.unique(everything)
-    labels = labels[np.append(True, np.diff(labels) > _ROUNDING * np.abs(labels).max())]
+    if labels.dtype.kind == "f":
+        # A grid in space may leave dust in the place of 0. A time is as exact as its own size.
+        steps = [np.diff(np.unique(own)).min(initial=np.inf) for own in each.values()]
+        sizes = np.maximum(np.abs(labels[1:]), np.abs(labels[:-1]))
+        if dim not in _TIMES and min(steps) < np.inf:
+            sizes = np.maximum(sizes, min(sizes.max(initial=0), 1e3 * min(steps)))
+        slack = np.minimum(_ROUNDING * sizes, min(steps) / 2)
+        labels = labels[np.append(True, np.diff(labels) > slack)]
     return labels, {k: np.searchsorted(labels, own, side="right") - 1 for k, own in each.items()}

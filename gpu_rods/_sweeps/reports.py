@@ -1,12 +1,14 @@
 """Compare and export a sweep, point by point."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 from xarray import Dataset
 
 from .._config import stored_config
 from .._reports.predictions import Predictions
-from .joining import apart, grid_of, joined
+from .joining import apart, grid_of, joined, union
 
 
 class SweepPredictions:
@@ -29,10 +31,10 @@ class SweepPredictions:
             }
             whole = whole.sel(selected)
             for dim in (d for d in whole.dims if d in whole.coords and whole[d].dtype.kind == "f"):
-                near = 1e-9 * float(abs(whole[dim]).max())
-                whole = (
-                    whole.reindex({dim: self._sweep[dim]}, method="nearest", tolerance=near)
-                    if whole.indexes[dim].is_monotonic_increasing
-                    else whole
-                )
+                # A label that differs from the sweep's only by rounding takes its spelling.
+                each: Any = {(0,): whole[dim].values, (1,): np.atleast_1d(self._sweep[dim].values)}
+                labels, places = union(dim, each)
+                labels = labels.copy()
+                labels[places[1,]] = each[1,]
+                whole = whole.assign_coords({dim: labels[places[0,]]})
             yield name, whole

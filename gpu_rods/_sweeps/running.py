@@ -6,25 +6,30 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from contextvars import copy_context
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._base.errors import InputError, Lines, RunError, log
+from .._base.interruption import Cancelled, cancelling_when, check_due
 from .._config import ConfigSource
 from .._functions import Functions
+from .._functions.surroundings import surroundings
 from .._initial import Initial
 from .._input.changes import changed
 from .._running.connecting import client_of, workers_of
 from .._running.display import Display
 from .._running.loading import load_run
 from .._running.options import Options
+from .._running.preparing import prepare, started
 from .._running.runner import carry_out, planned
 from .._running.stopping import Stopper
 from .._store import Location, Output, Writer, read_result
 from .._store.result import Progress, Result
-from .folder import check_folder, store_of, write_grid
-from .grid import Grid, Values
-from .joining import Place
+from .extending import recognised, warn_of_other_configs, whole_grid
+from .folder import check_folder, is_a_sweep, read_grid, store_of, write_grid
+from .grid import Grid, Place, Values
+from .idle_keys import warn_after, warn_before
 
 _MAX_AT_ONCE = 64
 
@@ -47,42 +52,64 @@ def run_sweep(
     grid, changes = Grid.of(values, base)
     for key in (key for key in grid.labels if top_keys.get(key) is not None):
         raise InputError(f"{key}: it is swept, and also given once for all; leave one out")
+    whole = grid  # what the folder lists
     if output is not None:
         check_folder(output, overwrite=options.overwrite, resume=options.resume)
+        if is_a_sweep(output) and options.resume:
+            grid, changes = recognised(grid, changes, earlier := read_grid(output), output)
+            whole = whole_grid(grid, earlier)
     elif options.resume:
         raise InputError("resume: there is no output to resume; give one")
+    stopper.max_time = options.max_time
     drafts = dict(zip(grid.places, (changed(base, own) for own in changes), strict=True))
     stores = {k: None if output is None else store_of(output, grid, k) for k in grid.places}
     results: dict[Place, Result] = {}
     progress = _WholeProgress(display)
-    with _each_warning_once():
-        for place, draft in drafts.items():
-            if stopper.signal:
-                return grid, {}
-            display.preparing("checking the points")
-            with _naming(grid, place):
-                config, supply = load_run(draft, initial, _used(kicks, draft, drafts))
-                results[place] = result = planned(config, options, observables, supply)
-                _check_names(grid, result)
-                progress.of[place] = _stored(result, stores[place], options)
+    with surroundings(), _each_warning_once():
+        try:
+            for place, draft in drafts.items():
+                display.preparing("checking the points")
+                with _naming(grid, place), cancelling_when(stopper.is_overdue):
+                    check_due()
+                    config, supply = load_run(draft, initial, _used(kicks, draft, drafts))
+                    results[place] = result = planned(config, options, observables, supply)
+                    _check_names(grid, result)
+                    progress.of[place] = _stored(result, stores[place], options)
+            replaced = {
+                place: Location(store)
+                for place, store in stores.items()
+                if options.overwrite and store and not Location(store).is_vacant()
+            }
+            for place, result in results.items() if replaced else ():
+                with _naming(grid, place):
+                    prepare(result, options, observables, stopper, display)
+                    with started(result, options, observables, stopper, display):
+                        pass  # each point is able to start
+        except Cancelled:
+            return grid, {}
+        idle = warn_before(grid, results)
+        if output is not None and whole is not grid:
+            warn_of_other_configs(output, whole, grid, config, set().union(*changes))
+        begin = _Beginning(output, whole, replaced, results)
 
         def run_point(place: Place, options: Options) -> None:
+            result, own = results[place], progress.display_of(place)
             with _naming(grid, place):
                 if not stopper.reason:
-                    own = progress.display_of(place)
-                    carry_out(results[place], stores[place], options, stopper, own, observables)
+                    arguments = options, stopper, own, observables, begin, bool(replaced)
+                    carry_out(result, stores[place], *arguments)
                 elif options.resume and progress.of[place].done:
                     results[place] = read_result(Location(stores[place] or ""))
             results[place].plan = replace(results[place].plan, supply=None)  # it may hold a block
 
-        if output is not None:
-            _begin(output, grid, results, options)
-        stopper.max_time = options.max_time
         if options.scheduler is None:
             for place in grid.places:
                 run_point(place, options)
         else:
             _run_side_by_side(run_point, progress.of, options, stopper)
+        if not replaced:
+            begin()
+        warn_after(grid, results, idle)
     return grid, results
 
 
@@ -115,20 +142,35 @@ def _check_names(grid: Grid, result: Result) -> None:
 def _stored(result: Result, store: str | None, options: Options) -> Progress:
     """What is there already. Raise if the point could not go into its store."""
     flags = {"overwrite": options.overwrite, "resume": options.resume}
-    if store is None or not Writer.check(location := Location(store), **flags) or options.overwrite:
+    if store is None or not Writer.check(location := Location(store), **flags):
+        return result.progress
+    if options.overwrite:
+        Writer.check_replace(location, result)
         return result.progress
     stored = read_result(location)
     Writer.check_resume(location, result, stored, options.trust_functions)
     return result.progress._replace(done=stored.progress.done)
 
 
-def _begin(output: Output, grid: Grid, results: Mapping[Place, Result], options: Options) -> None:
-    """Replaced points go at once, so that a sweep that is cut short shows none of them."""
-    for place, result in results.items() if options.overwrite else ():
-        if not (location := Location(store_of(output, grid, place))).is_vacant():
-            with Writer.open(location, result, overwrite=True, resume=False):
-                pass
-    write_grid(output, grid)
+@dataclass
+class _Beginning:
+    """Replaced points go all at once, so that a sweep that is cut short shows none of them."""
+
+    output: Output | None
+    grid: Grid
+    replaced: Mapping[Place, Location]
+    results: Mapping[Place, Result]
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def __call__(self) -> None:
+        with self._lock:
+            if self.output is None:
+                return
+            for place, location in self.replaced.items():
+                with Writer.open(location, self.results[place], overwrite=True, resume=False):
+                    pass
+            write_grid(self.output, self.grid)
+            self.output = None
 
 
 def _run_side_by_side(
@@ -153,7 +195,7 @@ def _run_side_by_side(
         fewest = max(min(progress.wanted for progress in points.values()), 1)
         at_once = min(1 + max(math.ceil(threads / fewest), 1), _MAX_AT_ONCE)
         pool = stack.enter_context(ThreadPoolExecutor(at_once))
-        for future in [pool.submit(run_or_stop_all, place) for place in points]:
+        for future in [pool.submit(copy_context().run, run_or_stop_all, k) for k in points]:
             future.result()
 
 

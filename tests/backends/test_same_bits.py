@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from gpu_rods._backends.base import Cancelled
 from gpu_rods._backends.cuda import geometry
 from gpu_rods._backends.reference import ReferenceBackend
+from gpu_rods._base.interruption import Cancelled
 from gpu_rods._sums.tally import Tally
 
 from ..configs import MODES, maxwell, plan_of, region, wall

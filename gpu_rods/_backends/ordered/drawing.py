@@ -8,6 +8,7 @@ from ..._base.arrays import Array, Floats, Integers
 from ..._base.ordered_rods import OrderedRods
 from ..._gas.sources import sources_of
 from ..._gas.velocity_mixture import Shape
+from ..._input.dynamics import from_the_left
 from ..._lengths import shifts_of
 from ..._plan import Plan
 from ..cpu import sorting_order
@@ -24,9 +25,9 @@ class RodDrawer:
         self._component = np.array([source.component for source in sources], np.int32)
         self._shuffles = np.array([bool(region.shuffle) for region in config.region])
         self._lengths = _Patterns(
-            [np.divide(r.lengths or [a], config.cells.width) for r in config.region]
+            [from_the_left(r, r.lengths or [a]) / config.cells.width for r in config.region]
         )
-        self._masses = _Patterns([np.array(r.masses or [1.0]) for r in config.region])
+        self._masses = _Patterns([from_the_left(r, r.masses or [1.0]) for r in config.region])
         self._packed, self._at_rest = plan.struct(lambda array: array.ctypes.data), None
         if any(region.masses for region in config.region):
             # The same draws with no thermal motion tell what share of a velocity is thermal.

@@ -29,8 +29,11 @@ class Columns:
         return bool(self.labels)
 
 
-def locate_columns(sheet: Sheet, required: Sequence[str], optional: Sequence[str]) -> Columns:
-    return _Search(sheet, required, [*required, *optional]).columns()
+def locate_columns(
+    sheet: Sheet, required: Sequence[str], optional: Sequence[str], if_named: Sequence[str] = ()
+) -> Columns:
+    """The columns `if_named` are taken only under a header, and never by position."""
+    return _Search(sheet, required, [*required, *optional], if_named).columns()
 
 
 @dataclass
@@ -38,6 +41,7 @@ class _Search:
     sheet: Sheet
     required: Sequence[str]
     names: Sequence[str]
+    if_named: Sequence[str]
 
     def columns(self) -> Columns:
         headers = list(self._headers())
@@ -102,7 +106,11 @@ class _Search:
 
     def _by_name(self, line: Line, labels: list[str]) -> Columns:
         sheet, places, unknown = self.sheet, dict[str, int](), []
-        meanings = [quantity(label, self.names) for label in labels]
+        meanings = [
+            quantity(label, self.names)
+            or (None if sheet.is_text(k) else quantity(label, self.if_named))
+            for k, label in enumerate(labels)
+        ]
         # R calls a column of row numbers X when it reads one back.
         if labels[0] == "X" and meanings.count("x") != 1 and sheet.counts_rows():
             labels[0], meanings[0] = "", None
@@ -123,14 +131,13 @@ class _Search:
             raise sheet.error(
                 line, f"the header has no column for {' or '.join(lacking)}{instead}; {self._cure}"
             )
-        if unknown and len(places) < len(self.names):  # it may be the optional one, in other words
+        if unknown and set(self.names) - places.keys():  # it may be the optional one, reworded
             raise sheet.error(
                 line, f"cannot tell what the column {unknown[0]} holds; remove it, or {self._cure}"
             )
         notices = [f"the column {label} is not used" for label in unknown[:4]]
-        return Columns(
-            {n: places[n] for n in self.names if n in places}, len(labels), notices, labels=labels
-        )
+        in_order = {name: places[name] for name in (*self.names, *self.if_named) if name in places}
+        return Columns(in_order, len(labels), notices, labels=labels)
 
     def _take_numbered_header(self) -> list[str]:
         """A first row of 0, 1, 2 that cannot be data. pandas writes one for unnamed columns."""

@@ -11,7 +11,9 @@ _SYNONYMS = {
     "freq distribution density",
     "x": "x position positions pos coordinate location centre centres center centers",
     "velocity": _VELOCITY,
-    "f": "f density weight pdf distribution",
+    "f": "f density weight pdf distribution rho ρ rhop",
+    "mass": "mass masses m",
+    "length": "length lengths len size sizes diameter diameters",
     "dv": "dv δv du δu deltav kick kicks impulse",
     "density": "density densities dens rho ρ",
     "temperature": "temperature temperatures temp t kt kbt",
@@ -20,7 +22,9 @@ _SYNONYMS = {
 # Words that may stand beside a name and leave its meaning alone.
 _MODIFIERS = {
     "weight": "relative",
-    "f": "phase space",
+    "f": "phase space p particle",
+    "mass": "rod rods particle",
+    "length": "rod rods particle",
     "density": "number rod rods particle particles linear mass",
     "temperature": "k kb b",
     "drift": "flow mean bulk fluid",

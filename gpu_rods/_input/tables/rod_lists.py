@@ -29,7 +29,12 @@ _ONE_FRAME = "keep the one to start from, and delete the others"
 
 
 def read_rods(
-    path: Path, required: str, optional: Sequence[str] = (), *, is_a_list: bool = True
+    path: Path,
+    required: str,
+    optional: Sequence[str] = (),
+    if_named: Sequence[str] = (),
+    *,
+    is_a_list: bool = True,
 ) -> tuple[dict[str, Floats], list[int]]:
     """Return the columns by name, and the line of each rod.
 
@@ -39,7 +44,7 @@ def read_rods(
     listed = _as_a_column(text, required, least=2 if is_a_list else 3)
     lines = listed or list(lines_of(path, text))
     sheet = read_sheet(path, lines, [required])
-    columns = locate_columns(sheet, [required], optional)
+    columns = locate_columns(sheet, [required], optional, if_named)
     if not listed:
         _take_off_count(sheet, columns)
         _check_frames(sheet, columns, lines)

@@ -132,7 +132,7 @@ def read_sheet(path: Path, everything: list[Line], required: Sequence[str]) -> S
     lines = [line for line in everything if not line.is_comment]
     sample = lines[:_SAMPLE] + lines[-_SAMPLE:]
     least = 1 if len(required) == 1 and _has_one_column(everything, sample, required) else 2
-    delimiter = _best_delimiter(sample, least)
+    delimiter = best_delimiter(sample, least)
     typical = [row for line in sample if count_numbers(row := split(line.text, delimiter)) >= least]
     if not typical:
         raise InputError(
@@ -160,14 +160,14 @@ def read_sheet(path: Path, everything: list[Line], required: Sequence[str]) -> S
     )
 
 
-def lines_of(path: Path, text: str) -> Iterator[Line]:
+def lines_of(path: Path, text: str, longest: int = MAX_TABLE_LINE) -> Iterator[Line]:
     if re.search(r"^\s*\{+\s*[-+.\d\"]", text[:100_000], re.MULTILINE):  # Mathematica's lists
         text = re.sub(r"\}[ \t]*,[ \t]*\{", "\n", text)
         text = re.sub(r"\{|\}+[ \t]*[,;]?", "", text)
     for line_number, line in enumerate(text.split("\n"), start=1):
-        if len(line) > MAX_TABLE_LINE:
+        if len(line) > longest:
             raise InputError(
-                f"{path}, line {line_number}: is longer than the limit of {MAX_TABLE_LINE:,} "
+                f"{path}, line {line_number}: is longer than the limit of {longest:,} "
                 "characters; give one row on each line, with a column for each quantity"
             )
         if line.lstrip(" -+.")[:1].isdigit() and "#" not in line:
@@ -217,7 +217,7 @@ def _words(text: str) -> list[str]:
     return re.findall(r'[^\s;|"]+' if re.search(r"[;\t]", text) else r'[^\s,|"]+', text)
 
 
-def _best_delimiter(sample: list[Line], least: int) -> str:
+def best_delimiter(sample: list[Line], least: int) -> str:
     """`least` numbers make a row."""
 
     def share(fields: list[str]) -> float:
@@ -229,7 +229,7 @@ def _best_delimiter(sample: list[Line], least: int) -> str:
 
 def _has_one_column(lines: list[Line], sample: list[Line], names: Sequence[str]) -> bool:
     """Rows such as 1,5 are two columns, unless they stand under a lone header."""
-    delimiter = _best_delimiter(sample, 2)
+    delimiter = best_delimiter(sample, 2)
     counts = [count_numbers(split(line.text, delimiter)) for line in sample]
     if counts.count(1) >= sum(count > 1 for count in counts):
         return True

@@ -1,6 +1,7 @@
 """Profiles, and their collapse in x/t."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
@@ -11,25 +12,38 @@ from ..drawing import MAX_CURVES, SYMBOLS, THEORY, band, colours, legend_above, 
 
 
 def profiles(panel: SubFigure, run: Dataset, theories: Theories) -> None:
-    axes = panel.subplots(2, 3, sharex=True, height_ratios=[2.6, 1])
     times, best = spread(run.time.values, MAX_CURVES), theories.best("density")
     rods = theories.config.cells.width * run.attrs["realizations"]
-    for (top, bottom), field in zip(axes.T, FIELDS, strict=True):
+    residuals = {}
+    for field in FIELDS if best else ():
+        assert best
+        predicted, found = best[1].sel(time=times), run.sel(time=times)
+        filled = well_filled(predicted.density.values * rods, found.density.values * rods)
+        sem = found[f"{field}_sem"].where(filled & (found[f"{field}_sem"] > 0))
+        if (scores := (found[field] - predicted[field]) / sem).notnull().any():
+            residuals[field] = scores
+    grid = panel.add_gridspec(2, 3, height_ratios=[2.6, 1])
+    tops: list[Axes] = []
+    for column, field in enumerate(FIELDS):
+        place = grid[0, column] if field in residuals else grid[:, column]
+        tops.append(top := panel.add_subplot(place, sharex=tops[0] if tops else None))
+        bottom = panel.add_subplot(grid[1, column], sharex=top) if field in residuals else top
         for time, colour in zip(times, colours(len(times)), strict=True):
             now = run.sel(time=time)
             band(top, run.x, now[field], now[f"{field}_sem"], colour, f"$t = {time:g}$")
             if best:
-                predicted = best[1].sel(time=time)
                 label = LABELS[best[0]] * (time == times[-1])
-                top.plot(run.x, predicted[field], label=label, **THEORY)
-                filled = well_filled(predicted.density.values * rods, now.density.values * rods)
-                sem = now[f"{field}_sem"].where(filled & (now[f"{field}_sem"] > 0))
-                bottom.plot(run.x, (now[field] - predicted[field]) / sem, ".", color=colour, ms=1.5)
+                top.plot(run.x, best[1][field].sel(time=time), label=label, **THEORY)
+            if field in residuals:
+                bottom.plot(run.x, residuals[field].sel(time=time), ".", color=colour, ms=1.5)
         top.set(title=field, ylabel=SYMBOLS[field])
-        bottom.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
-        bottom.set(xlabel="$x$", ylabel="residual / error")
+        if field in residuals:
+            top.tick_params(labelbottom=False)
+            bottom.axhspan(-2, 2, color="0.9", linewidth=0, zorder=0)
+            bottom.set(ylabel="residual / error")
+        bottom.set(xlabel="$x$")
         bottom.margins(x=0)
-    legend_above(panel, axes[0, 0])
+    legend_above(panel, tops[0])
 
 
 def collapse(panel: SubFigure, run: Dataset, theories: Theories) -> None:

@@ -24,7 +24,7 @@ _MAX_HIDDEN = 0.5
 def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
     """Each realization keeps its totals, whose means and variances are known exactly."""
     config, count = scales.config, run.attrs["realizations"]
-    outside = run.outside.values.sum(axis=1)
+    outside, is_unknown = run.outside.values.sum(axis=1), config.initial or scales.is_short_ring
     for charge, (field, label) in enumerate(zip(FIELDS, CHARGES, strict=True)):
         totals = run[field].values.sum(axis=1) * config.cells.width + outside * (charge == 0)
         size = scales.rods * scales.typical[charge]
@@ -39,12 +39,12 @@ def judge_totals(run: Dataset, scales: "Scales") -> Iterator[Finding]:
         if charge > 0:
             known &= scales.kicks.through(run.time.values) == 0
         # Of given states, only the change of a total from one time to another is known.
-        if known.sum() < (2 if config.initial else 1):
+        if known.sum() < (2 if is_unknown else 1):
             continue
-        noise = (1e-9 * size or 1.0) if config.initial else _noise_of_total(scales, charge, count)
+        noise = (1e-9 * size or 1.0) if is_unknown else _noise_of_total(scales, charge, count)
         differences = totals[known] - scales.totals[charge]
         hidden, best = hidden[known], int(hidden[known].argmin())
-        if config.initial:
+        if is_unknown:
             differences -= differences[best]
         moved = beyond(differences - differences[best], hidden + hidden[best])
         drift = np.ptp(moved) / (1e-9 * (size + np.abs(totals).max()) or 1)

@@ -9,6 +9,7 @@ from ..._base.errors import NotApplicable
 from ..._base.variables import FIELDS, Variable, Variables
 from ..._config import Config, ConfigSource, load_config
 from ..._gas.kicks import Kicks
+from ..._gas.properties import has_overfull_peak
 from ..._gas.sources import require_regions
 from ..._input.dynamics import has_lengths, needs_collisions, oddity_of
 from ..._observables.labels import grid_coordinates, to_dataset
@@ -32,6 +33,8 @@ def config_for_theory(source: ConfigSource, knows_lengths: bool = False) -> Conf
         raise NotApplicable(f"no theory here follows a gas with {oddity_of(config)}")
     if has_lengths(config) and not knows_lengths:
         raise NotApplicable("of the theories, only euler knows unequal lengths")
+    if has_overfull_peak(config):
+        raise NotApplicable("a peak in which rod_length × density passes 1 has no hydrodynamics")
     require_regions(config)
     return config
 

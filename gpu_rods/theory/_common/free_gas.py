@@ -5,6 +5,7 @@ A ring repeats periodically. So does a box, together with its mirror image.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,10 +16,11 @@ from ..._base.errors import NotApplicable
 from ..._config import Config
 from ..._gas.counts import count_law
 from ..._gas.sources import Source, least_room, mean_free_starts, sources_of
-from ..._gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, velocity_range
+from ..._gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, velocity_range
 from ..._input.dynamics import has_lengths
 from ..._input.setup import extent
 from .streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
+from .tabulated import TabulatedSlabs
 
 _FARTHEST = 1e9
 
@@ -124,19 +126,44 @@ class FreeGas:
         widths = (self.right - self.left)[unmixed]
         return image_count(self.mixture[unmixed], widths, self.period, time)
 
+    def terms(self, time: float) -> int:
+        """How many must be summed at one point."""
+        tables, others = self._tables
+        if not tables:
+            return self.images(time) * len(self.mixture)
+        return tables.terms(self.period, time) + others.terms(time)
+
+    @cached_property
+    def _tables(self) -> "tuple[TabulatedSlabs | None, FreeGas]":
+        """The slabs that are quicker to sum law by law, and the others."""
+        is_straight = np.isin(self.mixture["shape"], (Shape.FLAT, Shape.RAMP))
+        own = self.part(is_straight)
+        tables = TabulatedSlabs.if_quicker(own.mixture, own.left, own.right)
+        return tables, self.part(~is_straight) if tables else self
+
+    @cached_property
+    def _by_length(self) -> Self:
+        """Its weights count the lengths of the rods."""
+        weighted = self.mixture.copy()
+        weighted["weight"] *= self.rod_length + (0 if self.excess is None else self.excess)
+        return replace(self, mixture=weighted)
+
     def below(
         self, y: Floats, time: float, edges: Floats = NO_EDGES, slope: bool = False
     ) -> Floats:
         """M(y, t) for each channel, shaped (channel, y); or its slope, the free density."""
+        tables, others = self._tables
+        if tables and time:
+            return tables.below(y, time, self.period, edges, slope) + others.below(
+                y, time, edges, slope
+            )
         ends, period = np.stack([self.left, self.right])[:, None], np.array([self.period])
         return slabs_below(self.mixture, ends, period, y, time, edges, slope)
 
     def inflate(self, y: Floats, time: float) -> Floats:
         if self.excess is None:
             return y + self.rod_length * (self.below(y, time)[0] - self.anchor)
-        weighted = self.mixture.copy()
-        weighted["weight"] *= self.rod_length + self.excess
-        lengths = replace(self, mixture=weighted)
+        lengths = self._by_length
         return y + lengths.below(y, time)[0] - lengths.rods / 2 * self.is_mirrored
 
     def deflate(self, x: Floats, time: float) -> Floats:

@@ -13,7 +13,8 @@ from ..._config import Config, ConfigSource
 from ..._gas.kicks import Kicks
 from ..._gas.properties import evolving_times
 from ..._gas.sources import sources_of
-from ..._input.dynamics import has_lengths, mean_length
+from ..._input.dynamics import has_lengths, lengths_in, mean_length
+from ..._input.regions import Region
 from ..._input.setup import component_names
 from .._common.dataset import (
     channel_count,
@@ -70,9 +71,7 @@ def euler(config: ConfigSource) -> "xarray.Dataset":
 def _with_one_length(config: Config) -> Config:
     """On the Euler scale only each region's mean length counts. Those may differ if they travel."""
     a, sources = config.rod_length, sources_of(config)
-    means = [
-        mean_length(r, 0) if r.lengths else a for r in (config.region[s.region] for s in sources)
-    ]
+    means = [_even_length(config.region[s.region], round(s.rods), a) for s in sources]
     if max(means, default=0) - min(means, default=0) <= 1e-12 * max(means, default=0):
         if not any(region.positions for region in config.region):
             regions = tuple(region.model_copy(update={"lengths": None}) for region in config.region)
@@ -86,6 +85,23 @@ def _with_one_length(config: Config) -> Config:
     if Kicks.of(config):
         raise NotApplicable("euler follows kicks only if all regions have one mean length")
     return config
+
+
+def _even_length(region: Region, count: int, rod_length: float) -> float:
+    """The mean, if every long stretch of its rods has it as nearly as a random order would."""
+    if not region.lengths:
+        return rod_length
+    mean = mean_length(region, count if len(region.lengths) > count else 0)
+    lengths = lengths_in(region, min(count, 2 * len(region.lengths)))
+    sums = np.cumsum(np.append(0, lengths - mean))
+    for size in (1 << k for k in range(len(lengths).bit_length() * (not region.shuffle))):
+        allowed = 5 * lengths.std() * size**0.5 + 2 * np.ptp(lengths) + 1e-9 * size * mean
+        if np.abs(sums[size:] - sums[:-size]).max() > allowed:
+            raise NotApplicable(
+                f"the lengths of the region from {region.start:g} vary slowly from rod to rod, so "
+                "no one mean length describes it"
+            )
+    return mean
 
 
 def _variables(config: Config, cumulative: Floats, change: Floats) -> Variables:
@@ -113,7 +129,7 @@ def euler_cumulative(
     times = evolving_times(config)
     values = (config.cells.count + 3) * (channel_count(edges) + 3 * len(parts)) * len(times)
     require_memory({"use fewer times, or wider cells": 48 * values})
-    terms = sum(map(gas.images, set(times) - {0})) * len(gas.mixture) * config.cells.count
+    terms = sum(map(gas.terms, set(times) - {0})) * config.cells.count
     if terms * (1 + len(edges) / 200) > _MAX_TERMS:
         raise NotApplicable(
             f"euler would sum {terms:.1e} terms; use wider cells, or fewer or shorter times"
