@@ -36,14 +36,14 @@ setup(
     packages=[*find_packages(include=["gpu_rods*"]), "gpu_rods._kernels"],
     package_dir={"gpu_rods._kernels": "kernels"},
     package_data={
-        "gpu_rods": ["py.typed", "_input/presets/*.toml"],
+        "gpu_rods": ["py.typed", "_model/input/presets/*.toml"],
         "gpu_rods._kernels": ["*/*.h", "*/*/*.h", "*/*.cuh", "*/*.cu", "*/*.cpp"],
     },
     include_package_data=False,
     cmdclass={"build_ext": BuildSideBySide},
     ext_modules=[
         Extension(
-            f"gpu_rods._backends.lib_{name}",
+            f"gpu_rods._engine.backends.lib_{name}",
             sources=["kernels/cpu/library.cpp"],
             depends=sorted(map(str, Path("kernels").rglob("*.h"))),
             extra_compile_args=FLAGS + flags,

@@ -30,16 +30,16 @@ if _typing.TYPE_CHECKING:
     from . import theory
     from ._api.evolve import evolve
     from ._api.jackknife import jackknife
-    from ._api.reports import Comparison, compare, export, plot
+    from ._api.reporting import Comparison, compare, export, plot
     from ._api.running import merge, open_result, run
     from ._api.sampling import sample
     from ._api.sweeping import sweep
-    from ._config import Config
-    from ._functions.options import observable
-    from ._functions.rods import Rods
-    from ._initial import State
     from ._observables.comparison.findings import Finding, Verdict
     from ._observables.comparison.scores import Score
+    from ._observables.config import Config
+    from ._user.functions.options import observable
+    from ._user.functions.rods import Rods
+    from ._user.initial import State
 
 __all__ = [
     "Comparison",
@@ -66,17 +66,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Config": "._config",
-    "State": "._initial",
-    "observable": "._functions.options",
-    "Rods": "._functions.rods",
+    "Config": "._observables.config",
+    "State": "._user.initial",
+    "observable": "._user.functions.options",
+    "Rods": "._user.functions.rods",
     "Score": "._observables.comparison.scores",
     **dict.fromkeys(("Finding", "Verdict"), "._observables.comparison.findings"),
     "evolve": "._api.evolve",
     "jackknife": "._api.jackknife",
     "sweep": "._api.sweeping",
     "sample": "._api.sampling",
-    **dict.fromkeys(("Comparison", "compare", "export", "plot"), "._api.reports"),
+    **dict.fromkeys(("Comparison", "compare", "export", "plot"), "._api.reporting"),
     **dict.fromkeys(("merge", "open_result", "run"), "._api.running"),
 }
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gpu_rods import Config
-from gpu_rods._backends.pilot import run_pilot
+from gpu_rods._engine.backends.pilot import run_pilot
+from gpu_rods._engine.plan import make_plan
 from gpu_rods._observables import observables_of
-from gpu_rods._plan import make_plan
-from gpu_rods._probes import Sums
+from gpu_rods._observables.probes import Sums
 
 
 def maxwell(temperature=1.0, **keys):

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gpu_rods._backends import cpu, open_backend
-from gpu_rods._backends.cuda import device
+from gpu_rods._api.cli import main
 from gpu_rods._base.errors import log
-from gpu_rods._cli import main
+from gpu_rods._engine.backends import cpu, open_backend
+from gpu_rods._engine.backends.cuda import device
 from gpu_rods._running import helpers
 
 from .commands import Done

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpu_rods
-from gpu_rods._input.presets import preset_text
+from gpu_rods._model.input.presets import preset_text
 
 from .statistics import agrees
 

@@ -13,8 +13,8 @@ import typer
 import yaml
 
 import gpu_rods
-from gpu_rods._cli import app
-from gpu_rods._input.presets import preset_names
+from gpu_rods._api.cli import app
+from gpu_rods._model.input.presets import preset_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

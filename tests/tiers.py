@@ -11,9 +11,9 @@ from functools import cache
 
 import pytest
 
-from gpu_rods._backends import cpu
-from gpu_rods._backends.base import Unavailable
-from gpu_rods._backends.cuda import device
+from gpu_rods._engine.backends import cpu
+from gpu_rods._engine.backends.base import Unavailable
+from gpu_rods._engine.backends.cuda import device
 
 # The quick tier takes one in so many cases of each test.
 _SLICES = {"cuda-emulated": 9, "cpu-avx2": 4, "cpu-portable": 4}

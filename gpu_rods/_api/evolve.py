@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Floats
-from .._base.errors import InputError, suggestion
-from .._base.masks import mask_of
-from .._base.ordered_rods import OrderedRods, Space, wrapped
-from .._lengths import LengthMapping, shifts_of
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import InputError, suggestion
+from gpu_rods._base.masks import mask_of
+from gpu_rods._base.ordered_rods import OrderedRods, Space, wrapped
+from gpu_rods._engine.old_lengths import LengthMapping, shifts_of
 
 
 def evolve(

@@ -12,26 +12,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.errors import InputError, RunError
-from .._base.interruption import Cancelled
-from .._base.masks import mask_of
-from .._base.memory import require_memory
-from .._config import ConfigSource
-from .._functions import Functions
-from .._functions.surroundings import surroundings
-from .._initial import Initial
-from .._running.display import Display
-from .._running.hardware import Devices
-from .._running.loading import load_run
-from .._running.options import Options
-from .._running.preparing import prepare, started
-from .._running.runner import advance, planned
-from .._running.saving import Saver
-from .._running.stopping import Stopper
-from .._store import Output, read_result
-from .._store.merging import add_up, locations_of
-from .._store.result import Result, Shard
-from .._sums.tally import Tally
+from gpu_rods._base.errors import InputError, RunError
+from gpu_rods._base.interruption import Cancelled
+from gpu_rods._base.masks import mask_of
+from gpu_rods._base.memory import require_memory
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._running.display import Display
+from gpu_rods._running.hardware import Devices
+from gpu_rods._running.loading import load_run
+from gpu_rods._running.options import Options
+from gpu_rods._running.preparing import prepare, started
+from gpu_rods._running.runner import advance, planned
+from gpu_rods._running.saving import Saver
+from gpu_rods._running.stopping import Stopper
+from gpu_rods._store import Output, read_result
+from gpu_rods._store.merging import add_up, locations_of
+from gpu_rods._store.result import Result, Shard
+from gpu_rods._user.functions import Functions
+from gpu_rods._user.functions.surroundings import surroundings
+from gpu_rods._user.initial import Initial
 
 if TYPE_CHECKING:
     import xarray

@@ -4,17 +4,18 @@ import signal
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._config import ConfigSource
-from .._functions import Functions
-from .._initial import Initial
-from .._running.display import progress_bar
-from .._running.hardware import Devices
-from .._running.options import Options
-from .._running.runner import run_config
-from .._running.stopping import Stopper
-from .._store import Location, Output, read_result
-from .._store.merging import locations_of, merge_stores
-from .._sweeps import is_a_sweep, merge_sweeps, read_sweep, to_dataset
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._running.display import progress_bar
+from gpu_rods._running.hardware import Devices
+from gpu_rods._running.options import Options
+from gpu_rods._running.runner import run_config
+from gpu_rods._running.stopping import Stopper
+from gpu_rods._store import Location, Output, read_result
+from gpu_rods._store.merging import locations_of, merge_stores
+from gpu_rods._user.functions import Functions
+from gpu_rods._user.initial import Initial
+
+from .sweeps import is_a_sweep, merge_sweeps, read_sweep, to_dataset
 
 if TYPE_CHECKING:
     import xarray

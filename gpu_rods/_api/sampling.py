@@ -4,16 +4,16 @@ import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import InputError
-from .._config import ConfigSource
-from .._functions import Functions
-from .._functions.surroundings import surroundings
-from .._initial import Initial
-from .._input.types import MAX_REALIZATIONS
-from .._running.hardware import Devices, Hardware
-from .._running.loading import load_run
-from .._running.local import on_own_thread
-from .._running.trajectories import sampling_plan, trajectories
+from gpu_rods._base.errors import InputError
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._model.input.types import MAX_REALIZATIONS
+from gpu_rods._running.hardware import Devices, Hardware
+from gpu_rods._running.loading import load_run
+from gpu_rods._running.local import on_own_thread
+from gpu_rods._running.trajectories import sampling_plan, trajectories
+from gpu_rods._user.functions import Functions
+from gpu_rods._user.functions.surroundings import surroundings
+from gpu_rods._user.initial import Initial
 
 if TYPE_CHECKING:
     import xarray

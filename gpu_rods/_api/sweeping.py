@@ -4,15 +4,16 @@ import inspect
 import signal
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import suggestion
-from .._config import ConfigSource
-from .._running.display import progress_bar
-from .._running.options import Options
-from .._running.stopping import Stopper
-from .._store import Output
-from .._sweeps import run_sweep, to_dataset
-from .._sweeps.grid import Values
+from gpu_rods._base.errors import suggestion
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._running.display import progress_bar
+from gpu_rods._running.options import Options
+from gpu_rods._running.stopping import Stopper
+from gpu_rods._store import Output
+
 from .running import run
+from .sweeps import run_sweep, to_dataset
+from .sweeps.grid import Values
 
 if TYPE_CHECKING:
     import xarray

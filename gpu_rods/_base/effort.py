@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from .._base.errors import NotApplicable
-from .errors import log
+from .errors import NotApplicable, log
 
 _SECONDS_BETWEEN_NOTICES = 10
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._base.variables import Variables
-from .._input import Setup
-from .._input.types import ConfigTable
-from .._probes import Requests, Sums
+from gpu_rods._base.variables import Variables
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.types import ConfigTable
+
+from .probes import Requests, Sums
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

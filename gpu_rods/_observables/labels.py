@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._base.variables import Variables, coordinates
-from .._input import Setup
+from gpu_rods._base.variables import Variables, coordinates
+from gpu_rods._model.input import Setup
+
 from .base import Observable
 from .registry import OBSERVABLES
 

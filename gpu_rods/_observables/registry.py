@@ -1,6 +1,7 @@
 """The one list of observables. Its order is that of the tally's sections, and of the figures."""
 
-from .._input import Setup
+from gpu_rods._model.input import Setup
+
 from .base import Observable
 from .components.observable import Components
 from .correlations.observable import Correlations

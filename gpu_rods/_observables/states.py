@@ -1,8 +1,9 @@
 """The rods themselves, for code on the host. It has no variables, and is in no config."""
 
-from .._input import Setup
-from .._probes import Requests
+from gpu_rods._model.input import Setup
+
 from .base import Observable
+from .probes import Requests
 
 
 class StatesAlone(Observable):

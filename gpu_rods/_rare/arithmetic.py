@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Floats, Integers
-from .._gas import exact_math
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._model.gas import exact_math
 
 NEVER = -1e30  # the logarithm of 0, which sums and differences survive
 _BUCKETS = 2**14

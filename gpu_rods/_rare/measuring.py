@@ -5,23 +5,24 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .._backends.base import Backend, states_in
-from .._base.arrays import Array, Floats, Integers
-from .._base.errors import InputError
-from .._base.variables import CHARGES
-from .._config import Config, gas_alone
-from .._functions import FunctionError, Functions
-from .._functions.calling import call
-from .._functions.form import Form
-from .._functions.rods import Batch, Reader, Rods
-from .._gas.velocity_mixture import velocity_range
-from .._input import Setup
-from .._input.initial import InitialSummary
-from .._input.setup import extent
-from .._observables import Observable
-from .._plan import FIRST_TRIAL, GivenPoints, Plan, make_plan
-from .._probes import Requests
-from .._probes.values import Values
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._base.errors import InputError
+from gpu_rods._base.variables import CHARGES
+from gpu_rods._engine.backends.base import Backend, states_in
+from gpu_rods._engine.plan import FIRST_TRIAL, GivenPoints, Plan, make_plan
+from gpu_rods._model.gas.velocity_mixture import velocity_range
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.initial import InitialSummary
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables import Observable
+from gpu_rods._observables.config import Config, gas_alone
+from gpu_rods._observables.probes import Requests
+from gpu_rods._observables.probes.values import Values
+from gpu_rods._user.functions import FunctionError, Functions
+from gpu_rods._user.functions.calling import call
+from gpu_rods._user.functions.form import Form
+from gpu_rods._user.functions.rods import Batch, Reader, Rods
+
 from .sources import WideSource, velocity_ends
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._base.arrays import Floats, Integers
+from gpu_rods._base.arrays import Floats, Integers
 
 
 class Outlook(NamedTuple):

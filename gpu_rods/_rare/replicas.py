@@ -4,11 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Integers
-from .._gas import exact_math
-from .._input.types import Cells
-from .._observables.rare_events.section import RareEventsSection
-from .._observables.rare_events.sums import BIASES, CELLS, FIELDS, MAX_WEIGHT_BITS, RowSums, Scales
+from gpu_rods._base.arrays import Floats, Integers
+from gpu_rods._model.gas import exact_math
+from gpu_rods._model.input.types import Cells
+from gpu_rods._observables.rare_events.section import RareEventsSection
+from gpu_rods._observables.rare_events.sums import (
+    BIASES,
+    CELLS,
+    FIELDS,
+    MAX_WEIGHT_BITS,
+    RowSums,
+    Scales,
+)
+
 from .arithmetic import Generators
 from .measuring import Meter, Points
 

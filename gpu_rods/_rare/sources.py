@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, Floats
-from .._base.c_structs import constants
-from .._gas import exact_math
-from .._gas.counts import count_law, count_steps
-from .._gas.sources import Source, sources_of
-from .._gas.velocity_mixture import Shape
-from .._input.setup import is_local_gibbs
-from .._plan import Plan
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.c_structs import constants
+from gpu_rods._engine.plan import Plan
+from gpu_rods._model.gas import exact_math
+from gpu_rods._model.gas.counts import count_law, count_steps
+from gpu_rods._model.gas.sources import Source, sources_of
+from gpu_rods._model.gas.velocity_mixture import Shape
+from gpu_rods._model.input.setup import is_local_gibbs
+
 from .arithmetic import NEVER, log, log_sum
 
 # A normal tail is followed this many widths, to 1e-283.

@@ -7,15 +7,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._backends.base import Backend
-from .._base.arrays import Floats, Integers
-from .._base.errors import InputError, log, suggestion
-from .._functions import Functions, UserFunction
-from .._functions.streams import generator
-from .._gas.exact_math import LOG_2
-from .._gas.velocity_mixture import Shape
-from .._observables.rare_events.section import BUILT_IN
-from .._observables.rare_events.sums import (
+from gpu_rods._base.arrays import Floats, Integers
+from gpu_rods._base.errors import InputError, log, suggestion
+from gpu_rods._base.sums import wide
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.plan import Plan
+from gpu_rods._model.gas.exact_math import LOG_2
+from gpu_rods._model.gas.velocity_mixture import Shape
+from gpu_rods._observables.rare_events.section import BUILT_IN
+from gpu_rods._observables.rare_events.sums import (
     BIASES,
     CELLS,
     FIELDS,
@@ -27,10 +29,9 @@ from .._observables.rare_events.sums import (
     field_units,
     replicas_in,
 )
-from .._plan import Plan
-from .._sums import wide
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._user.functions import Functions, UserFunction
+from gpu_rods._user.functions.streams import generator
+
 from .arithmetic import Generators
 from .chain.pilot import ladder_for
 from .measuring import Instruments, Meter

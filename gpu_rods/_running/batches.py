@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from .._functions import block_size
-from .._plan import Plan
-from .._sums.spans import Span, size_of
+from gpu_rods._base.sums.spans import Span, size_of
+from gpu_rods._engine.plan import Plan
+from gpu_rods._user.functions import block_size
 
 _FIRST_ROD_SNAPSHOTS = 200_000
 _MAX_GROWTH = 16

@@ -12,14 +12,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
-from .._base.errors import InputError, RunError, log, reason
-from .._base.interruption import TICK
-from .._config import Config
-from .._functions import FunctionError, Functions, UserFunction, block_size
-from .._functions.shipping import Parcel
-from .._plan import Plan
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.errors import InputError, RunError, log, reason
+from gpu_rods._base.interruption import TICK
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.plan import Plan
+from gpu_rods._observables.config import Config
+from gpu_rods._user.functions import FunctionError, Functions, UserFunction, block_size
+from gpu_rods._user.functions.shipping import Parcel
+
 from . import worker_backends
 from .batches import Batches
 from .connecting import CONNECT_SECONDS, client_of, import_dask, workers_of

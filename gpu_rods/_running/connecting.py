@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from .._base.errors import InputError, RunError
+from gpu_rods._base.errors import InputError, RunError
 
 CONNECT_SECONDS = 10
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import IO, cast
 
-from .._base.streams import Forgiving
-from .._store.result import Progress
+from gpu_rods._base.streams import Forgiving
+from gpu_rods._store.result import Progress
 
 _LOG_SECONDS = 30
 

@@ -5,8 +5,9 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from .._base.interruption import TICK, daemon
-from .._sums.tally import Tally
+from gpu_rods._base.interruption import TICK, daemon
+from gpu_rods._base.sums.tally import Tally
+
 from .batches import Batches
 
 

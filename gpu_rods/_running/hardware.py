@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._backends import gpu_count, open_backend, open_gpus
-from .._backends.base import Backend
-from .._base.errors import InputError, shortened, suggestion
-from .._plan import Plan
+from gpu_rods._base.errors import InputError, shortened, suggestion
+from gpu_rods._engine.backends import gpu_count, open_backend, open_gpus
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.plan import Plan
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 _OTHER_NAMES = dict.fromkeys(("gpu", "gpus", "cupy", "nvidia"), "cuda") | {"numpy": "reference"}

@@ -8,13 +8,14 @@ import time
 import warnings
 from typing import Any
 
-from .._backends.base import Backend
-from .._base.errors import log
-from .._functions import Functions, tally_with
-from .._functions.effects import Watch, users_code
-from .._functions.surroundings import surroundings
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.errors import log
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._user.functions import Functions, tally_with
+from gpu_rods._user.functions.effects import Watch, users_code
+from gpu_rods._user.functions.surroundings import surroundings
+
 from .inheritance import Inheritance, portable_warnings
 from .worker_task import OWN_GENERATOR, Job
 

@@ -15,20 +15,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._backends.base import Backend
-from .._backends.cpu import CpuBackend, best_library, usable_cores
-from .._backends.ordered import OrderedBackend
-from .._base.errors import InputError, log, reason
-from .._base.interruption import TICK
-from .._base.memory import memory_limit
-from .._functions import Functions, block_size
-from .._functions.effects import Watch, users_code
-from .._functions.options import options_of
-from .._functions.shipping import Parcel, pickled_code
-from .._plan import Supply
-from .._store.result import Result
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.errors import InputError, log, reason
+from gpu_rods._base.interruption import TICK
+from gpu_rods._base.memory import memory_limit
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.backends.cpu import CpuBackend, best_library, usable_cores
+from gpu_rods._engine.backends.ordered import OrderedBackend
+from gpu_rods._engine.plan import Supply
+from gpu_rods._store.result import Result
+from gpu_rods._user.functions import Functions, block_size
+from gpu_rods._user.functions.effects import Watch, users_code
+from gpu_rods._user.functions.options import options_of
+from gpu_rods._user.functions.shipping import Parcel, pickled_code
+
 from .batches import Batches
 from .hardware import Hardware
 from .helper_process import Unfit, prepare, settle, tally_of

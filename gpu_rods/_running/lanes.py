@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from .._base.interruption import TICK, daemon
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.interruption import TICK, daemon
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+
 from .batches import Batches
 
 

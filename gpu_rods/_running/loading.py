@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .._config import Config, ConfigSource
-from .._functions import Functions
-from .._initial import Initial, load_start
-from .._input.loading import read_data
-from .._kicking import with_kicks
-from .._plan import Supply
+from gpu_rods._engine.plan import Supply
+from gpu_rods._model.input.loading import ConfigSource, read_data
+from gpu_rods._observables.config import Config
+from gpu_rods._user.functions import Functions
+from gpu_rods._user.initial import Initial, load_start
+from gpu_rods._user.kicks import with_kicks
 
 
 def load_run(

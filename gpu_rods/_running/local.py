@@ -6,14 +6,15 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import TypeVar
 
-from .._backends.base import Backend
-from .._base.errors import RunError, log
-from .._base.interruption import daemon
-from .._functions import Functions, tallies_of, tally_with
-from .._functions.surroundings import expect_several_threads
-from .._plan import Plan
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.errors import RunError, log
+from gpu_rods._base.interruption import daemon
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.plan import Plan
+from gpu_rods._user.functions import Functions, tallies_of, tally_with
+from gpu_rods._user.functions.surroundings import expect_several_threads
+
 from .batches import Batches
 from .executor import Executor
 from .hardware import Hardware

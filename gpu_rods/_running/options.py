@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .._base.errors import InputError, shortened
-from .._store.result import Shard
+from gpu_rods._base.errors import InputError, shortened
+from gpu_rods._store.result import Shard
+
 from .hardware import Hardware
 
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}

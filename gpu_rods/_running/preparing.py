@@ -6,23 +6,24 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import TypeVar
 
-from .._backends.base import Backend
-from .._backends.cpu import usable_cores
-from .._backends.ordered.progress import long_run_warning
-from .._backends.pilot import host_backend, is_a_long_pilot, run_pilot
-from .._base.errors import log
-from .._base.interruption import TICK, Cancelled, cancelling_when
-from .._functions import Functions
-from .._gas.kicks import acting_times
-from .._heating import heating_of
-from .._input.dynamics import is_ordered, needs_collisions, oddity_of
-from .._plan import Plan
-from .._rare import with_rare_events
-from .._store.result import Result
-from .._sums.spans import size_of
+from gpu_rods._base.errors import log
+from gpu_rods._base.interruption import TICK, Cancelled, cancelling_when
+from gpu_rods._base.sums.spans import size_of
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.backends.cpu import usable_cores
+from gpu_rods._engine.backends.ordered.progress import long_run_warning
+from gpu_rods._engine.backends.pilot import host_backend, is_a_long_pilot, run_pilot
+from gpu_rods._engine.plan import Plan
+from gpu_rods._model.gas.kicks import acting_times
+from gpu_rods._model.input.dynamics import is_ordered, needs_collisions, oddity_of
+from gpu_rods._rare import with_rare_events
+from gpu_rods._store.result import Result
+from gpu_rods._user.functions import Functions
+
 from .cluster import ClusterExecutor
 from .display import Display
 from .executor import Executor
+from .heating import heating_of
 from .helpers import Helpers
 from .local import LocalExecutor, on_own_thread
 from .options import Options

@@ -7,16 +7,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.errors import InputError, log
-from .._base.interruption import Cancelled, cancelling_when
-from .._config import Config, ConfigSource
-from .._functions import Functions, examine
-from .._functions.surroundings import surroundings
-from .._initial import Initial, load_start
-from .._plan import Supply
-from .._rare import check_function
-from .._store import Location, Output, Writer, read_result
-from .._store.result import Result, Shard
+from gpu_rods._base.errors import InputError, log
+from gpu_rods._base.interruption import Cancelled, cancelling_when
+from gpu_rods._engine.plan import Supply
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._observables.config import Config
+from gpu_rods._rare import check_function
+from gpu_rods._store import Location, Output, Writer, read_result
+from gpu_rods._store.result import Result, Shard
+from gpu_rods._user.functions import Functions, examine
+from gpu_rods._user.functions.surroundings import surroundings
+from gpu_rods._user.initial import Initial, load_start
+
 from .batches import Batches
 from .display import Display
 from .executor import Executor

@@ -3,8 +3,8 @@
 import time
 from contextlib import suppress
 
-from .._base.errors import RunError, log
-from .._store.writing import Unsaved, Writer
+from gpu_rods._base.errors import RunError, log
+from gpu_rods._store.writing import Unsaved, Writer
 
 DEFAULT_SECONDS = 10.0
 # By default, checkpoints of a large output come less often, to stay within this share of the time.

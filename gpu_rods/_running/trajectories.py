@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._backends.base import Backend
-from .._base.memory import require_memory
-from .._base.variables import Variable, coordinates
-from .._config import Config, gas_alone
-from .._input.dynamics import is_ordered
-from .._observables.states import StatesAlone
-from .._plan import Plan, Supply, make_plan
-from .._probes.states import StateRecords, planes_of
+from gpu_rods._base.memory import require_memory
+from gpu_rods._base.variables import Variable, coordinates
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.plan import Plan, Supply, make_plan
+from gpu_rods._model.input.dynamics import is_ordered
+from gpu_rods._observables.config import Config, gas_alone
+from gpu_rods._observables.probes.states import StateRecords, planes_of
+from gpu_rods._observables.states import StatesAlone
 
 if TYPE_CHECKING:
     import xarray

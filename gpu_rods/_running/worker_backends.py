@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from .._backends.base import Backend
-from .._base.interruption import Cancelled
-from .._functions import Functions
+from gpu_rods._base.interruption import Cancelled
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._user.functions import Functions
 
 Kit = tuple[Backend, Functions | None]
 # A client that was killed cannot say that its run has ended.

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._backends.base import Backend
-from .._base.errors import InputError
-from .._base.version import __version__
-from .._config import Config
-from .._functions import FunctionError, Functions, tallies_of
-from .._functions.effects import Watch, users_code
-from .._functions.shipping import Parcel
-from .._functions.surroundings import error_state, surroundings
-from .._plan import Plan, Supply
-from .._sums.spans import Span
-from .._sums.tally import Tally
+from gpu_rods._base.errors import InputError
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._base.version import __version__
+from gpu_rods._engine.backends.base import Backend
+from gpu_rods._engine.plan import Plan, Supply
+from gpu_rods._observables.config import Config
+from gpu_rods._user.functions import FunctionError, Functions, tallies_of
+from gpu_rods._user.functions.effects import Watch, users_code
+from gpu_rods._user.functions.shipping import Parcel
+from gpu_rods._user.functions.surroundings import error_state, surroundings
+
 from . import worker_backends
 from .hardware import Hardware
 
@@ -82,7 +83,7 @@ def sealed(pickled_job: bytes, pickled_supply: bytes, span: Span) -> Callable[[]
 
         if gpu_rods.__version__ != wanted:
             raise ImportError(f"it has version {gpu_rods.__version__}, and the client {wanted}")
-        from gpu_rods._sums.spans import Span
+        from gpu_rods._base.sums.spans import Span
 
         return pickle.loads(pickled_job).run(Span(*numbers), pickle.loads(pickled_supply))
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._observables.labels import long_name
+from gpu_rods._observables.labels import long_name
 
 Record = dict[str, list[str]]  # every label that each array has had
 

@@ -17,14 +17,15 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from .._base.arrays import Words
-from .._config import stored_config
-from .._functions import described, from_description
-from .._plan import make_plan
-from .._plan.faults import Fault
-from .._probes.products import Pilot
-from .._sums.spans import Span
-from .._sums.tally import Layout, Section, Tally
+from gpu_rods._base.arrays import Words
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._base.sums.tally import Layout, Section, Tally
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.faults import Fault
+from gpu_rods._observables.config import stored_config
+from gpu_rods._observables.probes.products import Pilot
+from gpu_rods._user.functions import described, from_description
+
 from .encoding import METADATA, decode, encode
 from .location import TALLY, Location
 from .old_faults import faults_of

@@ -18,7 +18,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
 
-from .._base.arrays import Array
+from gpu_rods._base.arrays import Array
 
 METADATA = "zarr.json"
 

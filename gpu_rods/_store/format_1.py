@@ -7,14 +7,14 @@ Partner 0 is the same time, and the origins follow.
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._plan import Plan
-from .._probes import Sums
-from .._probes.covariances import Form, forms_of, units_of
-from .._probes.products import MEAN_STEPS, Pilot, Products
-from .._sums import wide
-from .._sums.moments import Estimate, ratio, stack
-from .._sums.tally import Tally
+from gpu_rods._base.arrays import Array
+from gpu_rods._base.sums import wide
+from gpu_rods._base.sums.moments import Estimate, ratio, stack
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.plan import Plan
+from gpu_rods._observables.probes import Sums
+from gpu_rods._observables.probes.covariances import Form, forms_of, units_of
+from gpu_rods._observables.probes.products import MEAN_STEPS, Pilot, Products
 
 
 class Format1Sums(Sums):

@@ -10,8 +10,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from .._base.errors import InputError, RunError, reason
-from .._base.paths import user_path
+from gpu_rods._base.errors import InputError, RunError, reason
+from gpu_rods._base.paths import user_path
+
 from .encoding import METADATA
 from .failures import diagnose
 from .local import PARTIAL, Folder

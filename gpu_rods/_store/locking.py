@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._base.errors import InputError, RunError, log, reason
+from gpu_rods._base.errors import InputError, RunError, log, reason
+
 from .array_labels import is_ours
 from .local import make_folder
 from .location import CLAIM, LOCK, TALLY, Location

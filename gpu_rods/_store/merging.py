@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.errors import InputError, RunError, log
-from .._plan.faults import EXPLANATIONS, LASTING
-from .._sums.spans import OverlapError, Span, size_of, without
+from gpu_rods._base.errors import InputError, RunError, log
+from gpu_rods._base.sums.spans import OverlapError, Span, size_of, without
+from gpu_rods._engine.plan.faults import EXPLANATIONS, LASTING
+
 from .location import Location, Output
 from .reading import read_result
 from .result import Result, Shard

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._config import Config
-from .._gas.kicks import Kicks
-from .._gas.sources import sources_of
-from .._input.types import EDGE_NUDGE
-from .._plan import make_plan
-from .._plan.faults import Fault
-from .._plan.touching import has_fixed_beams, separation_of
-from .._probes.reductions import Histogram
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.faults import Fault
+from gpu_rods._engine.plan.touching import has_fixed_beams, separation_of
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.gas.sources import sources_of
+from gpu_rods._model.input.types import EDGE_NUDGE
+from gpu_rods._observables.config import Config
+from gpu_rods._observables.probes.reductions import Histogram
 
 
 def faults_of(config: Config) -> frozenset[Fault]:

@@ -1,8 +1,9 @@
 """Find a store's latest whole checkpoint, even while it is being written."""
 
-from .._base.errors import InputError, RunError, log
-from .._config import stored_config
-from .._functions import from_description
+from gpu_rods._base.errors import InputError, RunError, log
+from gpu_rods._observables.config import stored_config
+from gpu_rods._user.functions import from_description
+
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
 from .result import Result, Shard

@@ -4,21 +4,22 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._backends.pilot import run_pilot
-from .._base.errors import log
-from .._base.variables import Variables
-from .._base.version import __version__
-from .._config import Config
-from .._functions import UserFunction, described, differences
-from .._input.difference import difference
-from .._observables import Observable, observables_of
-from .._observables.labels import grid_coordinates, long_name, to_dataset
-from .._plan import Plan, Supply, make_plan
-from .._plan.faults import EXPLANATIONS, Fault
-from .._probes import Sums
-from .._sums import wide
-from .._sums.spans import Span, size_of, without
-from .._sums.tally import Tally
+from gpu_rods._base.errors import log
+from gpu_rods._base.sums import wide
+from gpu_rods._base.sums.spans import Span, size_of, without
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._base.variables import Variables
+from gpu_rods._base.version import __version__
+from gpu_rods._engine.backends.pilot import run_pilot
+from gpu_rods._engine.plan import Plan, Supply, make_plan
+from gpu_rods._engine.plan.faults import EXPLANATIONS, Fault
+from gpu_rods._model.input.difference import difference
+from gpu_rods._observables import Observable, observables_of
+from gpu_rods._observables.config import Config
+from gpu_rods._observables.labels import grid_coordinates, long_name, to_dataset
+from gpu_rods._observables.probes import Sums
+from gpu_rods._user.functions import UserFunction, described, differences
+
 from .format_1 import Format1Sums, migrated
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from concurrent.futures import wait
 from functools import cached_property
 from typing import Any
 
-from .._base.errors import InputError
+from gpu_rods._base.errors import InputError
+
 from .encoding import METADATA, outlive_main_thread
 
 # How long a request may take: as a rule, and once the run has been told to stop.

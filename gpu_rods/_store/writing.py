@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError, RunError, reason
-from .._observables.labels import long_name
-from .._sums.spans import without
+from gpu_rods._base.arrays import Array
+from gpu_rods._base.errors import InputError, RunError, reason
+from gpu_rods._base.sums.spans import without
+from gpu_rods._observables.labels import long_name
+
 from .array_labels import with_labels
 from .checkpoints import SLOTS, write_checkpoints
 from .encoding import METADATA, encode

@@ -5,7 +5,8 @@ predict a run's variables under the same names. `DomainWall` and `Equilibrium` h
 closed forms. A theory that does not cover a config raises `NotApplicable`, and says why.
 """
 
-from .._base.errors import NotApplicable
+from gpu_rods._base.errors import NotApplicable
+
 from ._domain_wall import DomainWall
 from ._equilibrium import Equilibrium
 from ._euler.solution import euler

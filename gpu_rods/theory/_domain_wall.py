@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
-from .._base.arrays import Floats
-from .._base.errors import NotApplicable
-from .._config import ConfigSource
-from .._gas.velocity_moments import mixed_density, mixed_moments
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.velocity_moments import mixed_density, mixed_moments
+from gpu_rods._model.input.loading import ConfigSource
+
 from ._common.dataset import config_for_theory
 from ._equilibrium import Equilibrium, state_of
 

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from .._base.arrays import Array, Floats
-from .._base.errors import NotApplicable
-from .._config import Config, ConfigSource, load_config
-from .._gas.properties import refuse_kicks
-from .._gas.velocity_mixture import mixture_of
-from .._gas.velocity_moments import mixed_moments
-from .._input.regions import Region
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.properties import refuse_kicks
+from gpu_rods._model.gas.velocity_mixture import mixture_of
+from gpu_rods._model.gas.velocity_moments import mixed_moments
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._model.input.regions import Region
+from gpu_rods._observables.config import Config, load_config
+
 from ._common.dataset import config_for_theory
 from ._common.velocity_grid import VelocityGrid
 

@@ -1,4 +1,4 @@
-// The cpu backend's C interface, which gpu_rods/_backends/cpu.py loads with ctypes.
+// The cpu backend's C interface, which gpu_rods/_engine/backends/cpu.py loads with ctypes.
 #include <memory>
 #include <numeric>
 #include <system_error>

@@ -1,4 +1,4 @@
-// Keep the free points in the order of the rods between users' kicks. gpu_rods/_kicking/lines.py
+// Keep the free points in the order of the rods between users' kicks. gpu_rods/_user/kicks/lines.py
 // owns the arrays, and does the same in NumPy.
 //
 // Between two close kicks few rods collide, and the last order is mended. Each collision then costs

@@ -14,7 +14,8 @@ constexpr u32 ALL_LANES = 0xFFFFFFFFu;
 RODS_INLINE i32 lane_index() { return threadIdx.x % WARP; }
 RODS_INLINE i32 warp_index() { return threadIdx.x / WARP; }
 
-// Hands out the dynamic shared memory; gpu_rods/_backends/cuda/geometry.py adds up the same sizes.
+// Hands out the dynamic shared memory; gpu_rods/_engine/backends/cuda/geometry.py adds up the same
+// sizes.
 class SharedPool {
  public:
   RODS_INLINE explicit SharedPool(i32 offset = 0) : used_(offset) {}

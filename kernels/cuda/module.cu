@@ -1,4 +1,5 @@
-// Every CUDA kernel. gpu_rods/_backends/cuda/source.py joins these headers into one text for NVRTC.
+// Every CUDA kernel. gpu_rods/_engine/backends/cuda/source.py joins these headers into one text for
+// NVRTC.
 #include "warp.cuh"
 #include "block.cuh"
 #include "grid.cuh"

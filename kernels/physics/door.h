@@ -1,7 +1,7 @@
 // The door for states: free points that come from outside, in place of those that would be drawn.
 //
-// The host has made them from centres, in gpu_rods/_initial/free_points.py. Each component is one
-// source, so a realization's points are grouped by component.
+// The host has made them from centres, in gpu_rods/_user/initial/free_points.py. Each component is
+// one source, so a realization's points are grouped by component.
 #pragma once
 
 #include "sampling.h"

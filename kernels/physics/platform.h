@@ -2,7 +2,7 @@
 //
 // The physics headers use correctly rounded arithmetic only, and are compiled without fused
 // multiply-adds. The order of their operations is part of the result: keep it as in
-// gpu_rods/_backends/reference.
+// gpu_rods/_engine/reference.
 #pragma once
 
 #ifdef __CUDACC__

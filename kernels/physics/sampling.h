@@ -58,7 +58,7 @@ struct TablePlace {
   Real argument;
 };
 
-// gpu_rods/_plan/quantiles.py describes the table.
+// gpu_rods/_engine/plan/quantiles.py describes the table.
 template <class Word>
 RODS_INLINE auto table_place(Word word) {
   constexpr u64 BITS_OF_2_52 = 0x4330000000000000ull;

@@ -13,8 +13,8 @@ from unittest import mock
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._base.variables import CHARGES
-from gpu_rods._input.presets import preset_names
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._model.input.presets import preset_names
 from gpu_rods._store import Writer
 
 from .timing import RESEARCH, WORKLOADS, heading, in_turns, nanoseconds, ratio, row, seconds

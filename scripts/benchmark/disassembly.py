@@ -13,8 +13,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from gpu_rods._backends.cuda.cross_compile import compile_for
-from gpu_rods._backends.cuda.source import joined_source
+from gpu_rods._engine.backends.cuda.cross_compile import compile_for
+from gpu_rods._engine.backends.cuda.source import joined_source
 
 # The workloads never take these branches, so the counted copy leaves them out.
 _CONSTANTS = {

@@ -11,7 +11,7 @@ from statistics import median
 from typing import Any
 
 from gpu_rods import Config
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.plan import make_plan
 
 from .timing import CORNERS, HERE, RESEARCH, WORKLOADS, heading, in_turns, ratio, row
 

@@ -12,11 +12,11 @@ from statistics import median
 from typing import Any
 
 from gpu_rods import Config
-from gpu_rods._backends.base import Unavailable
-from gpu_rods._backends.cpu import CpuBackend
-from gpu_rods._backends.cuda.device import device_count, import_cupy
-from gpu_rods._backends.pilot import run_pilot
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.backends.base import Unavailable
+from gpu_rods._engine.backends.cpu import CpuBackend
+from gpu_rods._engine.backends.cuda.device import device_count, import_cupy
+from gpu_rods._engine.backends.pilot import run_pilot
+from gpu_rods._engine.plan import make_plan
 from gpu_rods._running.batches import SECONDS_PER_WORD
 
 from . import cupy_baseline, cupy_baseline_research

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_rods import Config
-from gpu_rods._backends.cuda.cross_compile import compile_for
-from gpu_rods._backends.cuda.device import Limits
-from gpu_rods._backends.cuda.geometry import (
+from gpu_rods._engine.backends.cuda.cross_compile import compile_for
+from gpu_rods._engine.backends.cuda.device import Limits
+from gpu_rods._engine.backends.cuda.geometry import (
     CELL_SUM_BYTES,
     FUSED_KERNELS,
     PROBING_KERNELS,
@@ -20,9 +20,9 @@ from gpu_rods._backends.cuda.geometry import (
     choose_shape,
     looks_up_rods,
 )
-from gpu_rods._backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
-from gpu_rods._plan import Plan, make_plan
-from gpu_rods._plan.plan import Boundary
+from gpu_rods._engine.backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
+from gpu_rods._engine.plan import Plan, make_plan
+from gpu_rods._engine.plan.plan import Boundary
 
 from .disassembly import executed
 from .timing import RESEARCH, WORKLOADS, heading, row

@@ -11,7 +11,7 @@ import numpy as np
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._input import presets
+from gpu_rods._model.input import presets
 
 from .commands import peak_megabytes
 from .engine import kernel_timer

@@ -10,7 +10,7 @@ import numpy as np
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.plan import make_plan
 
 HERE = Path(__file__).parent
 WORKLOADS, RESEARCH, CORNERS = (

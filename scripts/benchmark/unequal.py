@@ -8,11 +8,11 @@ from typing import Any
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._backends.cpu import best_library
-from gpu_rods._backends.ordered.drawing import RodDrawer
 from gpu_rods._base.ordered_rods import Space
-from gpu_rods._collisions import Colliding, LibraryCollider
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.backends.cpu import best_library
+from gpu_rods._engine.backends.ordered.drawing import RodDrawer
+from gpu_rods._engine.old_collisions import Colliding, LibraryCollider
+from gpu_rods._engine.plan import make_plan
 
 from .timing import HERE, RESEARCH, heading, in_turns, ratio, row, seconds
 

@@ -10,9 +10,9 @@ import numpy as np
 from xarray import Dataset
 
 import gpu_rods
+from gpu_rods._api.reports.compare import compare
+from gpu_rods._api.reports.predictions import Predictions
 from gpu_rods._observables.comparison.findings import Verdict
-from gpu_rods._reports.compare import compare
-from gpu_rods._reports.predictions import Predictions
 
 from .timing import HERE, heading, row, seconds
 

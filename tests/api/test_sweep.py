@@ -7,9 +7,9 @@ import xarray as xr
 
 import gpu_rods
 from gpu_rods import Config, InputError
+from gpu_rods._api.sweeps import running
 from gpu_rods._running import display
 from gpu_rods._running.stopping import Stopper
-from gpu_rods._sweeps import running
 
 from ..commands import write_config
 from ..configs import discrete, grid, kick, maxwell, wall

@@ -7,10 +7,10 @@ import pytest
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._backends.reference.motion import move
-from gpu_rods._backends.reference.sampling import sample
-from gpu_rods._plan import make_plan
-from gpu_rods._sums.tally import Tally
+from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.reference.motion import move
+from gpu_rods._engine.reference.sampling import sample
 
 from ..configs import (
     ALL_RODS,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gpu_rods._input.presets import preset_text
+from gpu_rods._model.input.presets import preset_text
 
 from ..commands import snapshot
 

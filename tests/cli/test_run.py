@@ -8,9 +8,9 @@ import pytest
 import xarray
 
 import gpu_rods
-from gpu_rods._backends import cpu
-from gpu_rods._backends.base import Unavailable
-from gpu_rods._input.presets import preset_names
+from gpu_rods._engine.backends import cpu
+from gpu_rods._engine.backends.base import Unavailable
+from gpu_rods._model.input.presets import preset_names
 
 from ..commands import GPU_RODS, assert_same_bits, write_config
 from ..configs import MODES, grid, wall

@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 from gpu_rods import Config, InputError
-from gpu_rods._input.presets import preset_names, preset_text
+from gpu_rods._model.input.presets import preset_names, preset_text
 
 from ..configs import region, wall
 

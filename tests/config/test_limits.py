@@ -3,7 +3,7 @@
 import pytest
 
 from gpu_rods import Config, InputError
-from gpu_rods._input.presets import preset_text
+from gpu_rods._model.input.presets import preset_text
 
 from ..configs import maxwell, region, wall
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gpu_rods import InputError
-from gpu_rods._input.tables import read_table
+from gpu_rods._model.input.tables import read_table
 
 PROFILE = {"x": [0.5, 1.25, 2.0], "density": [5.0, 40.0, 7.0], "temperature": [1.0, 0.5, 2.0]}
 ROWS, SWAPPED = "0.5,5,1\n1.25,40,0.5\n2,7,2\n", "0.5,1,5\n1.25,0.5,40\n2,2,7\n"

@@ -11,19 +11,19 @@ import pytest
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._backends import cuda, open_backend
-from gpu_rods._backends.cuda import backend as cuda_backend
-from gpu_rods._backends.cuda import device, fused
-from gpu_rods._backends.cuda.backend import CudaBackend
-from gpu_rods._backends.launch_cost import work_of_realization
-from gpu_rods._backends.reference import ReferenceBackend
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.backends import cuda, open_backend
+from gpu_rods._engine.backends.cuda import backend as cuda_backend
+from gpu_rods._engine.backends.cuda import device, fused
+from gpu_rods._engine.backends.cuda.backend import CudaBackend
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.cost import work_of_realization
+from gpu_rods._engine.reference import ReferenceBackend
 
 from ..backends.cases import exactly
 from ..configs import MODES, RECORDS, plan_of, trap, wall
 from ..emulation.cupy import CUDARuntimeError, RawModule
 
-self_check = import_module("gpu_rods._backends.cuda.self_check")
+self_check = import_module("gpu_rods._engine.backends.cuda.self_check")
 
 
 def opened(config):

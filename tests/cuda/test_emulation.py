@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gpu_rods._backends.cuda.backend import CudaBackend
-from gpu_rods._backends.cuda.device import Device
+from gpu_rods._engine.backends.cuda.backend import CudaBackend
+from gpu_rods._engine.backends.cuda.device import Device
 
 from ..configs import plan_of, wall
 from ..emulation.cupy import Refused

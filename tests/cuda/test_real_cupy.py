@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gpu_rods._backends.cuda import cross_compile
-from gpu_rods._backends.cuda.source import kernel_names
+from gpu_rods._engine.backends.cuda import cross_compile
+from gpu_rods._engine.backends.cuda.source import kernel_names
 
 from ..emulation import cupy as emulation
 

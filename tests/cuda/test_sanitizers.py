@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from gpu_rods._backends.cuda.source import OPTIONS, joined_source, kernel_names
+from gpu_rods._engine.backends.cuda.source import OPTIONS, joined_source, kernel_names
 
 from ..backends.cases import CASES as ALL
 from ..emulation.build import build

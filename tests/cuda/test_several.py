@@ -10,10 +10,10 @@ import xarray as xr
 
 import gpu_rods
 from gpu_rods import Config, InputError, RunError, observable
-from gpu_rods._backends.cuda import handing
-from gpu_rods._backends.cuda.backend import CudaBackend
+from gpu_rods._engine.backends.cuda import handing
+from gpu_rods._engine.backends.cuda.backend import CudaBackend
+from gpu_rods._engine.plan import make_plan
 from gpu_rods._observables.states import StatesAlone
-from gpu_rods._plan import make_plan
 from gpu_rods._running import batches
 
 from ..backends.cases import exactly

@@ -5,12 +5,12 @@ python -m tests.emulation.compare FLAVOUR SABOTAGED_LINE CASE ...
 
 import sys
 
-from gpu_rods._backends.cuda import device, geometry
-from gpu_rods._backends.cuda.backend import CudaBackend
-from gpu_rods._backends.cuda.collisions import ordered_backend
-from gpu_rods._backends.ordered import OrderedBackend
-from gpu_rods._backends.reference import ReferenceBackend
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.backends.cuda import device, geometry
+from gpu_rods._engine.backends.cuda.backend import CudaBackend
+from gpu_rods._engine.backends.cuda.collisions import ordered_backend
+from gpu_rods._engine.backends.ordered import OrderedBackend
+from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.reference import ReferenceBackend
 from gpu_rods._running.loading import load_run
 
 from ..backends.cases import CASES

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpu_rods._backends.cuda.source import OPTIONS, joined_source
+from gpu_rods._engine.backends.cuda.source import OPTIONS, joined_source
 
 from .build import launch_bounds, load
 

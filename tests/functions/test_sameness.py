@@ -13,7 +13,7 @@ from scipy import stats
 
 import gpu_rods
 from gpu_rods import Config, InputError
-from gpu_rods._functions import differences, examine
+from gpu_rods._user.functions import differences, examine
 
 from ..commands import assert_same_bits, snapshot
 from ..configs import wall

@@ -8,11 +8,11 @@ import xarray as xr
 
 import gpu_rods
 from gpu_rods import InputError, theory
-from gpu_rods._backends import drawing
-from gpu_rods._backends.pilot import host_backend
-from gpu_rods._kicking import lines
-from gpu_rods._plan import make_plan
+from gpu_rods._engine.backends import drawing
+from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._engine.plan import make_plan
 from gpu_rods._running.loading import load_run
+from gpu_rods._user.kicks import lines
 
 from ..configs import ALL_RODS, KICKED, SOME_RODS, discrete, grid, kick, named, region, wall
 from ..statistics import agrees, z_scores

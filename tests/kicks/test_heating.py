@@ -5,8 +5,8 @@ import pytest
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._heating import heating_of
-from gpu_rods._input.presets import preset_names
+from gpu_rods._model.input.presets import preset_names
+from gpu_rods._running.heating import heating_of
 
 from ..configs import grid, kick, maxwell, region, trap, wall
 

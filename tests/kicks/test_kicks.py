@@ -7,7 +7,7 @@ import xarray
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._base.interruption import Cancelled
-from gpu_rods._gas.kicks import Kicks
+from gpu_rods._model.gas.kicks import Kicks
 
 from ..configs import ALL_RODS, KICKED, given, grid, kick, maxwell, plan_of, region, trap, wall
 from ..oracle import in_a_harmonic_trap

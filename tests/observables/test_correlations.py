@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpu_rods
-from gpu_rods._backends import large_products
-from gpu_rods._probes import covariances
+from gpu_rods._engine.backends import large_products
+from gpu_rods._observables.probes import covariances
 
 from ..configs import MODES, discrete, grid, maxwell, region, wall
 

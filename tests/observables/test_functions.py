@@ -10,7 +10,7 @@ from scipy import stats
 
 import gpu_rods
 from gpu_rods import InputError
-from gpu_rods._functions.fingerprint import fingerprint
+from gpu_rods._user.functions.fingerprint import fingerprint
 
 from ..commands import assert_same_bits, snapshot, write_config
 from ..configs import region, wall

@@ -3,15 +3,15 @@ import pytest
 from scipy import special, stats
 
 from gpu_rods import Config
-from gpu_rods._backends.reference.philox import philox
-from gpu_rods._backends.reference.sampling import quantile, sample
-from gpu_rods._gas import exact_math
-from gpu_rods._gas.counts import count_law
-from gpu_rods._gas.sources import sources_of
-from gpu_rods._gas.velocity_mixture import NO_CUTOFF, Shape, mixture_of
-from gpu_rods._gas.velocity_moments import mixed_moments
-from gpu_rods._plan.quantiles import quantile_segments
-from gpu_rods._plan.tables import alias_table
+from gpu_rods._engine.plan.quantiles import quantile_segments
+from gpu_rods._engine.plan.tables import alias_table
+from gpu_rods._engine.reference.philox import philox
+from gpu_rods._engine.reference.sampling import quantile, sample
+from gpu_rods._model.gas import exact_math
+from gpu_rods._model.gas.counts import count_law
+from gpu_rods._model.gas.sources import sources_of
+from gpu_rods._model.gas.velocity_mixture import NO_CUTOFF, Shape, mixture_of
+from gpu_rods._model.gas.velocity_moments import mixed_moments
 
 from ..configs import TABLE, VELOCITIES, plan_of, region, wall
 

@@ -5,10 +5,10 @@ import pytest
 
 import gpu_rods
 from gpu_rods import Config
+from gpu_rods._api.reports.compare import compare
+from gpu_rods._api.reports.predictions import Predictions
+from gpu_rods._api.reports.verdicts import report
 from gpu_rods._observables.comparison.findings import Verdict
-from gpu_rods._reports.compare import compare
-from gpu_rods._reports.predictions import Predictions
-from gpu_rods._reports.verdicts import report
 
 from ..configs import RECORDS, discrete, grid, maxwell, named, region, wall
 from .random_configs import denser, hotter, in_units, random_config
@@ -140,7 +140,7 @@ def test_an_error_of_the_stated_size_is_caught(seed):
 
 
 def test_a_slow_theory_is_skipped_until_it_is_asked_for(cli, monkeypatch):
-    monkeypatch.setattr("gpu_rods._reports.predictions._SECONDS_IN_ALL", 1e-6)
+    monkeypatch.setattr("gpu_rods._api.reports.predictions._SECONDS_IN_ALL", 1e-6)
     gpu_rods.run(wall(ensemble="canonical", times=[0.1], cells=grid(-8, 8, 2)), "a.zarr")
     done = cli("compare", "a.zarr")
     assert "euler was skipped" in done.out and "--slow" in done.out and "computing" in done.err

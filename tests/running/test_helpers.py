@@ -14,8 +14,8 @@ import xarray as xr
 
 import gpu_rods
 from gpu_rods import InputError
-from gpu_rods._functions.effects import Watch
 from gpu_rods._running import helpers, lanes
+from gpu_rods._user.functions.effects import Watch
 
 from ..configs import wall
 

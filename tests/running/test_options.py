@@ -1,8 +1,8 @@
 import pytest
 
+from gpu_rods._base.sums.spans import Span, join
 from gpu_rods._running.batches import Batches
 from gpu_rods._running.options import parse_duration
-from gpu_rods._sums.spans import Span, join
 
 from ..configs import plan_of, wall
 

@@ -37,7 +37,9 @@ def run_until_killed(config, path, milestones):
 def test_sigkill_at_50_moments(tmp_path):
     # Forking from a server that has imported everything puts the kills into the run itself.
     context, moments = multiprocessing.get_context("forkserver"), random.Random(1)
-    context.set_forkserver_preload([__name__, "gpu_rods._api.running", "gpu_rods._backends.cuda"])
+    context.set_forkserver_preload(
+        [__name__, "gpu_rods._api.running", "gpu_rods._engine.backends.cuda"]
+    )
     config, progress, pace = CONFIG | {"realizations": 10**12}, [], 0.3
     for kill in range(50):
         path, milestones = tmp_path / f"{kill // 10}.zarr", context.Semaphore(0)

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_rods._sums.floats import FloatSums, statistics_of
+from gpu_rods._base.sums.floats import FloatSums, statistics_of
 
 
 def summed(*batches):

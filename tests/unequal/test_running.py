@@ -8,7 +8,7 @@ import pytest
 
 import gpu_rods
 from gpu_rods import InputError, State, theory
-from gpu_rods._backends.ordered import progress
+from gpu_rods._engine.backends.ordered import progress
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import PHASE, given, grid, region

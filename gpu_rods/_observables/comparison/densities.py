@@ -9,13 +9,14 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from xarray import Dataset
 
-from ..._base.variables import FIELDS
+from gpu_rods._base.variables import FIELDS
+
 from .findings import LARGEST_STATED_ERROR, Finding, Verdict
 from .scores import beyond, least_ratio, least_rejected_z, pooled_z, score, well_filled
 from .theories import Theories
 
 if TYPE_CHECKING:
-    from ..._gas.scales import Scales
+    from gpu_rods._model.gas.scales import Scales
 
 # The theories' numerical errors, as shares of the peak.
 FIELD_ACCURACY, _PHASE_ACCURACY = 1e-5, 1e-3

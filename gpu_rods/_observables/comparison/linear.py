@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from xarray import DataArray, Dataset
 
-from ..._base.variables import CHARGES
+from gpu_rods._base.variables import CHARGES
+
 from .densities import UNSEEN_EVENTS
 from .findings import Finding, Verdict
 from .scores import beyond, least_ratio, least_rejected_z, score
 from .theories import Theories
 
 if TYPE_CHECKING:
-    from ..._gas.scales import Scales
+    from gpu_rods._model.gas.scales import Scales
 
 _ACCURACY = 1e-4  # of the theory's numerics, as a share of the peak
 # A variance of fewer realizations is too far from normal to be judged.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..._base.arrays import Array, Floats
+from gpu_rods._base.arrays import Array, Floats
 
 # With fewer rods seen in a cell, over all realizations, its mean is far from normal.
 MIN_RODS = 100

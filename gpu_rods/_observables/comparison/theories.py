@@ -6,8 +6,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from xarray import Dataset
 
-    from ..._base.arrays import Floats
-    from ..._gas.scales import Scales
+    from gpu_rods._base.arrays import Floats
+    from gpu_rods._model.gas.scales import Scales
 
 LABELS = {
     "exact_mean": "exact mean",

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from xarray import Dataset
 
-from ..._base.variables import FIELDS
+from gpu_rods._base.variables import FIELDS
+
 from ..comparison.densities import judge_by_euler
 from ..comparison.findings import Finding
 from ..comparison.theories import Theories

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import DataArray, Dataset
 
-from ..._base.arrays import Array, Floats
+from gpu_rods._base.arrays import Array, Floats
+
 from ..comparison.theories import Theories
 from ..drawing import (
     BLUE,

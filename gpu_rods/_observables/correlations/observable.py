@@ -5,14 +5,23 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..._base.variables import CHARGES, Variables, coordinates
-from ..._input import Setup
-from ..._input.setup import extent
-from ..._input.times import as_listed
-from ..._input.types import Cells, ConfigTable, Keyword, Listed, Numbers, Whole, require_distinct
-from ..._probes import Requests, Sums
-from ..._sums.moments import Estimate
+from gpu_rods._base.sums.moments import Estimate
+from gpu_rods._base.variables import CHARGES, Variables, coordinates
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.setup import extent
+from gpu_rods._model.input.times import as_listed
+from gpu_rods._model.input.types import (
+    Cells,
+    ConfigTable,
+    Keyword,
+    Listed,
+    Numbers,
+    Whole,
+    require_distinct,
+)
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

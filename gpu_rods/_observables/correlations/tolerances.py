@@ -10,7 +10,7 @@ from ..comparison.linear import Check, covariance_check, rod_charges, values_of
 from .observable import Correlations
 
 if TYPE_CHECKING:
-    from ..._gas.scales import Scales
+    from gpu_rods._model.gas.scales import Scales
 
 
 def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check]:

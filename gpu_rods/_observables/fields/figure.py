@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..._base.variables import FIELDS
+from gpu_rods._base.variables import FIELDS
+
 from ..comparison.scores import well_filled
 from ..comparison.theories import LABELS, Theories
 from ..drawing import MAX_CURVES, SYMBOLS, THEORY, band, colours, legend_above, spread, zero_line

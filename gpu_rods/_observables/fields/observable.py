@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..._base.variables import FIELDS, Variables
-from ..._input import Setup
-from ..._probes import Sums
-from ..._sums.moments import mean_of
+from gpu_rods._base.sums.moments import mean_of
+from gpu_rods._base.variables import FIELDS, Variables
+from gpu_rods._model.input import Setup
+
 from ..base import Observable, Panel
+from ..probes import Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from xarray import Dataset
 
-from ..._base.arrays import Floats
-from ..._base.variables import CHARGES, FIELDS
-from ..._input.dynamics import has_masses, needs_collisions
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.variables import CHARGES, FIELDS
+from gpu_rods._model.input.dynamics import has_masses, needs_collisions
+
 from ..comparison.densities import FIELD_ACCURACY
 from ..comparison.findings import Finding, Verdict
 from ..comparison.scores import beyond, least_rejected_z, score
 
 if TYPE_CHECKING:
-    from ..._gas.scales import Scales
+    from gpu_rods._model.gas.scales import Scales
 
 _MAX_HIDDEN = 0.5
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..._base.variables import Variables
-from ..._input import Setup
-from ..._input.setup import is_uniform_ring
-from ..._probes import Sums
-from ..._sums.moments import mean_of
+from gpu_rods._base.sums.moments import mean_of
+from gpu_rods._base.variables import Variables
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.setup import is_uniform_ring
+
 from ..base import Observable, Panel
+from ..probes import Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

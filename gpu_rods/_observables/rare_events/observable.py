@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._base.variables import FIELDS as FIELD_NAMES
-from ..._base.variables import Variable, Variables, coordinates
-from ..._input import Setup
-from ..._input.setup import kick_functions
-from ..._probes import Requests, Sums
-from ..._sums.moments import Estimate
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.sums.moments import Estimate
+from gpu_rods._base.variables import FIELDS as FIELD_NAMES
+from gpu_rods._base.variables import Variable, Variables, coordinates
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.setup import kick_functions
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums
 from ..tagged.observable import Tagged, TaggedSection
 from ..tracers.observable import Tracers
 from ..tracers.section import TracersSection

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..._input.types import (
+from gpu_rods._model.input.types import (
     Cells,
     ConfigTable,
     Keyword,

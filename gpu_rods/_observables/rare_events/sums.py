@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers, Words
-from ..._gas.exact_math import LOG_2, log
-from ..._probes.products import Pilot
-from ..._sums import wide
-from ..._sums.spans import Span
+from gpu_rods._base.arrays import Array, Floats, Integers, Words
+from gpu_rods._base.sums import wide
+from gpu_rods._base.sums.spans import Span
+from gpu_rods._model.gas.exact_math import LOG_2, log
+
+from ..probes.products import Pilot
 
 PILOT = "rare_events"
 BIASES, CELLS, FIELDS = "rare biases", "rare cells", "rare fields"

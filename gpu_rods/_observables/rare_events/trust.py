@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
+from gpu_rods._base.arrays import Array, Floats, Integers
+
 from .sums import REALIZATIONS_EACH, Limit, Rows
 
 # With fewer effective replicas, a mean is far from normal. With fewer that carry the scatter,

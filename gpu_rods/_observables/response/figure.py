@@ -3,7 +3,8 @@
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from ..._base.variables import FIELDS
+from gpu_rods._base.variables import FIELDS
+
 from ..comparison.theories import Theories
 from ..drawing import SYMBOLS, colours, legend_above, profile, spread, zero_line
 

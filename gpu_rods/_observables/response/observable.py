@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..._base.variables import FIELDS, Variables
-from ..._input import Setup
-from ..._input.types import ConfigTable
-from ..._probes import Requests, Sums
-from ..._sums.moments import Estimate
+from gpu_rods._base.sums.moments import Estimate
+from gpu_rods._base.variables import FIELDS, Variables
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.types import ConfigTable
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from ..._base.variables import Variables, coordinates
-from ..._gas.counts import rod_counts
-from ..._input import Setup
-from ..._input.types import (
+from gpu_rods._base.sums.moments import Estimate, mean_of
+from gpu_rods._base.variables import Variables, coordinates
+from gpu_rods._model.gas.counts import rod_counts
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.types import (
     AS_LIST,
     AS_OTHER,
     ConfigTable,
@@ -18,9 +19,9 @@ from ..._input.types import (
     other_if,
     require_distinct,
 )
-from ..._probes import Requests, Sums
-from ..._sums.moments import Estimate, mean_of
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

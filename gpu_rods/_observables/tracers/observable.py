@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.variables import Variables
-from ..._gas.kicks import Kicks
-from ..._input import Setup
-from ..._input.setup import extent
-from ..._input.times import SAME_TIME
-from ..._probes import Requests, Sums, Values
-from ..._sums.moments import Estimate, stack
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.sums.moments import Estimate, stack
+from gpu_rods._base.variables import Variables
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.setup import extent
+from gpu_rods._model.input.times import SAME_TIME
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums, Values
 from .section import TracersSection
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ..._base.variables import Variables, coordinates
-from ..._input import Setup
-from ..._input.times import as_listed
-from ..._input.types import (
+from gpu_rods._base.variables import Variables, coordinates
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.times import as_listed
+from gpu_rods._model.input.types import (
     AS_LIST,
     AS_OTHER,
     Cells,

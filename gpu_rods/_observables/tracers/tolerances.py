@@ -8,7 +8,7 @@ from xarray import Dataset
 from ..comparison.linear import Check, covariance_check, laps_of, mean_check, values_of
 
 if TYPE_CHECKING:
-    from ..._gas.scales import Scales
+    from gpu_rods._model.gas.scales import Scales
 
 
 def checks(run: Dataset, predicted: Dataset, scales: "Scales") -> Iterator[Check]:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from ..._base.variables import CHARGES, Variables, coordinates
-from ..._input import Setup
-from ..._input.setup import extent
-from ..._input.types import ConfigTable, Numbers, require_distinct
-from ..._probes import Requests, Sums
-from ..._sums.moments import stack
+from gpu_rods._base.sums.moments import stack
+from gpu_rods._base.variables import CHARGES, Variables, coordinates
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.setup import extent
+from gpu_rods._model.input.types import ConfigTable, Numbers, require_distinct
+
 from ..base import Observable, Panel
+from ..probes import Requests, Sums
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._backends.cpu import sorting_order
-from ..._backends.drawing import drawn_points
-from ..._base.arrays import Array, Floats, Integers
-from ..._gas import exact_math
-from ..._plan import Boundary, Plan
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._engine.backends.cpu import sorting_order
+from gpu_rods._engine.backends.drawing import drawn_points
+from gpu_rods._engine.plan import Boundary, Plan
+from gpu_rods._model.gas import exact_math
+
 from ..arithmetic import Generators
 from ..measuring import Points
 from ..sources import WideSource

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Floats, Integers
-from ..._plan import Plan
+from gpu_rods._base.arrays import Floats, Integers
+from gpu_rods._engine.plan import Plan
+
 from ..arithmetic import Generators, log, log_sum, shares, uniforms
 from ..measuring import Meter
 from ..outlook import Outlook

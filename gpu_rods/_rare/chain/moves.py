@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
+from gpu_rods._base.arrays import Array, Floats, Integers
+
 from ..arithmetic import Generators, Steps, log, total, uniforms
 from ..measuring import Meter, Points
 from .walkers import BELOW_ONE, Ensemble, Slots, Walkers

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._functions.streams import generator
-from ..._observables.rare_events.sums import Limit
-from ..._plan import Plan
+from gpu_rods._base.arrays import Floats
+from gpu_rods._engine.plan import Plan
+from gpu_rods._observables.rare_events.sums import Limit
+from gpu_rods._user.functions.streams import generator
+
 from ..arithmetic import NEVER, log, log_sum, mean, shares, total
 from ..measuring import Meter
 from ..outlook import NeedsMoreRods, Outlook

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends.reference.sampling import quantile
-from ..._base.arrays import Array, Floats, Integers
-from ..._gas import exact_math
-from ..._gas.velocity_mixture import NO_CUTOFF, Shape
-from ..._input.setup import is_local_gibbs
-from ..._plan import Plan
-from ..._plan.quantiles import quantile_segments
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._engine.plan import Plan
+from gpu_rods._engine.plan.quantiles import quantile_segments
+from gpu_rods._engine.reference.sampling import quantile
+from gpu_rods._model.gas import exact_math
+from gpu_rods._model.gas.velocity_mixture import NO_CUTOFF, Shape
+from gpu_rods._model.input.setup import is_local_gibbs
+
 from ..arithmetic import NEVER, Generators, log, uniforms
 from ..measuring import Points
 from ..sources import WideSource, log_normal_mass, velocity_ends, widths_of

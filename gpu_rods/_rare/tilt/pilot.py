@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._gas.kicks import Kicks
-from ..._input.setup import is_local_gibbs
-from ..._observables.rare_events.sums import Limit
-from ..._plan import Plan
+from gpu_rods._base.arrays import Floats
+from gpu_rods._engine.plan import Plan
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.input.setup import is_local_gibbs
+from gpu_rods._observables.rare_events.sums import Limit
+
 from ..arithmetic import log, shares
 from ..outlook import NeedsMoreRods, Outlook
 from ..replicas import cell_of

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._gas import exact_math
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._model.gas import exact_math
+
 from ..arithmetic import NEVER, Steps, log, shares, total
 from ..sources import WideSource
 from .velocities import Velocities

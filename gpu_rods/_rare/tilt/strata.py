@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._plan import Plan
+from gpu_rods._engine.plan import Plan
+
 from ..arithmetic import Generators, log
 from ..measuring import Meter, Points
 from ..outlook import Outlook

@@ -8,9 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._gas import exact_math
-from ..._gas.velocity_mixture import Shape
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._model.gas import exact_math
+from gpu_rods._model.gas.velocity_mixture import Shape
+
 from ..arithmetic import Steps, log
 from ..sources import MAX_WIDTHS, log_normal_mass, widths_of
 

@@ -4,15 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import NotApplicable
-from ..._base.variables import FIELDS, Variable, Variables
-from ..._config import Config, ConfigSource, load_config
-from ..._gas.kicks import Kicks
-from ..._gas.properties import has_overfull_peak
-from ..._gas.sources import require_regions
-from ..._input.dynamics import has_lengths, needs_collisions, oddity_of
-from ..._observables.labels import grid_coordinates, to_dataset
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.variables import FIELDS, Variable, Variables
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.gas.properties import has_overfull_peak
+from gpu_rods._model.gas.sources import require_regions
+from gpu_rods._model.input.dynamics import has_lengths, needs_collisions, oddity_of
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._observables.config import Config, load_config
+from gpu_rods._observables.labels import grid_coordinates, to_dataset
 
 if TYPE_CHECKING:
     import xarray

@@ -11,14 +11,15 @@ from typing import Self
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._base.errors import NotApplicable
-from ..._config import Config
-from ..._gas.counts import count_law
-from ..._gas.sources import Source, least_room, mean_free_starts, sources_of
-from ..._gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, velocity_range
-from ..._input.dynamics import has_lengths
-from ..._input.setup import extent
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.counts import count_law
+from gpu_rods._model.gas.sources import Source, least_room, mean_free_starts, sources_of
+from gpu_rods._model.gas.velocity_mixture import MIXTURE_PART, NO_CUTOFF, Shape, velocity_range
+from gpu_rods._model.input.dynamics import has_lengths
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables.config import Config
+
 from .streaming import NO_EDGES, charges_of, image_count, is_mixed, slabs_below
 from .tabulated import TabulatedSlabs
 

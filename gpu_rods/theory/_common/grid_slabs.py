@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import spend
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import spend
+
 from .free_gas import FreeGas
 from .velocity_grid import VelocityGrid
 

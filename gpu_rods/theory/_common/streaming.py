@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import require, spend
-from ..._gas.velocity_mixture import NO_CUTOFF, Shape, velocity_range
-from ..._gas.velocity_moments import moments_below
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import require, spend
+from gpu_rods._model.gas.velocity_mixture import NO_CUTOFF, Shape, velocity_range
+from gpu_rods._model.gas.velocity_moments import moments_below
+
 from .dataset import channel_count
 
 NO_EDGES: Floats = np.zeros(0)

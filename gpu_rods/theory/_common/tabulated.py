@@ -10,9 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._base.effort import require, spend
-from ..._gas.velocity_mixture import NO_CUTOFF, Shape, velocity_range
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._base.effort import require, spend
+from gpu_rods._model.gas.velocity_mixture import NO_CUTOFF, Shape, velocity_range
+
 from .dataset import channel_count
 
 _LEAST_PARTS_EACH, _MAX_OVERLAP, _VALUES_AT_ONCE, _SECONDS_PER_VALUE = 6, 16, 2**15, 1.5e-7

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._gas.velocity_mixture import Shape, velocity_range
-from ..._gas.velocity_moments import mixed_moments, moments_below
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._model.gas.velocity_mixture import Shape, velocity_range
+from gpu_rods._model.gas.velocity_moments import mixed_moments, moments_below
 
 TAIL_WIDTHS = 6.0
 _PROBED_PARTS, _PROBES_EACH = 24, 97

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._base.effort import require, seconds_left, spend
-from ..._base.errors import NotApplicable
-from ..._config import Config
-from ..._gas.kicks import Kicks, ramps_of
-from ..._gas.velocity_mixture import Shape
-from ..._gas.velocity_moments import mixed_moments, moments_below
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._base.effort import require, seconds_left, spend
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.kicks import Kicks, ramps_of
+from gpu_rods._model.gas.velocity_mixture import Shape
+from gpu_rods._model.gas.velocity_moments import mixed_moments, moments_below
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import velocity_edges
 from .._common.free_gas import FreeGas
 from .._common.streaming import NO_EDGES

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import NotApplicable
-from ..._base.memory import require_memory
-from ..._base.variables import FIELDS, Variable, Variables, coordinates
-from ..._config import Config, ConfigSource
-from ..._gas.kicks import Kicks
-from ..._gas.properties import evolving_times
-from ..._gas.sources import sources_of
-from ..._input.dynamics import has_lengths, lengths_in, mean_length
-from ..._input.regions import Region
-from ..._input.setup import component_names
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.memory import require_memory
+from gpu_rods._base.variables import FIELDS, Variable, Variables, coordinates
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.gas.properties import evolving_times
+from gpu_rods._model.gas.sources import sources_of
+from gpu_rods._model.input.dynamics import has_lengths, lengths_in, mean_length
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._model.input.regions import Region
+from gpu_rods._model.input.setup import component_names
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import (
     channel_count,
     config_for_theory,

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._config import Config
-from ..._gas.counts import CountLaw
-from ..._gas.sources import Source, mean_free_starts
-from ..._gas.velocity_mixture import velocity_range
-from ..._input.setup import extent
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._model.gas.counts import CountLaw
+from gpu_rods._model.gas.sources import Source, mean_free_starts
+from gpu_rods._model.gas.velocity_mixture import velocity_range
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables.config import Config
+
 from .._common.free_gas import with_mirror_images
 from .._common.streaming import NO_EDGES, is_gaussian, slabs_below
 from .fixed_centres import FixedPoints, point_width

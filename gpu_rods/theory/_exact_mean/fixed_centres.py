@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import require, spend
-from ..._config import Config
-from ..._gas.fixed_centres import Fixed, as_slabs
-from ..._gas.sources import Source, least_room
-from ..._gas.velocity_mixture import Shape, velocity_range
-from ..._input.setup import extent
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import require, spend
+from gpu_rods._model.gas.fixed_centres import Fixed, as_slabs
+from gpu_rods._model.gas.sources import Source, least_room
+from gpu_rods._model.gas.velocity_mixture import Shape, velocity_range
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import velocity_edges
 from .._common.free_gas import with_mirror_images
 from .._common.streaming import NO_EDGES, charges_of, is_gaussian, swept

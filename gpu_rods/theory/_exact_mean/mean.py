@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.effort import TooSlow, seconds_left, within
-from ..._base.errors import NotApplicable
-from ..._base.memory import require_memory
-from ..._base.variables import FIELDS, Variable
-from ..._config import Config, ConfigSource
-from ..._gas.counts import count_law
-from ..._gas.properties import evolving_times, has_fixed_centres, refuse_kicks
-from ..._gas.sources import sources_of
-from ..._input.setup import is_local_gibbs, is_uniform_ring
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.effort import TooSlow, seconds_left, within
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.memory import require_memory
+from gpu_rods._base.variables import FIELDS, Variable
+from gpu_rods._model.gas.counts import count_law
+from gpu_rods._model.gas.properties import evolving_times, has_fixed_centres, refuse_kicks
+from gpu_rods._model.gas.sources import sources_of
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._model.input.setup import is_local_gibbs, is_uniform_ring
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import (
     channel_count,
     config_for_theory,

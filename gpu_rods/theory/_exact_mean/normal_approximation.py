@@ -11,12 +11,13 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
-from ..._base.arrays import Floats
-from ..._base.effort import spend
-from ..._base.errors import NotApplicable
-from ..._config import Config
-from ..._gas.counts import CountLaw, count_law
-from ..._gas.sources import Source, sources_of
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.effort import spend
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.counts import CountLaw, count_law
+from gpu_rods._model.gas.sources import Source, sources_of
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import velocity_edges
 from .._common.streaming import is_gaussian, is_mixed
 from .count_combinations import Arrangements

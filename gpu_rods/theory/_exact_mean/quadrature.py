@@ -6,11 +6,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.fft import irfft
 
-from ..._base.arrays import Floats, Integers
-from ..._base.effort import spend
-from ..._base.errors import NotApplicable
-from ..._base.variables import FIELDS
-from ..._config import Config
+from gpu_rods._base.arrays import Floats, Integers
+from gpu_rods._base.effort import spend
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.variables import FIELDS
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import channel_count, velocity_edges
 from .._euler.solution import euler_cumulative
 from .rank_laws import RankLaw

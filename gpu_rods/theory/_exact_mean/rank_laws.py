@@ -20,10 +20,11 @@ from typing import Protocol
 import numpy as np
 from scipy.fft import next_fast_len
 
-from ..._base.arrays import Array, Floats, Integers
-from ..._config import Config
-from ..._gas.counts import CountLaw, count_law
-from ..._gas.sources import Source, sources_of
+from gpu_rods._base.arrays import Array, Floats, Integers
+from gpu_rods._model.gas.counts import CountLaw, count_law
+from gpu_rods._model.gas.sources import Source, sources_of
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import channel_count, velocity_edges
 from .._common.free_gas import FreeGas
 from .._common.streaming import image_count, is_mixed, swept

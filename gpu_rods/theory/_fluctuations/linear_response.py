@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import spend
-from ..._config import Config
-from ..._gas.counts import count_law
-from ..._gas.sources import Source, sources_of
-from ..._gas.velocity_mixture import Shape
-from ..._input.setup import is_local_gibbs
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import spend
+from gpu_rods._model.gas.counts import count_law
+from gpu_rods._model.gas.sources import Source, sources_of
+from gpu_rods._model.gas.velocity_mixture import Shape
+from gpu_rods._model.input.setup import is_local_gibbs
+from gpu_rods._observables.config import Config
+
 from .._common.free_gas import FreeGas, mean_counts
 from .._common.grid_slabs import grid_for, numbers_below
 from .._common.streaming import NO_EDGES

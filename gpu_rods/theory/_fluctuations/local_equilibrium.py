@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._gas.sources import Slabs, Source
+from gpu_rods._model.gas.sources import Slabs, Source
 
 # Within a stratum, aρ changes by at most this share of 1 − aρ, until there are too many.
 _STEP, _MAX_STRATA = 0.03, 64

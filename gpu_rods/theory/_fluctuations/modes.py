@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.errors import NotApplicable
-from ..._base.variables import Variable, Variables, coordinates
-from ..._config import Config
-from ..._input.setup import extent
-from ..._observables.correlations.observable import origin_times
+from gpu_rods._base.arrays import Array
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.variables import Variable, Variables, coordinates
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables.config import Config
+from gpu_rods._observables.correlations.observable import origin_times
+
 from .._common.dataset import velocity_edges
 from .._equilibrium import Equilibrium
 from .structure_factor import StructureFactor

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import NotApplicable
-from ..._base.variables import CHARGES, Variable, Variables, coordinates
-from ..._config import Config, ConfigSource
-from ..._gas.properties import refuse_kicks
-from ..._observables.correlations.observable import origin_times
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.variables import CHARGES, Variable, Variables, coordinates
+from gpu_rods._model.gas.properties import refuse_kicks
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._observables.config import Config
+from gpu_rods._observables.correlations.observable import origin_times
+
 from .._common.dataset import config_for_theory, dataset, velocity_edges
 from .._common.free_gas import FreeGas
 from .._large_deviations.higher_cumulants import third_and_fourth

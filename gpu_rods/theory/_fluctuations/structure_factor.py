@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ..._base.effort import spend
-from ..._gas.velocity_mixture import mixture_of, velocity_range
-from ..._gas.velocity_moments import mixed_moments
-from ..._input.regions import Region
+from gpu_rods._base.effort import spend
+from gpu_rods._model.gas.velocity_mixture import mixture_of, velocity_range
+from gpu_rods._model.gas.velocity_moments import mixed_moments
+from gpu_rods._model.input.regions import Region
 
 _MOST_BEAMS, _FEWEST_BEAMS, _BEAMS_PER_RADIAN = 2**14, 2**10, 32
 

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from ..._base.arrays import Floats
-from ..._base.variables import Variable, Variables, coordinates
-from ..._config import Config
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.variables import Variable, Variables, coordinates
+from gpu_rods._observables.config import Config
+
 from .._common.free_gas import FreeGas
 from .linear_response import Fluctuations, Observables, Probe
 

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ..._base.arrays import Floats
-from ..._base.variables import Variable, Variables
-from ..._config import Config
-from ..._input.setup import extent
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.variables import Variable, Variables
+from gpu_rods._model.input.setup import extent
+from gpu_rods._observables.config import Config
+
 from .._common.free_gas import FreeGas
 from .linear_response import Fluctuations, Observables, Probe
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import spend
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import spend
 
 _MAX_TILT, _LOG_NEGLIGIBLE = 650.0, -45.0
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from ..._base.arrays import Array, Floats
-from ..._gas.velocity_mixture import Shape
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._model.gas.velocity_mixture import Shape
 
 _WIDEST = 40.0  # the normal tail beyond is 0 in float64
 

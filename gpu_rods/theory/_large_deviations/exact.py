@@ -10,13 +10,14 @@ from itertools import count
 import numpy as np
 from scipy import special
 
-from ..._base.arrays import Floats
-from ..._base.errors import NotApplicable
-from ..._config import Config
-from ..._gas.counts import count_law, count_steps
-from ..._gas.sources import Source, mean_free_starts, sources_of
-from ..._gas.velocity_mixture import Shape
-from ..._input.setup import is_local_gibbs
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.counts import count_law, count_steps
+from gpu_rods._model.gas.sources import Source, mean_free_starts, sources_of
+from gpu_rods._model.gas.velocity_mixture import Shape
+from gpu_rods._model.input.setup import is_local_gibbs
+from gpu_rods._observables.config import Config
+
 from .counting import Crossers, generating, log_difference, log_tail, mean_of
 from .crossing import sides
 

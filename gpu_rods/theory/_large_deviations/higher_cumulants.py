@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from ..._base.arrays import Floats
-from ..._base.errors import NotApplicable
-from ..._config import Config
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._observables.config import Config
+
 from .long_time import Half, Wall, wall_at
 
 # Inside a canonical region, the fixed count is ignored until this share of the rods has crossed.

@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ..._base.arrays import Array, Floats
-from ..._base.effort import spend
-from ..._base.errors import NotApplicable
-from ..._config import Config
-from ..._gas.velocity_mixture import Shape, mixture_of, velocity_range
-from ..._input.regions import Region
+from gpu_rods._base.arrays import Array, Floats
+from gpu_rods._base.effort import spend
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._model.gas.velocity_mixture import Shape, mixture_of, velocity_range
+from gpu_rods._model.input.regions import Region
+from gpu_rods._observables.config import Config
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(64)
 _WIDTHS = 9.0

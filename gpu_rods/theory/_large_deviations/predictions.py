@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from ..._base.arrays import Floats
-from ..._base.effort import TooSlow
-from ..._base.errors import NotApplicable
-from ..._base.variables import CHARGES, Variable, Variables, coordinates
-from ..._config import Config, ConfigSource
-from ..._gas.kicks import Kicks
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.effort import TooSlow
+from gpu_rods._base.errors import NotApplicable
+from gpu_rods._base.variables import CHARGES, Variable, Variables, coordinates
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import config_for_theory, dataset
 from .exact import Laws, exact_laws
 from .long_time import Wall, wall_at

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..._base.arrays import Floats
-from ..._base.effort import require, seconds_left
-from ..._base.errors import InputError, NotApplicable
-from ..._base.memory import require_memory
-from ..._base.variables import Variable
-from ..._config import Config, ConfigSource
-from ..._gas.properties import evolving_times, packing_of, refuse_kicks
-from ..._gas.velocity_moments import mixed_moments
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.effort import require, seconds_left
+from gpu_rods._base.errors import InputError, NotApplicable
+from gpu_rods._base.memory import require_memory
+from gpu_rods._base.variables import Variable
+from gpu_rods._model.gas.properties import evolving_times, packing_of, refuse_kicks
+from gpu_rods._model.gas.velocity_moments import mixed_moments
+from gpu_rods._model.input.loading import ConfigSource
+from gpu_rods._observables.config import Config
+
 from .._common.dataset import config_for_theory, dataset, field_variables, velocity_edges
 from .._common.free_gas import FreeGas
 from .._common.grid_slabs import grid_for, numbers_below

@@ -10,8 +10,9 @@ import math
 import numpy as np
 from scipy.special import xlogy
 
-from ..._base.arrays import Floats
-from ..._base.effort import spend
+from gpu_rods._base.arrays import Floats
+from gpu_rods._base.effort import spend
+
 from .._common.velocity_grid import mean_distances
 
 # Heun's method is stable and keeps n ≥ 0 up to a share of 1; less damps the shortest waves.

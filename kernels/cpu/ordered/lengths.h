@@ -1,4 +1,5 @@
-// The mapping for unequal lengths. gpu_rods/_lengths/mapping.py explains it, and is its reference.
+// The mapping for unequal lengths. gpu_rods/_engine/old_lengths/mapping.py explains it, and is its
+// reference.
 #pragma once
 
 #include "../rank/exact_ranks.h"

@@ -1,0 +1,104 @@
+"""Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
+
+from collections.abc import Sequence
+
+from gpu_rods._base.errors import InputError, RunError, log
+from gpu_rods._model.input.dynamics import is_ordered
+
+from ..plan import Plan
+from .base import Backend, Unavailable, UnusableGpu, WrongBits
+
+
+def open_backend(
+    plan: Plan, name: str, threads: int | None, device: int | None, is_local: bool = False
+) -> Backend:
+    """Only "auto" ever falls back, and then it says why.
+
+    `is_local` promises that its tallies will only be added to a run's, in this process.
+    """
+    if name != "auto" or device is not None:
+        name = "cuda" if name == "auto" else name
+        try:
+            return _open(plan, name, threads, device, is_local)
+        except Unavailable as error:
+            raise InputError(f"backend: cannot use {name}: {error}") from None
+    try:
+        backend = _open_any_gpu(plan)
+        log.info("backend auto chose %s, because a GPU is present", backend.description)
+        if (count := gpu_count()) > 1:
+            log.info("that is one of %d GPUs; --device all would use them all", count)
+    except Unavailable as no_gpu:
+        try:
+            backend = _open(plan, "cpu", threads, device, is_local)
+            tell = log.warning if isinstance(no_gpu, UnusableGpu) else log.info
+            tell("backend auto chose cpu, because %s", no_gpu)
+        except Unavailable as no_compiler:
+            backend = _open(plan, "reference", threads, device)
+            log.warning(
+                "backend auto fell back to the slow reference, because %s, and %s",
+                no_compiler,
+                no_gpu,
+            )
+    return backend
+
+
+def gpu_count() -> int:
+    from .cuda.device import device_count
+
+    try:
+        return device_count()
+    except Unavailable as error:
+        raise InputError(f"backend: cannot use cuda: {error}") from None
+
+
+def open_gpus(plan: Plan, wanted: Sequence[int]) -> dict[int, Backend]:
+    """One that is busy or faulty is left out, unless all are."""
+    if max(wanted) >= (count := gpu_count()):
+        raise InputError(f"device: there is no device {max(wanted)}; give 0 to {count - 1}, or all")
+    opened, failures = {}, {}
+    for index in wanted:
+        try:
+            opened[index] = open_backend(plan, "cuda", None, index)
+        except WrongBits:
+            raise
+        except (InputError, RunError) as error:
+            failures[index] = error
+    if not opened:
+        raise failures[wanted[0]]
+    for index, failure in failures.items():
+        log.warning("GPU %d is left out: %s", index, failure)
+    return opened
+
+
+def _open_any_gpu(plan: Plan) -> Backend:
+    try:
+        return _open(plan, "cuda", None, None)
+    except WrongBits:
+        raise
+    except (InputError, RunError) as error:  # it is busy or faulty, or too small for this run
+        raise UnusableGpu(f"the GPU cannot take this run: {error}") from error
+
+
+def _open(
+    plan: Plan, name: str, threads: int | None, device: int | None, is_local: bool = False
+) -> Backend:
+    if name == "cuda":
+        from .cuda import open_checked
+
+        return open_checked(plan, device or 0)
+    if is_ordered(plan.requests.setup):
+        from .cpu import best_instruction_set, load_library
+        from .ordered import OrderedBackend
+
+        if name == "cpu":
+            return OrderedBackend(plan, load_library(best_instruction_set()), threads)
+        return OrderedBackend(plan, None)
+    if name == "cpu":
+        from .cpu import CpuBackend
+        from .large_products import LargeProductsBackend, has_large_products
+
+        is_large = is_local and has_large_products(plan)
+        return (LargeProductsBackend if is_large else CpuBackend)(plan, threads)
+    from ..reference import ReferenceBackend
+
+    return ReferenceBackend(plan)

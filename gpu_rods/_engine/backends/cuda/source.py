@@ -1,0 +1,48 @@
+"""The kernels' source as one text, because CuPy's cache does not notice edits to headers."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from gpu_rods._base.c_structs import c_struct, kernel_folder
+
+# Without fused multiply-adds, the device rounds exactly as NumPy does.
+OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
+
+_PACKED: tuple[str, ...] = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Status", "Enclosure")
+_PACKED += ("Finished", "Injection", "Collisions", "Body", "Clock")
+_KERNEL = re.compile(
+    r'^(extern "C" __global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(.*?^})',
+    re.MULTILINE | re.DOTALL,
+)
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+
+
+@cache
+def joined_source() -> str:
+    seen: set[Path] = set()
+
+    def expand(path: Path) -> str:
+        if path in seen:
+            return ""
+        seen.add(path)
+        text = path.read_text(encoding="utf-8").replace("#pragma once\n", "")
+        return _INCLUDE.sub(lambda match: expand((path.parent / match[1]).resolve()), text)
+
+    # CuPy writes the source to a file in the locale's encoding; only comments hold other letters.
+    text = expand(kernel_folder() / "cuda" / "module.cu").encode("ascii", "replace").decode()
+    text = _KERNEL.sub(r"#if !defined(RODS_SOME) || defined(RODS_WANTS_\2)\n\1\n#endif", text)
+    sizes = (
+        f"static_assert(sizeof(rods::{name}) == {c_struct(name).itemsize});\n" for name in _PACKED
+    )
+    return text + "".join(sizes)
+
+
+def kernel_names() -> list[str]:
+    return [name for _, name in _KERNEL.findall(joined_source())]
+
+
+def options_for(kernels: Iterable[str]) -> tuple[str, ...]:
+    """To compile these alone. A run needs few of the kernels, and each takes seconds."""
+    return (*OPTIONS, "-DRODS_SOME", *(f"-DRODS_WANTS_{name}" for name in kernels))

@@ -1,0 +1,1 @@
+"""Users' own code and arrays: functions of the rods, states to start from, and kicks."""
