@@ -9,6 +9,7 @@
 
 - `Config` lists the keys of a config, and `State` describes rods of your own to start from.
 - `Rods` is what your own functions and kicks receive, and `observable` gives a function options.
+- `on_device` lets your code work on a GPU's own arrays.
 - `jackknife` gives any function of a result its error bar.
 - `sweep` runs a config for many values of its keys.
 - `sample` shows single realizations, and `evolve` moves any rods.
@@ -37,7 +38,7 @@ if _typing.TYPE_CHECKING:
     from ._observables.comparison.findings import Finding, Verdict
     from ._observables.comparison.scores import Score
     from ._observables.config import Config
-    from ._user.functions.options import observable
+    from ._user.functions.options import observable, on_device
     from ._user.functions.rods import Rods
     from ._user.initial import State
 
@@ -57,6 +58,7 @@ __all__ = [
     "jackknife",
     "merge",
     "observable",
+    "on_device",
     "open_result",
     "plot",
     "run",
@@ -68,7 +70,7 @@ __all__ = [
 _HOMES = {
     "Config": "._observables.config",
     "State": "._user.initial",
-    "observable": "._user.functions.options",
+    **dict.fromkeys(("observable", "on_device"), "._user.functions.options"),
     "Rods": "._user.functions.rods",
     "Score": "._observables.comparison.scores",
     **dict.fromkeys(("Finding", "Verdict"), "._observables.comparison.findings"),

@@ -27,7 +27,7 @@ find_python() {
 # set_up FOLDER EXTRAS: installs the checkout there, and again whenever its build inputs change.
 set_up() {
     local venv=$root/$1 extras=${2%,} python inputs
-    inputs=$(cd "$root" && find pyproject.toml setup.py kernels/cpu kernels/physics -type f |
+    inputs=$(cd "$root" && find pyproject.toml setup.py kernels/{cpu,physics,steps} -type f |
         sort | xargs cat | cksum)
     inputs="$inputs $root $(command -v c++ || true)"
     [ "$(cat "$venv/installed" 2>/dev/null)" = "$extras: $inputs" ] && return

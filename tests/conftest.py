@@ -9,8 +9,9 @@ from hypothesis import HealthCheck, settings
 
 from gpu_rods._api.cli import main
 from gpu_rods._base.errors import log
-from gpu_rods._engine.backends import cpu, open_backend
+from gpu_rods._engine.backends import library, open_backend
 from gpu_rods._engine.backends.cuda import device
+from gpu_rods._engine.plan import cost
 from gpu_rods._running import helpers
 
 from .commands import Done
@@ -62,6 +63,11 @@ def no_helpers_by_the_clock(monkeypatch):
     monkeypatch.setattr(helpers, "WORTHWHILE_SECONDS", float("inf"))
 
 
+@pytest.fixture(autouse=True)
+def auto_takes_a_gpu_for_short_jobs(monkeypatch):
+    monkeypatch.setattr(cost, "SHORT_SECONDS", 0)
+
+
 @pytest.fixture
 def emulated_gpu(monkeypatch):
     gpu = EmulatedCupy()
@@ -86,7 +92,7 @@ def pytest_generate_tests(metafunc):
 def engine(request, monkeypatch):
     """Every backend that this machine has, in turn."""
     if request.param.startswith("cpu-"):
-        monkeypatch.setattr(cpu, "best_instruction_set", lambda: request.param[4:])
+        monkeypatch.setattr(library, "best_instruction_set", lambda: request.param[4:])
     elif request.param == "cuda-emulated":
         request.getfixturevalue("emulated_gpu")
     return Engine(request.param.split("-")[0])

@@ -38,7 +38,8 @@ def install_and_run(package, folder, **environment):
     options = ("--no-deps", "--no-index", "--no-build-isolation", "--target", folder)
     python("-m", "pip", "install", *options, package, **environment)
     # Python prefers the working folder to the editable install.
-    located = "import gpu_rods._engine.backends.cuda.source as s; s.joined_source(); print(s.kernel_folder())"
+    located = "import gpu_rods._engine.backends.cuda.source as s; s.joined_source()"
+    located += "; print(s.kernel_folder())"
     assert python("-c", located, cwd=folder).stdout.startswith(str(folder))
     done = python("-m", "gpu_rods", "run", "doyon-spohn-2", cwd=folder)
     assert_same_bits(

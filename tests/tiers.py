@@ -11,7 +11,7 @@ from functools import cache
 
 import pytest
 
-from gpu_rods._engine.backends import cpu
+from gpu_rods._engine.backends import library
 from gpu_rods._engine.backends.base import Unavailable
 from gpu_rods._engine.backends.cuda import device
 
@@ -36,7 +36,7 @@ def engines_for(test):
     if not test.get_closest_marker("kernels_only"):
         names.insert(0, "reference")
     if test.path.parent.name == "backends":
-        names += [f"cpu-{name}" for name in cpu.instruction_sets()[:-1]]
+        names += [f"cpu-{name}" for name in library.instruction_sets()[:-1]]
     return names if reason_for_no_gpu() else [*names, "cuda-device"]
 
 
@@ -70,7 +70,7 @@ def pytest_terminal_summary(terminalreporter, config):
     if not counts:
         return
     terminalreporter.section("backends")
-    sets = cpu.instruction_sets()
+    sets = library.instruction_sets()
     for name, count in sorted(counts.items()):
         label = f"cpu-{sets[-1]}" if name == "cpu" else name
         terminalreporter.line(f"{label:<14}{count:>5} tests passed")

@@ -1,6 +1,7 @@
 """Exact time evolution of given rods."""
 
-from typing import Literal
+from types import SimpleNamespace
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike
 from gpu_rods._base.arrays import Floats
 from gpu_rods._base.errors import InputError, suggestion
 from gpu_rods._base.masks import mask_of
-from gpu_rods._base.ordered_rods import OrderedRods, Space, wrapped
-from gpu_rods._engine.old_lengths import LengthMapping, shifts_of
+from gpu_rods._engine.backends.machines import ReferenceMachine
+from gpu_rods._engine.motions.lengths import LengthMapping
+from gpu_rods._engine.plan import Boundary, Plan
+from gpu_rods._engine.steps.batch import Batch, shifts_of, wrapped
 
 
 def evolve(
@@ -60,13 +63,17 @@ def evolve(
 
     shape = x.shape
     x, v, lengths = (np.ascontiguousarray(a.reshape(-1, shape[-1])) for a in (x, v, lengths))
-    rods = OrderedRods.at_start(0, np.full(len(x), shape[-1]), x, v, lengths, 1.0, 0)
-    space = Space(boundary, start, 0.0 if boundary == "line" else length)
-    moved = LengthMapping(rods, space, travel=False, library=None).after(float(t))
+    kind, counts = Boundary[boundary.upper()], np.full(len(x), shape[-1])
+    space = SimpleNamespace(
+        boundary=kind, start=start, length=0.0 if boundary == "line" else length
+    )
+    machine = ReferenceMachine(cast(Plan, SimpleNamespace(space=space)))
+    rods = Batch(machine, 0, np.zeros(0), counts, x, v, np.zeros(x.shape, np.int32), lengths)
+    LengthMapping.of(rods).advance(float(t))
 
     new_x, new_v = np.empty((2, *shape))
-    np.put_along_axis(new_x, places, wrapped(moved.x, space).reshape(shape), -1)
-    np.put_along_axis(new_v, places, moved.v.reshape(shape), -1)
+    np.put_along_axis(new_x, places, wrapped(space, rods.x, False)[0].reshape(shape), -1)
+    np.put_along_axis(new_v, places, rods.v.reshape(shape), -1)
     return new_x, new_v
 
 

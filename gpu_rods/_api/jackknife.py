@@ -99,13 +99,15 @@ def jackknife(
         return _estimate(function, whole, parts)
     if isinstance(source, str | os.PathLike) and os.fspath(source).rstrip("/").endswith(".zarr"):
         raise InputError(f"{source} is one store; give a config, or a list of shards or seeds")
-    config, supply = load_run(source, initial, kicks, realizations=realizations, seed=seed)
-    if not isinstance(blocks, numbers.Integral) or not 2 <= blocks <= config.realizations:
-        raise InputError(
-            f"blocks: is {blocks!r}; give from 2 to the {config.realizations:,} realizations"
-        )
-    whole = planned(config, options, observables, supply)
-    return _estimate(function, whole, _run_in_blocks(whole, int(blocks), options, observables))
+    with options.hardware.alone():
+        config, supply = load_run(source, initial, kicks, realizations=realizations, seed=seed)
+        if not isinstance(blocks, numbers.Integral) or not 2 <= blocks <= config.realizations:
+            raise InputError(
+                f"blocks: is {blocks!r}; give from 2 to the {config.realizations:,} realizations"
+            )
+        whole = planned(config, options, observables, supply)
+        tallies = _run_in_blocks(whole, int(blocks), options, observables)
+    return _estimate(function, whole, tallies)
 
 
 def _run_in_blocks(

@@ -58,15 +58,21 @@ def sample(
     hardware, chosen = Hardware(backend, threads, device), _numbers(realizations)
     # The config's own count does not limit a sample.
     count = None if initial is None else 1
-    resolved, supply = load_run(config, initial, kicks, seed=seed, realizations=count)
-    plan = sampling_plan(resolved, len(chosen), supply)
+    with surroundings(), hardware.alone():
+        resolved, supply = load_run(config, initial, kicks, seed=seed, realizations=count)
+    sampling_plan(resolved, len(chosen), supply)  # which refuses too many, before they are listed
     if not all(_is_whole(number) and 0 <= number < MAX_REALIZATIONS for number in chosen):
         raise InputError("realizations: list whole numbers from 0")
     if supply and (rows := supply.end) and max(chosen) >= rows:
         raise InputError(f"realizations: initial has {rows:,} rows; ask for no more than those")
     listed = [int(number) for number in chosen]
-    with surroundings():
-        return on_own_thread(lambda: trajectories(hardware.open(plan), resolved, listed))
+    plan = sampling_plan(
+        resolved.model_copy(update={"realizations": max(listed) + 1}), len(listed), supply
+    )
+    with surroundings(), hardware.alone():
+        return on_own_thread(
+            lambda: trajectories(hardware.open(plan, realizations=len(listed)), resolved, listed)
+        )
 
 
 def _numbers(realizations: Any) -> Sequence[Any]:

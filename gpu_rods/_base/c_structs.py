@@ -1,7 +1,8 @@
 """The kernels' structs and enums, read from their headers, so that each is stated once."""
 
 import re
-from collections.abc import Callable, Mapping
+import struct
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from .arrays import Array
 
 # Pointers, and nothing else, become u8.
 _TYPES = {"double": "f8", "i64": "i8", "i32": "i4", "u32": "u4"}
+_CODES = {"float64": "d", "int64": "q", "int32": "i", "uint32": "I", "uint64": "Q"}
 
 
 def kernel_folder() -> Path:
@@ -23,9 +25,8 @@ def kernel_folder() -> Path:
 @cache
 def _declarations() -> str:
     folder = kernel_folder()
-    paths = sorted([*folder.glob("physics/*.h"), *folder.glob("cuda/*.cuh")])
-    paths += [folder / "cpu" / "rank" / "choose.h", folder / "cpu" / "line_sorter.h"]
-    paths += sorted(folder.glob("cpu/ordered/*.h"))
+    patterns = "physics/*.h", "steps/*.h", "cuda/*.cuh", "cpu/rank/choose.h"
+    paths = [path for pattern in patterns for path in sorted(folder.glob(pattern))]
     return re.sub(r"//.*", "", "".join(path.read_text(encoding="utf-8") for path in paths))
 
 
@@ -74,6 +75,39 @@ def pack(name: str, values: Mapping[str, Any], address_of: Callable[[Any], int])
     packed = np.zeros(1, c_struct(name))
     packed[0] = tuple(np.ravel(v)[0] if isinstance(v, np.ndarray) else v for v in found)
     return packed
+
+
+class Packer:
+    """Packs a struct, with the members of its bases as its own. It is quick, for use in a loop."""
+
+    def __init__(self, name: str) -> None:
+        self.dtype = c_struct(name)
+        members = list(_flattened(self.dtype, 0))
+        self.defaults = {key: None if kind == np.uint64 else 0 for key, kind, _ in members}
+        self._zeros = dict.fromkeys(self.defaults, 0)
+        self._pointers = {key for key, default in self.defaults.items() if default is None}
+        ends = [offset for _, _, offset in members[1:]] + [self.dtype.itemsize]
+        layout = (
+            f"{_CODES[kind.name]}{end - offset - kind.itemsize}x"
+            for (_, kind, offset), end in zip(members, ends, strict=True)
+        )
+        self._struct = struct.Struct("=" + "".join(layout))
+
+    def __call__(self, members: Mapping[str, Any], address_of: Callable[[Any], int]) -> bytes:
+        """A member that is left out is null or 0. One that is unknown is an error."""
+        values = self._zeros | dict(members)
+        for key in self._pointers & members.keys():
+            if type(value := values[key]) is not int:
+                values[key] = 0 if value is None else address_of(value)
+        return self._struct.pack(*values.values())
+
+
+packer = cache(Packer)
+
+
+def _flattened(dtype: np.dtype[Any], start: int) -> Iterator[tuple[str, np.dtype[Any], int]]:
+    for key, (kind, offset, *_) in (dtype.fields or {}).items():
+        yield from _flattened(kind, start + offset) if kind.names else [(key, kind, start + offset)]
 
 
 @cache

@@ -19,6 +19,10 @@ def core_limits() -> Iterator[int]:
         yield cores
 
 
+def usable_cores() -> int:
+    return min(core_limits())
+
+
 def memory_limits() -> Iterator[int]:
     for folder in _cgroup_folders("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):

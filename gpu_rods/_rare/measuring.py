@@ -2,13 +2,16 @@
 
 import math
 from typing import Any, NamedTuple, NoReturn
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gpu_rods._base.arrays import Array, Floats, Integers
 from gpu_rods._base.errors import InputError
 from gpu_rods._base.variables import CHARGES
-from gpu_rods._engine.backends.base import Backend, states_in
+from gpu_rods._engine.backends import host_backend
+from gpu_rods._engine.backends.base import Backend, require_same_bits, states_in
+from gpu_rods._engine.backends.cuda.self_check import comparable
 from gpu_rods._engine.plan import FIRST_TRIAL, GivenPoints, Plan, make_plan
 from gpu_rods._model.gas.velocity_mixture import velocity_range
 from gpu_rods._model.input import Setup
@@ -21,9 +24,12 @@ from gpu_rods._observables.probes.values import Values
 from gpu_rods._user.functions import FunctionError, Functions
 from gpu_rods._user.functions.calling import call
 from gpu_rods._user.functions.form import Form
-from gpu_rods._user.functions.rods import Batch, Reader, Rods
+from gpu_rods._user.functions.rods import Call, Reader, Rods
 
 from .sources import WideSource, velocity_ends
+
+_CHECKED_WALKERS = 64
+_checked: WeakKeyDictionary[Backend, set[int]] = WeakKeyDictionary()  # plans, for each GPU
 
 
 class Points(NamedTuple):
@@ -94,6 +100,7 @@ class Meter:
         self._for_values = backend.for_plan(tools.value_plan)
         self._for_fields: Backend | None = None
         self._buffer = np.zeros(0, np.int64)
+        self._checked = _checked.setdefault(backend, set())
 
     def values(self, points: Points, first: int = 0) -> Floats:
         """`first` numbers the walkers, which decides how their charges are rounded."""
@@ -133,6 +140,9 @@ class Meter:
                 backend.simulate(start, own.stop, records[start - first : own.stop - first], own)
             finally:
                 backend.collect()
+        if backend.machine.is_a_gpu and id(plan) not in self._checked:
+            _check(backend, given, records)
+            self._checked.add(id(plan))
         return records
 
     def _call(self, form: Form, records: Integers) -> Floats:
@@ -151,7 +161,7 @@ class Meter:
                 raise _NotOfTheRods("rods.realization, which a walker does not have")
             return returned
 
-        batch = Batch(read, *moment, slice(0, len(records)), plan.capacity, _refuse_rng)
+        batch = Call(read, *moment, slice(0, len(records)), plan.capacity, _refuse_rng)
         try:
             return call(f"the function {name!r}", function, batch, convert)
         except _NotOfTheRods as use:
@@ -161,6 +171,16 @@ class Meter:
         except FunctionError as error:
             text = error.args[0].replace("a trial realization", "a rare state")
             raise InputError(type(error.args[0])(text)) from error
+
+
+def _check(gpu: Backend, given: GivenPoints, records: Integers) -> None:
+    """These plans may take kernels that the run's own self-check did not."""
+    judge = host_backend(gpu.plan)
+    expected = np.zeros_like(records[: min(_CHECKED_WALKERS, gpu.plan.batch_limit)])
+    stop = given.first + len(expected)
+    judge.simulate(given.first, stop, expected, given.rows(given.first, stop))
+    found = records[: len(expected)]
+    require_same_bits(gpu, judge, *(comparable(gpu.plan, own) for own in (found, expected)))
 
 
 class _NotOfTheRods(BaseException):

@@ -18,11 +18,11 @@ from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Tally
 from gpu_rods._engine.plan import Plan
 from gpu_rods._observables.config import Config
-from gpu_rods._user.functions import FunctionError, Functions, UserFunction, block_size
+from gpu_rods._user.functions import FunctionError, Functions, UserFunction
 from gpu_rods._user.functions.shipping import Parcel
 
 from . import worker_backends
-from .batches import Batches
+from .batches import Batches, supply_for
 from .connecting import CONNECT_SECONDS, client_of, import_dask, workers_of
 from .executor import Executor
 from .hardware import Hardware
@@ -67,7 +67,7 @@ class ClusterExecutor(Executor):
         self._job = Job(
             self._token, config, replace(plan, supply=None), hardware, None, expected is None
         )
-        self._supply, self._block = plan.supply, block_size(plan) if functions else 1
+        self._plan = plan
         self._functions, self._expected, self._pickled_job = functions, expected or (), b""
         self._scheduler = scheduler
         self._client: Any = None
@@ -88,7 +88,7 @@ class ClusterExecutor(Executor):
         distributed = import_dask()
         parcel = Parcel.of(self._functions, self._expected) if self._functions else None
         self._pickled_job = distributed.protocol.pickle.dumps(replace(self._job, parcel=parcel))
-        pickle.dumps(self._supply and self._supply.part(0, 0))  # a sampler may refuse to travel
+        pickle.dumps(supply_for(self._plan, Span(0, 0, 0)))  # a sampler may refuse to travel
         self._client = client_of(self._scheduler)
 
     def work(self, batches: Batches) -> Iterator[Tally]:
@@ -142,8 +142,8 @@ class ClusterExecutor(Executor):
                     return
                 # Smaller batches at the end let all workers finish together.
                 at_most = batches.remaining // (2 * threads) + 1
-                if self._supply:
-                    at_most = min(at_most, _TASK_BYTES // (self._supply.bytes_each + 1) + 1)
+                if states := self._plan.source:
+                    at_most = min(at_most, _TASK_BYTES // (states.bytes_each + 1) + 1)
                 self._start(batches.take(at_most=at_most), worker)
             busy[worker] += 1
         for worker in self._threads.keys() - busy.keys():
@@ -161,10 +161,7 @@ class ClusterExecutor(Executor):
 
     def _submit(self, span: Span, worker: str) -> Any:
         key = f"gpu-rods-{uuid.uuid4().hex}"
-        # A function's padding and random numbers depend on the other realizations of its block.
-        whole = span.start - span.start % self._block, span.stop + -span.stop % self._block
-        supply = pickle.dumps(self._supply and self._supply.part(*whole))
-        task = sealed(self._pickled_job, supply, span)
+        task = sealed(self._pickled_job, pickle.dumps(supply_for(self._plan, span)), span)
         future = self._client.submit(task, key=key, workers=[worker])
         future.add_done_callback(lambda _: self._finished.set())
         return future

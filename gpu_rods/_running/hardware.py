@@ -3,10 +3,12 @@
 import numbers
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 from gpu_rods._base.errors import InputError, shortened, suggestion
+from gpu_rods._base.native import numpy_alone
 from gpu_rods._engine.backends import gpu_count, open_backend, open_gpus
 from gpu_rods._engine.backends.base import Backend
 from gpu_rods._engine.plan import Plan
@@ -43,14 +45,18 @@ class Hardware:
     def has_several_gpus(self) -> bool:
         return self.device is not None and len(self._listed or "all") > 1
 
-    def open(self, plan: Plan, is_local: bool = False) -> Backend:
-        """Of several GPUs, the first."""
-        index = None if self.device is None else (self._listed or [0])[0]
-        return open_backend(plan, self.backend, self.threads, index, is_local)
+    def alone(self) -> AbstractContextManager[None]:
+        """On the reference backend, not even a trial or a pilot may use the C++."""
+        return numpy_alone(self.backend == "reference")
 
-    def open_all(self, plan: Plan) -> dict[int, Backend]:
+    def open(self, plan: Plan, is_local: bool = False, realizations: int | None = None) -> Backend:
+        """Of several GPUs, the first. `realizations` are the job's, if not all of the config's."""
+        index = None if self.device is None else (self._listed or [0])[0]
+        return open_backend(plan, self.backend, self.threads, index, is_local, realizations)
+
+    def open_all(self, plan: Plan, realizations: int) -> dict[int, Backend]:
         if not self.has_several_gpus:
-            return {0: self.open(plan, is_local=True)}
+            return {0: self.open(plan, True, realizations)}
         return open_gpus(plan, self._listed or range(gpu_count()))
 
     @property

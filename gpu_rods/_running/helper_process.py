@@ -14,7 +14,6 @@ from gpu_rods._base.sums.tally import Tally
 from gpu_rods._engine.backends.base import Backend
 from gpu_rods._user.functions import Functions, tally_with
 from gpu_rods._user.functions.effects import Watch, users_code
-from gpu_rods._user.functions.surroundings import surroundings
 
 from .inheritance import Inheritance, portable_warnings
 from .worker_task import OWN_GENERATOR, Job
@@ -45,7 +44,7 @@ def settle(parent: int, inheritance: Inheritance) -> None:
 def prepare(pickled_job: bytes, pickled_supply: bytes) -> None:
     if not _kit:
         job, supply = pickle.loads(pickled_job), pickle.loads(pickled_supply)
-        with surroundings(job.error_state):
+        with job.surroundings():
             backend, functions = job.open(supply)
         _kit.append((job, backend, functions, Watch(users_code(functions, supply))))
 
@@ -56,8 +55,8 @@ def tally_of(
     """Also the warnings, for the user's process to give."""
     prepare(pickled_job, pickled_supply)
     job, backend, functions, watch = _kit[0]
-    backend.supply = pickle.loads(pickled_supply)
-    with surroundings(job.error_state), warnings.catch_warnings(record=True) as caught:
+    backend.take_supply(pickle.loads(pickled_supply))
+    with job.surroundings(), warnings.catch_warnings(record=True) as caught:
         tally = tally_with(backend, span, functions)
     if watch.has_drawn():
         raise Unfit(OWN_GENERATOR)

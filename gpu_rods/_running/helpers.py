@@ -18,19 +18,18 @@ from typing import Any
 from gpu_rods._base.errors import InputError, log, reason
 from gpu_rods._base.interruption import TICK
 from gpu_rods._base.memory import memory_limit
+from gpu_rods._base.resource_limits import usable_cores
 from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Tally
 from gpu_rods._engine.backends.base import Backend
-from gpu_rods._engine.backends.cpu import CpuBackend, best_library, usable_cores
-from gpu_rods._engine.backends.ordered import OrderedBackend
-from gpu_rods._engine.plan import Supply
+from gpu_rods._engine.backends.library import best_library
 from gpu_rods._store.result import Result
-from gpu_rods._user.functions import Functions, block_size
+from gpu_rods._user.functions import Functions
 from gpu_rods._user.functions.effects import Watch, users_code
 from gpu_rods._user.functions.options import options_of
 from gpu_rods._user.functions.shipping import Parcel, pickled_code
 
-from .batches import Batches
+from .batches import Batches, supply_for
 from .hardware import Hardware
 from .helper_process import Unfit, prepare, settle, tally_of
 from .inheritance import Inheritance, environment_for_helpers, limit_threads
@@ -59,13 +58,15 @@ class Helpers:
 
     @classmethod
     def of(cls, result: Result, options: Options, functions: Functions | None) -> "Helpers | None":
-        on_host = [f for f in (functions or {}).values() if not options_of(f).on_device]
-        if options.processes is False or not (on_host or result.inputs or result.plan.rare):
+        if options.processes is False or not (functions or result.inputs or result.plan.rare):
             return None
         return cls(result, options, functions)
 
     def would_help(self, backend: Backend, batches: Batches) -> bool:
         self._count *= backend.batch_at_most is None  # each helper would hold gigabytes of sums
+        if backend.name == "cuda" and not self._result.plan.rare:
+            code = users_code(self._functions, self._result.plan.supply)
+            self._count *= not all(options_of(own).on_device for own in code)
         if self._count < 1 or self._pool:
             return self._count > 0
         if not self._options.processes and batches.seconds_left < WORTHWHILE_SECONDS:
@@ -120,7 +121,7 @@ class Helpers:
             job = Job(
                 "helper", result.config, replace(result.plan, supply=None), hardware, parcel, False
             )
-            pickled, trial = pickled_code(job), pickle.dumps(self._part(Span(0, 0, 0)))
+            pickled, trial = pickled_code(job), pickle.dumps(supply_for(result.plan, Span(0, 0, 0)))
         except InputError as error:
             log.warning("your code runs on one core, because %s", error)
             return []
@@ -145,12 +146,12 @@ class Helpers:
         log.info(
             "%s now runs in %d processes; --no-processes keeps it in one", who, 1 + len(started)
         )
-        if isinstance(backend, CpuBackend | OrderedBackend) and backend.name == "cpu":
+        if backend.name == "cpu":
             self._undoing.callback(backend.use_threads, backend.width)
             backend.use_threads(1)
 
         def tally(span: Span) -> Tally:
-            supply = pickle.dumps(self._part(span))
+            supply = pickle.dumps(supply_for(result.plan, span))
             try:
                 found, said = self._pool.submit(
                     tally_of, pickled, supply, span, is_watched
@@ -174,10 +175,3 @@ class Helpers:
             return replace(self._options.hardware, backend="cuda")
         is_slow = backend.name == "reference" or not best_library()
         return Hardware("reference" if is_slow else "cpu", 1)
-
-    def _part(self, span: Span) -> Supply | None:
-        plan = self._result.plan
-        block = block_size(plan) if self._functions else 1
-        return plan.supply and plan.supply.part(
-            span.start - span.start % block, span.stop + -span.stop % block
-        )

@@ -15,5 +15,5 @@ def load_run(
 ) -> tuple[Config, Supply | None]:
     """`changes` replace top-level keys, unless they are None."""
     config, supply = load_start(source, initial, **changes)
-    has_speed_limit = bool(kicks) and read_data(source)[0].get("max_speed") is not None
+    has_speed_limit = bool(config.kick) and read_data(source)[0].get("max_speed") is not None
     return with_kicks(config, supply, kicks, has_speed_limit)

@@ -10,8 +10,10 @@ from gpu_rods._base.errors import RunError, log
 from gpu_rods._base.interruption import daemon
 from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Tally
+from gpu_rods._engine.backends import release_gpus
 from gpu_rods._engine.backends.base import Backend
 from gpu_rods._engine.plan import Plan
+from gpu_rods._engine.plan.cost import work_on_a_core
 from gpu_rods._user.functions import Functions, tallies_of, tally_with
 from gpu_rods._user.functions.surroundings import expect_several_threads
 
@@ -29,16 +31,21 @@ Outcome = TypeVar("Outcome")
 
 class LocalExecutor(Executor):
     def __init__(
-        self, plan: Plan, hardware: Hardware, functions: Functions | None, helpers: Helpers | None
+        self,
+        plan: Plan,
+        hardware: Hardware,
+        functions: Functions | None,
+        helpers: Helpers | None,
+        realizations: int,
     ) -> None:
         super().__init__()
-        self.batch_seconds = 1.0 if plan.work > _MANY_ROD_SNAPSHOTS else 0.25
+        self.batch_seconds = 1.0 if work_on_a_core(plan) > _MANY_ROD_SNAPSHOTS else 0.25
         self._plan, self._hardware, self._functions = plan, hardware, functions
-        self._helpers = helpers
+        self._helpers, self._realizations = helpers, realizations
         self._backends: dict[int, Backend] = {}  # one, or one for each GPU
 
     def set_up(self) -> None:
-        self._backends = self._hardware.open_all(self._plan)
+        self._backends = self._hardware.open_all(self._plan, self._realizations)
         first, *others = self._backends.values()
         if others:
             expect_several_threads()
@@ -69,6 +76,7 @@ class LocalExecutor(Executor):
 
     def tear_down(self) -> None:
         self._backends = {}
+        release_gpus()
         if self._helpers:
             self._helpers.close()
 
@@ -98,7 +106,11 @@ def on_own_thread(
 
     def work() -> None:
         try:
-            done.set_result(job())
+            try:
+                outcome = job()
+            finally:
+                release_gpus()
+            done.set_result(outcome)
         except BaseException as error:
             done.set_exception(error)
 

@@ -8,11 +8,12 @@ from typing import TypeVar
 
 from gpu_rods._base.errors import log
 from gpu_rods._base.interruption import TICK, Cancelled, cancelling_when
+from gpu_rods._base.resource_limits import usable_cores
 from gpu_rods._base.sums.spans import size_of
+from gpu_rods._engine.backends import host_backend
 from gpu_rods._engine.backends.base import Backend
-from gpu_rods._engine.backends.cpu import usable_cores
-from gpu_rods._engine.backends.ordered.progress import long_run_warning
-from gpu_rods._engine.backends.pilot import host_backend, is_a_long_pilot, run_pilot
+from gpu_rods._engine.backends.pilot import is_a_long_pilot, run_pilot
+from gpu_rods._engine.motions.progress import long_run_warning
 from gpu_rods._engine.plan import Plan
 from gpu_rods._model.gas.kicks import acting_times
 from gpu_rods._model.input.dynamics import is_ordered, needs_collisions, oddity_of
@@ -118,9 +119,8 @@ def started(
 ) -> Iterator[Executor]:
     executor: Executor
     if options.scheduler is None:
-        executor = LocalExecutor(
-            result.plan, options.hardware, functions, Helpers.of(result, options, functions)
-        )
+        helpers, count = Helpers.of(result, options, functions), size_of(result.missing)
+        executor = LocalExecutor(result.plan, options.hardware, functions, helpers, count)
     else:
         expected = None if options.trust_functions else result.functions
         executor = ClusterExecutor(

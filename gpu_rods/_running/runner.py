@@ -67,7 +67,7 @@ def run_config(
 ) -> Outcome:
     """`top_keys` replace the config's, unless they are None."""
     stopper.max_time = options.max_time
-    with surroundings():
+    with surroundings(), options.hardware.alone():
         try:
             with cancelling_when(stopper.is_overdue):
                 config, supply = load_run(source, initial, kicks, **top_keys)

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from gpu_rods._base.interruption import Cancelled
+from gpu_rods._base.interruption import Cancelled, daemon
+from gpu_rods._engine.backends import release_gpus
 from gpu_rods._engine.backends.base import Backend
 from gpu_rods._user.functions import Functions
 
@@ -58,12 +59,14 @@ def release(token: str) -> None:
             run.idle.clear()
             for backend, _ in run.busy:
                 backend.cancel()
+    daemon(release_gpus)
 
 
 def _release_if_idle(token: str) -> None:
     with _lock:
         if token in _runs and not _runs[token].busy:
             del _runs[token]
+    release_gpus()
 
 
 def releaser(token: str) -> Callable[[], None]:

@@ -2,7 +2,8 @@
 
 import pickle
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -45,10 +46,15 @@ class Job:
     is_trusted: bool
     error_state: Mapping[str, Any] = field(default_factory=error_state)
 
+    @contextmanager
+    def surroundings(self) -> Iterator[None]:
+        with surroundings(self.error_state), self.hardware.alone():
+            yield
+
     def run(self, span: Span, supply: Supply | None) -> Done:
         kit = worker_backends.borrowed(self.token, partial(self.open, supply))
-        with surroundings(self.error_state), kit as (backend, functions):
-            backend.supply = supply
+        with self.surroundings(), kit as (backend, functions):
+            backend.take_supply(supply)
             watch = Watch(users_code(functions, supply))
             started, tally, failure = time.perf_counter(), None, None
             try:
@@ -64,7 +70,7 @@ class Job:
 
     def open(self, supply: Supply | None) -> tuple[Backend, Functions | None]:
         if supply and not self.is_trusted:
-            supply.check_inputs()
+            supply.check()
         functions = self.parcel.open(self.config, supply) if self.parcel else None
         # Dask already runs a task on each core.
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)

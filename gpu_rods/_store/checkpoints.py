@@ -22,13 +22,12 @@ from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Layout, Section, Tally
 from gpu_rods._engine.plan import make_plan
 from gpu_rods._engine.plan.faults import Fault
-from gpu_rods._observables.config import stored_config
 from gpu_rods._observables.probes.products import Pilot
 from gpu_rods._user.functions import described, from_description
 
 from .encoding import METADATA, decode, encode
 from .location import TALLY, Location
-from .old_faults import faults_of
+from .old_faults import as_it_was_run
 from .result import Result, Shard
 
 SLOTS = (f"{TALLY}/0", f"{TALLY}/1")
@@ -91,13 +90,13 @@ def read_checkpoint(location: Location, slot: str, marker: Marker) -> Result | N
         "sha256"
     ):
         return None
-    config = stored_config(marker["config"])
+    config, faults = as_it_was_run(marker["config"], version)
     functions = from_description(marker.get("functions"))
     pilots = {
         name: Pilot(known["realizations"], np.array(known["means"]), np.array(known["scales"]))
         for name, known in marker.get("pilots", {}).items()
     }
-    faults = faults_of(config) if version < 3 else frozenset(map(Fault, marker["faults"]))
+    faults |= frozenset(map(Fault, marker.get("faults", ())))
     plan = make_plan(config, functions, pilots or None, faults)
     done, wanted = ([Span(*span) for span in marker[key]] for key in ("done", "wanted"))
     shard = marker["shard"] and Shard(**marker["shard"])

@@ -1,11 +1,11 @@
 """Find a store's latest whole checkpoint, even while it is being written."""
 
 from gpu_rods._base.errors import InputError, RunError, log
-from gpu_rods._observables.config import stored_config
 from gpu_rods._user.functions import from_description
 
 from .checkpoints import SLOTS, Marker, read_checkpoint
 from .location import Location
+from .old_faults import as_it_was_run
 from .result import Result, Shard
 
 _ATTEMPTS = 50
@@ -50,7 +50,8 @@ def read_latest(location: Location) -> tuple[Result, int]:
             )
         shard = Shard(*map(int, root["shard"].split("/"))) if "shard" in root else None
         functions = from_description(root.get("functions"))
-        return Result.empty(stored_config(root["config"]), shard, functions), 0
+        config = as_it_was_run(root["config"], root.get("format_version", 1))[0]
+        return Result.empty(config, shard, functions), 0
     raise RunError(f"{location} changes too fast to be read; lengthen --checkpoint-every")
 
 

@@ -74,7 +74,7 @@ class Result:
         """It has no pilot yet."""
         plan = make_plan(config, functions, supply=supply)
         wanted = (shard or Shard(0, 1)).span(config)
-        tally, inputs = Tally.empty(plan.layout), supply.inputs if supply else ()
+        tally, inputs = Tally.empty(plan.layout), supply.records if supply else ()
         return cls(config, plan, tally, [wanted], shard, functions=functions, inputs=inputs)
 
     @property

@@ -5,25 +5,17 @@
 #include <thread>
 #include <vector>
 
-#include "line_sorter.h"
-#include "ordered/collisions.h"
-#include "ordered/lengths.h"
-#include "ordered/measure.h"
+#include "export.h"
 #include "reduce/add_sums.h"
-#include "row_sorter.h"
 #include "worker.h"
 
-#define RODS_EXPORT extern "C" __attribute__((visibility("default")))
-
 namespace rods {
-
-enum Status : int { DONE, CANCELLED, OUT_OF_MEMORY };
 
 class Engine {
  public:
   Engine(const Plan& plan, i32 threads) : most_threads(threads), plan_(plan), workers_(threads) {}
 
-  Status run(u64 start, u64 stop, const Given& given, const Layer* layers, i64* records) {
+  Status run(u64 start, u64 stop, const Given& given, i64* records) {
     // Threads take small shares as they go, so a slow core holds no one up.
     const u64 work = u64(plan_.capacity + 16) * (plan_.snapshot_count + plan_.kick_count);
     const u64 share =
@@ -33,7 +25,7 @@ class Engine {
       try {
         if (!worker) worker = std::make_unique<Worker>(plan_);
         for (u64 first; !cancelled && (first = next.fetch_add(share)) < stop;)
-          worker->simulate(first, min(first + share, stop), given, layers,
+          worker->simulate(first, min(first + share, stop), given,
                            records ? records + (first - start) * record_size(plan_) : nullptr,
                            cancelled);
         if (!cancelled) worker->flush_records();
@@ -84,27 +76,12 @@ class Engine {
 
 using namespace rods;
 
-RODS_EXPORT int rods_plan_size() {
-  return sizeof(Plan) + sizeof(Given) + sizeof(Lines) + sizeof(Collisions) + sizeof(UnequalRods) +
-         sizeof(MovedRods);
-}
-
-// 0 for the portable library alone, 1 with avx2, and 2 with avx512 too.
-RODS_EXPORT int rods_cpu_level() {
-#ifdef __x86_64__
-#define HAS __builtin_cpu_supports
-  if (!(HAS("avx2") && HAS("bmi2") && HAS("fma"))) return 0;
-  return HAS("avx512f") && HAS("avx512vl") && HAS("avx512dq") && HAS("avx512bw") ? 2 : 1;
-#else
-  return 0;
-#endif
-}
+RODS_EXPORT int rods_plan_size() { return sizeof(Plan) + sizeof(Given) + sizeof(Drawing); }
 
 RODS_EXPORT Engine* rods_open(const Plan* plan, i32 threads) { return new Engine(*plan, threads); }
 
-RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given,
-                         const Layer* layers, i64* records) {
-  return engine->run(start, stop, given ? *given : Given{}, layers, records);
+RODS_EXPORT int rods_run(Engine* engine, u64 start, u64 stop, const Given* given, i64* records) {
+  return engine->run(start, stop, given ? *given : Given{}, records);
 }
 
 RODS_EXPORT void rods_collect(Engine* engine, u64* sums, i64 offset, i64 rows, const i64* widths,
@@ -120,58 +97,19 @@ RODS_EXPORT void rods_cancel(Engine* engine) { engine->cancelled = true; }
 
 RODS_EXPORT void rods_close(Engine* engine) { delete engine; }
 
-// `order` indexes the flattened (row, column) array. No value may pass 1e29.
-RODS_EXPORT int rods_sort_rows(const double* x, i64 rows, i32 width, i64* order) {
-  thread_local std::unique_ptr<RowSorter> sorter;  // its memory would cost more than a small sort
-  try {
-    if (!sorter || sorter->width != width) sorter = std::make_unique<RowSorter>(width);
-    for (i64 first = 0; first < rows * width; first += width)
-      sorter->sort(x + first, first, order + first);
-  } catch (const std::bad_alloc&) {
-    return OUT_OF_MEMORY;
-  }
-  if (width > 1 << 20) sorter.reset();
-  return DONE;
-}
-
-// The free points as they are drawn, shaped as in a Given whose stride is the capacity.
-RODS_EXPORT int rods_draw(const Plan* plan, u64 start, u64 stop, i32* counts, double* y,
-                          double* v) {
-  try {
-    Gas gas(*plan);
-    for (u64 k = 0; k < stop - start; ++k) {
-      gas.sample(start + k);
-      for (i32 source = 0; source < plan->source_count; ++source)
-        *counts++ = gas.firsts()[source + 1] - gas.firsts()[source];
-      std::copy_n(gas.y + 0, gas.count, y + k * plan->capacity);
-      std::copy_n(gas.v + 0, gas.count, v + k * plan->capacity);
-    }
-  } catch (const std::bad_alloc&) {
-    return OUT_OF_MEMORY;
+RODS_EXPORT int rods_draw_points(const Plan* plan, const Drawing* step) try {
+  Gas gas(*plan);
+  for (i64 row = 0; row < step->rows; ++row) {
+    gas.sample(step->first + row);
+    i32* const sizes = step->sizes + row * plan->source_count;
+    for (i32 source = 0; source < plan->source_count; ++source)
+      sizes[source] = gas.firsts()[source + 1] - gas.firsts()[source];
+    std::copy_n(gas.y + 0, gas.count, step->y + row * step->width);
+    std::copy_n(gas.v + 0, gas.count, step->v + row * step->width);
   }
   return DONE;
-}
-
-RODS_EXPORT double rods_kick_lines(const Lines* lines, const double* after, double time) {
-  return kick_lines(*lines, after, time);
-}
-
-RODS_EXPORT int rods_sort_lines(const Lines* lines, double time) {
-  thread_local std::unique_ptr<LineSorter> sorter;
-  try {
-    if (!sorter || sorter->width != lines->width)
-      sorter = std::make_unique<LineSorter>(lines->width);
-    for (i32 row = 0; row < lines->rows; ++row) sorter->sort(*lines, row, time);
-  } catch (const std::bad_alloc&) {
-    return OUT_OF_MEMORY;
-  }
-  if (lines->width > 1 << 20) sorter.reset();
-  return DONE;
-}
-
-RODS_EXPORT void rods_add_sums(u64* total, const u64* term, i64 rows, const i64* total_widths,
-                               const i64* term_widths, i32 sums) {
-  add_sums(total, term, rows, total_widths, term_widths, sums);
+} catch (const std::bad_alloc&) {
+  return OUT_OF_MEMORY;
 }
 
 // The products of these records, straight into a tally's sums of three words. It is all or nothing.
@@ -199,34 +137,6 @@ RODS_EXPORT int rods_add_products(const Plan* plan, const i64* records, i32 coun
   add(0);
   for (std::thread& helper : helpers) helper.join();
   return DONE;
-}
-
-RODS_EXPORT void rods_collide(const Collisions* all) {
-  all->in_trap ? run_collisions<true>(*all) : run_collisions<false>(*all);
-}
-
-RODS_EXPORT int rods_move_lengths(const UnequalRods* rods, double time) {
-  thread_local std::unique_ptr<LengthMover> mover;
-  try {
-    if (!mover || mover->width != rods->width) mover = std::make_unique<LengthMover>(rods->width);
-    for (i32 row = 0; row < rods->realizations; ++row)
-      rods->new_lengths ? mover->move<true>(*rods, row, time)
-                        : mover->move<false>(*rods, row, time);
-  } catch (const std::bad_alloc&) {
-    return OUT_OF_MEMORY;
-  }
-  if (rods->width > 1 << 20) mover.reset();
-  return DONE;
-}
-
-// CANCELLED if a charge is too large.
-RODS_EXPORT int rods_measure(const Plan* plan, const MovedRods* rods, u64* sums) try {
-  Measurer measurer(*plan, *rods, sums);
-  for (i32 row = 0; row < rods->realizations; ++row)
-    if (!measurer.measure(row)) return CANCELLED;
-  return DONE;
-} catch (const std::bad_alloc&) {
-  return OUT_OF_MEMORY;
 }
 
 RODS_EXPORT int rods_reduce(const Plan* plan, const i64* records, i32 count, u64* sums) try {

@@ -1,5 +1,4 @@
-// Keep the free points in the order of the rods between users' kicks. gpu_rods/_user/kicks/lines.py
-// owns the arrays, and does the same in NumPy.
+// The CPU's way to `sort_lines` of steps/lines.h.
 //
 // Between two close kicks few rods collide, and the last order is mended. Each collision then costs
 // a mispredicted branch, so past one for every few rods a full sort is quicker. Equal points are
@@ -13,75 +12,41 @@
 
 namespace rods {
 
-// Arrays are (realization, column), or have one entry for each realization. Column 0 holds the rod
-// of the rank `first_place + windings`, counted round a ring.
-struct Lines {
+// One realization of the Lines in steps/lines.h.
+struct LineRow {
   double *y, *v;
   i32* rods;
-  double *folded, *laps;  // not on a line
-  const i32* counts;
-  const i64* first_places;
-  i64* windings;
-  Space space;
-  i32 rows, width;
+  double *folded, *laps;  // what the sorter gives; a line has no laps
+  i32 count;
+  i64 first_place, *windings;
 };
-
-// Gives the rods the velocities `after`, and returns the top speed, or infinity if any is NaN.
-inline double kick_lines(const Lines& lines, const double* after, double time) {
-  u64 top = 0;  // the bits of positive numbers are ordered as they are, and those of NaN come last
-  for (i64 row = 0, first = 0; row < lines.rows; ++row, first += lines.width) {
-    double* const __restrict y = lines.y + first, * const __restrict v = lines.v + first;
-    const auto kick_row = [&, count = lines.counts[row]](auto velocity) {
-      i64 own_top = 0;
-      for (i32 k = 0; k < count; ++k) {
-        const double own = velocity(first + k);
-        y[k] = y[k] + (v[k] - own) * time, v[k] = own;
-        own_top = max(own_top, i64(as_bits(own) << 1 >> 1));
-      }
-      top = max(top, u64(own_top));
-    };
-    const double* const laps = lines.laps;
-    if (lines.space.boundary == BOX)
-      kick_row([=](i64 k) {
-        return after[k] * (1.0 - 2.0 * (laps[k] - 2.0 * round_down(0.5 * laps[k])));
-      });
-    else
-      kick_row([=](i64 k) { return after[k]; });
-  }
-  return as_real(min(top, as_bits(HUGE_VAL)));
-}
 
 class LineSorter {
  public:
-  explicit LineSorter(i32 width)
-      : width(width),
-        keys_(width),
-        spare_(width),
-        spare_v_(width),
-        spare_rods_(width),
-        ranks_(width, network_) {
-    keys_[-1] = -HUGE_VAL;
+  LineSorter(i32 width, ExactRanks& ranks)
+      : keys_(width), spare_(width), spare_v_(width), spare_rods_(width), ranks_(ranks) {
+    keys_[-1] = -HUGE_VAL;  // `mend` stops there
   }
 
-  void sort(const Lines& lines, i32 row, double time) {
-    const i64 first = i64(row) * width;
-    y_ = lines.y + first, v_ = lines.v + first, rods_ = lines.rods + first;
-    if (!(count_ = lines.counts[row])) return;
-    plan_ = {}, static_cast<Space&>(plan_) = lines.space, time_ = time;
-    if (plan_.boundary == LINE) return put_in_order();
+  __attribute__((noinline)) void sort(const Space& space, const LineRow& row, double time) {
+    y_ = row.y, v_ = row.v, rods_ = row.rods, count_ = row.count;
+    static_cast<Space&>(plan_) = space, time_ = time;
+    if (plan_.boundary == LINE) {
+      put_in_order();
+      std::copy_n(keys_ + 0, count_, row.folded);
+      return;
+    }
     const auto first_rank = [&] {
-      return i32(((lines.first_places[row] + lines.windings[row]) % count_ + count_) % count_);
+      return i32(((row.first_place + *row.windings) % count_ + count_) % count_);
     };
     rotate(count_ - first_rank());
     put_in_order();
     if (plan_.boundary == RING) {
-      lines.windings[row] = i64(laps_in_all_);
+      *row.windings = i64(laps_in_all_);
       rotate(first_rank());
     }
-    fold_all(lines.folded + first, lines.laps + first);
+    fold_all(row.folded, row.laps);
   }
-
-  const i32 width;
 
  private:
   static constexpr i32 MOVES_PER_ROD = 2, RODS_PER_DESCENT = 8;
@@ -146,9 +111,8 @@ class LineSorter {
 
   Buffer<double> keys_, spare_, spare_v_;
   Buffer<i32> spare_rods_;
-  NetworkSort network_;
-  ExactRanks ranks_;
-  Plan plan_;
+  ExactRanks& ranks_;
+  Plan plan_ = {};
   double *y_, *v_, time_, laps_in_all_;
   i32* rods_;
   i32 count_;

@@ -1,36 +1,22 @@
 // Sort the rows of given states by their centres, several times as fast as NumPy's argsort.
 #pragma once
 
-#include "rank/exact_ranks.h"
+#include "team.h"
 
 namespace rods {
 
-class RowSorter {
- public:
-  explicit RowSorter(i32 width)
-      : width(width), x_(width), columns_(width), ranks_(width, network_) {}
-
-  // Writes `first` plus the column of each rank. Columns that hold NaN come last.
-  void sort(const double* row, i64 first, i64* order) {
-    double* const x = x_;
-    i32* const columns = columns_;
-    i32 count = 0;
-    for (i32 column = 0, last = width; column < width; ++column) {
-      if (row[column] != row[column])
-        order[--last] = first + column;
-      else
-        x[count] = row[column], columns[count++] = column;
-    }
-    ranks_.in_order({x, x, 0.0}, count, [=](i64 rank, i64 k) { order[rank] = first + columns[k]; });
+// Writes `first` plus the column of each rank. Columns that hold NaN come last.
+inline void sort_row(const double* row, i32 width, i64 first, i64* order, HostTeam& team) {
+  double* const x = team.spare(0);
+  i32* const columns = reinterpret_cast<i32*>(team.spare(1));
+  i32 count = 0;
+  for (i32 column = 0, last = width; column < width; ++column) {
+    if (row[column] != row[column])
+      order[--last] = first + column;
+    else
+      x[count] = row[column], columns[count++] = column;
   }
-
-  const i32 width;
-
- private:
-  Buffer<double> x_;
-  Buffer<i32> columns_;
-  NetworkSort network_;
-  ExactRanks ranks_;
-};
+  team.in_order(x, count, [=](i64 rank, i64 k) { order[rank] = first + columns[k]; });
+}
 
 }  // namespace rods

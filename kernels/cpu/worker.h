@@ -36,11 +36,11 @@ class Worker {
         kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, network_sort_) : nullptr) {}
 
   // If the caller wants the realizations' `records`, they are filled in place.
-  void simulate(u64 start, u64 stop, const Given& given, const Layer* layers, i64* records,
+  void simulate(u64 start, u64 stop, const Given& given, i64* records,
                 const std::atomic<bool>& cancelled) {
-    given_ = gas_.given = given, layers_ = layers;
+    gas_.given = given;
     const i64 size = record_size(plan_);
-    if (!size && !kicker_ && !layers) return bin_only(start, stop, cancelled);
+    if (!size && !kicker_) return bin_only(start, stop, cancelled);
     for (u64 k = start; k < stop; ++k) {
       simulate(k, records ? records + (k - start) * size : records_.next(), cancelled);
       if (size && !records) records_.finish_record();
@@ -71,7 +71,6 @@ class Worker {
   static constexpr i64 CACHED_WORDS = 1 << 15;
 
   void simulate(u64 realization, i64* record, const std::atomic<bool>& cancelled) {
-    gas_.given = given_;
     gas_.sample(realization);
     if (kicker_) kicker_->begin(record);
     if (plan_.injected_slot) {
@@ -84,18 +83,8 @@ class Worker {
         observe(k, record + plan_.unkicked_slot, -1);
     for (i32 k = -plan_.first_row; k < plan_.snapshot_count && !cancelled; ++k) {
       if (kicker_) kicker_->advance(snapshot_at(plan_, k).kicks, cancelled);
-      if (layers_) load(layers_[k + plan_.first_row], record);
       observe(k, record, k);
     }
-  }
-
-  void load(const Layer& layer, i64* record) {
-    if (layer.y == gas_.given.y) return;  // no kick has come in between
-    gas_.given.y = layer.y, gas_.given.v = layer.v;
-    gas_.sample(gas_.realization);
-    if (!layer.injected) return;
-    const i64 first = (gas_.realization - given_.first_given) * plan_.summed_slots;
-    std::copy_n(layer.injected + first, plan_.summed_slots, record + plan_.injected_slot);
   }
 
   // With many times, it is quicker to draw the rods again than to let their sums leave the cache.
@@ -240,8 +229,6 @@ class Worker {
   RecordFiller filler_;
   RecordBuffer records_;
   std::unique_ptr<Kicker> kicker_;
-  Given given_{};
-  const Layer* layers_ = nullptr;
   i64 paths_taken_[CPU_PATHS] = {};
 };
 

@@ -16,7 +16,7 @@ struct Status {
 };
 
 // Every array has one stretch for each realization.
-struct Batch {
+struct GridBatch {
   u64* sums;
   Status* statuses;
   i32* firsts;
@@ -36,7 +36,7 @@ struct Batch {
 };
 
 // The kernels take a kick for a snapshot of -1, at the time that `grid_survey` has noted.
-RODS_INLINE Snapshot snapshot_of(const Plan& plan, const Batch& batch, i64 realization,
+RODS_INLINE Snapshot snapshot_of(const Plan& plan, const GridBatch& batch, i64 realization,
                                  i32 snapshot) {
   return batch.is_surveyed ? batch.statuses[realization].surveyed : snapshot_at(plan, snapshot);
 }
@@ -49,26 +49,26 @@ struct Share {
   i64 realization, rod_offset, bucket_offset;
   i32 first, stride;
 
-  RODS_INLINE explicit Share(const Batch& batch)
+  RODS_INLINE explicit Share(const GridBatch& batch)
       : realization(blockIdx.x / batch.blocks_each),
         rod_offset(realization * batch.stride),
         bucket_offset(realization * (batch.buckets + 1)),
         first(blockIdx.x % batch.blocks_each * blockDim.x + threadIdx.x),
         stride(batch.blocks_each * blockDim.x) {}
 
-  RODS_INLINE i64 list_offset(const Batch& batch, i32 steps_done) const {
+  RODS_INLINE i64 list_offset(const GridBatch& batch, i32 steps_done) const {
     return (2 * realization + steps_done % 2) * batch.stride;
   }
 
-  RODS_INLINE CellSums cell_sums(const Plan& plan, const Batch& batch) const {
+  RODS_INLINE CellSums cell_sums(const Plan& plan, const GridBatch& batch) const {
     return {batch.cell_scratch + realization * CellSums::WORDS * (plan.cells + 2), plan.cells + 2};
   }
 
-  RODS_INLINE PhaseCounts phase_counts(const Plan& plan, const Batch& batch) const {
+  RODS_INLINE PhaseCounts phase_counts(const Plan& plan, const GridBatch& batch) const {
     return {batch.phase_scratch + realization * phase_cells(plan)};
   }
 
-  RODS_INLINE i64 phase_place(const Plan& plan, const Batch& batch, i32 rod, i32 cell) const {
+  RODS_INLINE i64 phase_place(const Plan& plan, const GridBatch& batch, i32 rod, i32 cell) const {
     const double v = batch.v[rod_offset + rod];
     return phase_cell(plan, cell, batch.tags[rod_offset + rod] & MIRRORED_TAG ? -v : v);
   }

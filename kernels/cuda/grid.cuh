@@ -15,7 +15,7 @@ constexpr i32 GRID_THREADS = 512, PROBE_THREADS = 256;
 // realization's.
 class Binner {
  public:
-  RODS_INLINE Binner(const Plan& plan, const Batch& batch, const Share& share, bool is_shared)
+  RODS_INLINE Binner(const Plan& plan, const GridBatch& batch, const Share& share, bool is_shared)
       : plan_(plan),
         batch_(batch),
         share_(share),
@@ -45,14 +45,15 @@ class Binner {
 
  private:
   const Plan& plan_;
-  const Batch& batch_;
+  const GridBatch& batch_;
   const Share& share_;
   const bool is_shared_;
   const CellSums near_;
 };
 
 // One warp for each realization.
-extern "C" __global__ void __launch_bounds__(WARP) grid_count(const Plan plan, const Batch batch) {
+extern "C" __global__ void __launch_bounds__(WARP)
+    grid_count(const Plan plan, const GridBatch batch) {
   const u64 realization = batch.first_realization + blockIdx.x;
   i32* const firsts = batch.firsts + i64(blockIdx.x) * (plan.source_count + 1);
   const i32 rods = count_rods(plan, batch.given, realization, firsts);
@@ -61,7 +62,7 @@ extern "C" __global__ void __launch_bounds__(WARP) grid_count(const Plan plan, c
 }
 
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_sample(const Plan plan, const Batch batch) {
+    grid_sample(const Plan plan, const GridBatch batch) {
   const Share share(batch);
   const i32* const firsts = batch.firsts + share.realization * (plan.source_count + 1);
   for (i32 rod = share.first, rods = firsts[plan.source_count]; rod < rods; rod += share.stride) {
@@ -75,7 +76,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // One warp for each realization. A `kick` of -1 asks for the snapshot instead.
 extern "C" __global__ void __launch_bounds__(WARP)
-    grid_survey(const Plan plan, const Batch batch, const i32 snapshot, const i32 kick) {
+    grid_survey(const Plan plan, const GridBatch batch, const i32 snapshot, const i32 kick) {
   Status& status = batch.statuses[blockIdx.x];
   const i64 first = i64(blockIdx.x) * batch.stride;
   const Snapshot found =
@@ -86,7 +87,7 @@ extern "C" __global__ void __launch_bounds__(WARP)
 }
 
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_histogram(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_histogram(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
   Status& status = batch.statuses[share.realization];
   i32* const counts = SharedPool().take<i32>(batch.buckets);
@@ -117,7 +118,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // One block for each realization.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_label(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_label(const Plan plan, const GridBatch batch, const i32 snapshot) {
   Status& status = batch.statuses[blockIdx.x];
   const i32 buckets = batch.buckets, each = buckets / blockDim.x;
   const i64 offset = i64(blockIdx.x) * (buckets + 1);
@@ -159,7 +160,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // Bins the rods whose bucket has a cell, and lists the others.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_bin(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_bin(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
   const Binner binner(plan, batch, share, batch.sums_are_shared && !batch.ranks_all);
   const double time = snapshot_of(plan, batch, share.realization, snapshot).time;
@@ -190,7 +191,7 @@ RODS_INLINE i32 sort_steps(const Status& status) {
 
 // Launched for as many steps as the fullest bucket could need; the surplus ones return at once.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_sort(const Plan plan, const Batch batch, const i32 snapshot, const i32 step) {
+    grid_sort(const Plan plan, const GridBatch batch, const i32 snapshot, const i32 step) {
   const Share share(batch);
   const Status& status = batch.statuses[share.realization];
   if (step >= sort_steps(status)) return;
@@ -214,7 +215,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // Reinflates the listed rods and bins them.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_place(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_place(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
   const Binner binner(plan, batch, share, batch.sums_are_shared);
   const Status& status = batch.statuses[share.realization];
@@ -233,7 +234,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // Adds each realization's cell sums, and their squares, to the sums over realizations.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
-    grid_drain(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_drain(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
   const CellSums cells = share.cell_sums(plan, batch);
   const PhaseCounts phase = share.phase_counts(plan, batch);
@@ -256,7 +257,7 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
 
 // With `ranks_all`, the list holds every rod by its rank.
 struct Listed {
-  const Batch& batch;
+  const GridBatch& batch;
   i64 list, rods;
   const i32* firsts;
   RODS_INLINE i32 rod(i32 rank) const { return batch.list_rods[list + rank]; }
@@ -267,7 +268,7 @@ struct Listed {
 };
 
 template <class Work>
-RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization, i32 snapshot,
+RODS_INLINE void with_row(const Plan& plan, const GridBatch& batch, i64 realization, i32 snapshot,
                           Work work) {
   const Status& status = batch.statuses[realization];
   const SnapshotContext now = {status.rods,
@@ -284,7 +285,7 @@ RODS_INLINE void with_row(const Plan& plan, const Batch& batch, i64 realization,
 }
 
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
-    grid_probes(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_probes(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
   i64* const near = SharedPool().take<i64>(0);
   const i32 near_slots = batch.row_is_shared ? plan.summed_slots : 0;
@@ -303,7 +304,7 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
 
 // One block for each realization.
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
-    grid_finish(const Plan plan, const Batch batch, const i32 snapshot) {
+    grid_finish(const Plan plan, const GridBatch batch, const i32 snapshot) {
   with_row(plan, batch, blockIdx.x, snapshot,
            [&](const SnapshotContext& now, const auto& rods, i64* record, i32 row_index) {
              i64* const row = record + i64(row_index) * plan.row_size;
@@ -315,7 +316,7 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
 }
 
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
-    grid_kick(const Plan plan, const Batch batch, const i32 kick) {
+    grid_kick(const Plan plan, const GridBatch batch, const i32 kick) {
   const Share share(batch);
   const auto keep = [&](i32 rod, FreePoint point) {
     const i64 i = share.rod_offset + rod;

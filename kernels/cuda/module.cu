@@ -1,8 +1,10 @@
-// Every CUDA kernel. gpu_rods/_engine/backends/cuda/source.py joins these headers into one text for
-// NVRTC.
+// Every CUDA kernel. gpu_rods/_engine/backends/cuda/source.py joins these headers into one text.
 #include "warp.cuh"
 #include "block.cuh"
 #include "grid.cuh"
 #include "records.cuh"
-#include "gibbs.cuh"
+#include "team.cuh"
+#include "../steps/all.h"
+#include "drawing.cuh"
+#include "admitting.cuh"
 #include "collisions.cuh"

@@ -16,12 +16,6 @@ struct Finished {
   i32 slice;  // the realizations that one thread or block takes
 };
 
-struct Injection {
-  i64* records;
-  const i64* injected;
-  i32 realizations;
-};
-
 struct DeviceSums {
   u64* words;
 
@@ -32,15 +26,6 @@ struct DeviceSums {
 };
 
 RODS_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
-
-// Before a Layer's row is filled. Each thread copies one slot.
-extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
-    record_injected(const Plan plan, const Injection injection) {
-  const i64 realization = thread_index() / plan.summed_slots;
-  if (realization >= injection.realizations) return;
-  const i64 slot = plan.injected_slot + thread_index() % plan.summed_slots;
-  injection.records[realization * record_size(plan) + slot] = injection.injected[thread_index()];
-}
 
 // Each thread takes one sum and a slice of the records, so neighbours read neighbouring entries.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)

@@ -15,10 +15,12 @@ struct Given {
   i64 first_given, stride;
 };
 
-// Where the host has done the kicks, each row of the record has its own lines for the same rods.
-struct Layer {
-  const double *y, *v;  // shaped as the given ones
-  const i64* injected;  // null, or (realization, summed slot): see `kicked` in kicks.h
+// Free points on their way out, as they are drawn. They are shaped as in a Given.
+struct Drawing {
+  i32* sizes;
+  double *y, *v;
+  i64 first;
+  i32 rows, width;
 };
 
 RODS_INLINE i32 given_count(const Plan& plan, const Given& given, u64 realization, i32 source) {

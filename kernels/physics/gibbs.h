@@ -57,54 +57,77 @@ RODS_INLINE Spot spot_after(const Plan& plan, i32 first, double number) {
   return {min(piece.left + max(number - piece.before, 0.0) * piece.mean_wait, piece.right), k};
 }
 
-// Puts the rods from `free` up to `stop`, and leaves `free` where the next one could come.
-template <class Next, class Put>
-RODS_INLINE i32 walk(const Plan& plan, double& free, double stop, Next& next, Put& put) {
-  const double a = plan.rod_length;
-  double x = free;
-  for (i32 rods = 0, k = 0;;) {
+enum GibbsStage : i32 { UNBEGUN, WALKING, ENDED };
+
+// All that a walk needs to go on after a pause. It begins as zeros.
+struct GibbsWalk {
+  double x, free;  // where it is, and where the next rod could come
+  double stop;     // the end of the ring, or the centre of the rod that covers the cut
+  i64 candidates;  // drawn so far, if the caller keeps count here
+  i32 rods, piece, stage;
+  i32 covering_piece;  // of that rod, or the number of pieces if there is none
+};
+
+// Puts the rods up to `stop`. False if it has paused.
+template <class Next, class Put, class Pauses>
+RODS_INLINE bool walk_on(const Plan& plan, GibbsWalk& walk, Next& next, Put& put, Pauses& pauses) {
+  const double a = plan.rod_length, stop = walk.stop;
+  double& x = walk.x;
+  for (i32& k = walk.piece;;) {
     k = next_piece(plan, k, [=](const GibbsPiece& passed) { return passed.right <= x; });
-    if (k == plan.piece_count || x >= stop) return rods;
+    if (k == plan.piece_count || x >= stop) return true;
     GibbsPiece piece = plan.pieces[k];
     x = max(x, piece.left);
     do {
+      if (pauses()) return false;
       const Candidate candidate = next();
       double centre = x + candidate.wait * piece.mean_wait;
       if (centre >= piece.right) {
         const double number = piece.before + (x - piece.left) * piece.rate + candidate.wait;
         const Spot spot = spot_after(plan, k + 1, number);
-        if (spot.piece == plan.piece_count) return rods;
+        if (spot.piece == plan.piece_count) return true;
         centre = spot.x, piece = plan.pieces[k = spot.piece];
       }
-      if (centre >= stop || rods == plan.capacity) return rods;
+      if (centre >= stop || walk.rods == plan.capacity) return true;
       x = centre;
-      if (is_kept(piece, centre, candidate.word)) put(rods++, centre, k), free = x = centre + a;
+      if (is_kept(piece, centre, candidate.word))
+        put(walk.rods++, centre, k), walk.free = x = centre + a;
     } while (x < piece.right && x < stop);
   }
 }
 
 // `next()` gives the candidates in turn, and `put(rod, centre, piece)` takes the rods. A ring may
-// put a rod again. Returns their number.
+// put a rod again. It returns once the walk has ENDED, or `pauses()` is true.
+template <class Next, class Put, class Pauses>
+RODS_INLINE void continue_gibbs(const Plan& plan, GibbsWalk& walk, Next next, Put put,
+                                Pauses pauses) {
+  const bool is_a_ring = plan.boundary == RING;
+  while (walk.stage != ENDED) {
+    if (walk.stage == UNBEGUN) {
+      Spot covering = {is_a_ring ? plan.start + plan.length : 1e300, plan.piece_count};
+      double free = is_a_ring ? plan.start : -1e300;
+      const double weight = is_a_ring ? as_share(next().word) * (1.0 + plan.last_candidates) : 0.0;
+      if (weight > 1.0) {
+        covering = spot_after(plan, 0, plan.pieces[plan.piece_count - 1].through - (weight - 1.0));
+        if (covering.piece == plan.piece_count) continue;
+        if (!is_kept(plan.pieces[covering.piece], covering.x, next().word)) continue;
+        free = covering.x - plan.length + plan.rod_length;
+      }
+      walk = {free, free, covering.x, walk.candidates, 0, 0, WALKING, covering.piece};
+    }
+    if (!walk_on(plan, walk, next, put, pauses)) return;
+    walk.stage = walk.free > walk.stop ? UNBEGUN : ENDED;
+    if (walk.stage == ENDED && walk.covering_piece < plan.piece_count && walk.rods < plan.capacity)
+      put(walk.rods++, walk.stop, walk.covering_piece);
+  }
+}
+
+// The whole walk at once. Returns the number of rods.
 template <class Next, class Put>
 RODS_INLINE i32 draw_gibbs(const Plan& plan, Next next, Put put) {
-  const bool is_a_ring = plan.boundary == RING;
-  for (;;) {
-    Spot covering = {is_a_ring ? plan.start + plan.length : 1e300, plan.piece_count};
-    double free = is_a_ring ? plan.start : -1e300;
-    const double weight = is_a_ring ? as_share(next().word) * (1.0 + plan.last_candidates) : 0.0;
-    const bool is_covered = weight > 1.0;
-    if (is_covered) {
-      covering = spot_after(plan, 0, plan.pieces[plan.piece_count - 1].through - (weight - 1.0));
-      if (covering.piece == plan.piece_count) continue;
-      if (!is_kept(plan.pieces[covering.piece], covering.x, next().word)) continue;
-      free = covering.x - plan.length + plan.rod_length;
-    }
-    const i32 rods = walk(plan, free, covering.x, next, put);
-    if (free > covering.x) continue;
-    if (!is_covered || rods == plan.capacity) return rods;
-    put(rods, covering.x, covering.piece);
-    return rods + 1;
-  }
+  GibbsWalk walk = {};
+  continue_gibbs(plan, walk, next, put, [] { return false; });
+  return walk.rods;
 }
 
 RODS_INLINE double free_point_of(const Plan& plan, double centre, i32 rank) {

@@ -194,10 +194,9 @@ struct Wave {
   RODS_INLINE Wave in_counts() const { return {real * 0x1p26, imaginary * 0x1p26}; }
 };
 
-// exp(-2πi frequency x). The series is good to 1e-10.
+// exp(-2πi turns). The series is good to 1e-10.
 template <class Real>
-RODS_INLINE Wave<Real> wave_at(const Plan& plan, double frequency, Real centre) {
-  const Real turns = (wrap(plan, centre) - plan.start) * frequency;
+RODS_INLINE Wave<Real> wave_of(Real turns) {
   const Real half = (turns - round_down(turns + 0.5)) * 3.141592653589793;
   const Real square = half * half;
   Real cosine = Real{} + 1.0, sine = cosine;
@@ -208,6 +207,11 @@ RODS_INLINE Wave<Real> wave_at(const Plan& plan, double frequency, Real centre) 
   }
   sine = sine * half;
   return {cosine * cosine - sine * sine, -(2.0 * (sine * cosine))};
+}
+
+template <class Real>
+RODS_INLINE Wave<Real> wave_at(const Plan& plan, double frequency, Real centre) {
+  return wave_of((wrap(plan, centre) - plan.start) * frequency);
 }
 
 // The probe `last`, and the one before it if that is a lower power. Two fit a GPU's registers.

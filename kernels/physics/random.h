@@ -5,7 +5,7 @@
 
 namespace rods {
 
-enum Purpose : u32 { COUNT, ROD, ROTATION, CANDIDATE, SHUFFLE };
+enum Purpose : u32 { COUNT, ROD, ROTATION, CANDIDATE, SHUFFLE, TIE };
 
 constexpr u64 BITS_OF_ONE = 0x3FF0000000000000ull;
 

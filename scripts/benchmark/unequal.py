@@ -8,10 +8,9 @@ from typing import Any
 
 import gpu_rods
 from gpu_rods import Config
-from gpu_rods._base.ordered_rods import Space
-from gpu_rods._engine.backends.cpu import best_library
-from gpu_rods._engine.backends.ordered.drawing import RodDrawer
-from gpu_rods._engine.old_collisions import Colliding, LibraryCollider
+from gpu_rods._engine.backends.machines import host_machine
+from gpu_rods._engine.loop import source_of
+from gpu_rods._engine.motions.collisions import Collisions
 from gpu_rods._engine.plan import make_plan
 
 from .timing import HERE, RESEARCH, heading, in_turns, ratio, row, seconds
@@ -57,12 +56,10 @@ def _ring(rods: int) -> Config:
 
 
 def _collisions_in(config: Config) -> int:
-    plan, counts, library = make_plan(config), [], best_library()
-    assert library
-    rods, space = RodDrawer(plan)(0, config.realizations), Space("ring", 0, 1)
-    moving = Colliding(rods, space, None, LibraryCollider(library), lambda n, _: counts.append(n))
-    moving.after(_TIME / config.cells.width)
-    return sum(counts)
+    machine = host_machine(make_plan(config))
+    motion = Collisions(machine, source_of(machine), 0, config.realizations)
+    motion.advance(_TIME)
+    return motion.collisions
 
 
 def _baseline(rods: int) -> float:

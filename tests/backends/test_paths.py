@@ -2,7 +2,8 @@
 
 import pytest
 
-from gpu_rods._engine.backends.cpu import CpuBackend, instruction_sets
+from gpu_rods._engine.backends.cpu import CpuBackend
+from gpu_rods._engine.backends.library import instruction_sets
 
 from ..configs import ALL_RODS, grid, kick, plan_of, trap
 from .cases import CASES, exactly

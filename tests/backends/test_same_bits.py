@@ -9,7 +9,7 @@ import pytest
 from gpu_rods._base.interruption import Cancelled
 from gpu_rods._base.sums.tally import Tally
 from gpu_rods._engine.backends.cuda import geometry
-from gpu_rods._engine.reference import ReferenceBackend
+from gpu_rods._engine.backends.reference import ReferenceBackend
 
 from ..configs import MODES, maxwell, plan_of, region, wall
 from .cases import CASES, SIZES

@@ -15,9 +15,9 @@ from gpu_rods._engine.backends import cuda, open_backend
 from gpu_rods._engine.backends.cuda import backend as cuda_backend
 from gpu_rods._engine.backends.cuda import device, fused
 from gpu_rods._engine.backends.cuda.backend import CudaBackend
+from gpu_rods._engine.backends.reference import ReferenceBackend
 from gpu_rods._engine.plan import make_plan
 from gpu_rods._engine.plan.cost import work_of_realization
-from gpu_rods._engine.reference import ReferenceBackend
 
 from ..backends.cases import exactly
 from ..configs import MODES, RECORDS, plan_of, trap, wall

@@ -252,7 +252,7 @@ class EmulatedCupy:
         self.homes, self.compiled, self.downloads, self._under_way = {}, [], [], {}
         self.before_launch = lambda device: None
         self.under_way = lambda: self._under_way.setdefault(threading.current_thread(), [])
-        self.waits = 0
+        self.waits, self.uploads, self.pools_freed = 0, [], 0
         self.stolen = 0  # memory that counts as free, but cannot be had
         self.cuda = SimpleNamespace(
             Device=lambda index: Device(self, index),
@@ -282,6 +282,10 @@ class EmulatedCupy:
     def get_default_memory_pool(self):
         return SimpleNamespace(free_all_blocks=lambda: None)
 
+    def get_default_pinned_memory_pool(self):
+        self.pools_freed += 1
+        return self.get_default_memory_pool()
+
     def empty(self, shape, dtype):
         size = shape * np.dtype(dtype).itemsize
         allocation = Allocation(self, size)
@@ -294,10 +298,22 @@ class EmulatedCupy:
         return array
 
     def asarray(self, a):
-        if a.dtype.names:
+        if isinstance(a, DeviceArray):
+            return a
+        if (a := np.asarray(a)).dtype.names:
             raise Refused("CuPy has no structured arrays")
-        array = self.empty(a.size, a.dtype)
-        array._view[:] = a
+        self.uploads.append(a.nbytes)
+        return self._allocated(a)
+
+    def ascontiguousarray(self, a):
+        """NumPy's results lie in the host's memory, so those for a kernel are moved."""
+        home = a._allocation
+        is_inside = home and 0 <= a.data.ptr - home.address < self.allocations[home.address]
+        return a if is_inside and a._view.flags.c_contiguous else self._allocated(a._view)
+
+    def _allocated(self, values):
+        array = self.empty(max(values.size, 1), values.dtype)[: values.size].reshape(values.shape)
+        array._view[...] = values
         return array
 
     def _memory(self):

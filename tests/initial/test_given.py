@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpu_rods
 from gpu_rods import InputError, State, theory
-from gpu_rods._engine.backends.cpu import sorting_order
+from gpu_rods._engine.backends.library import sorting_order
 
 from ..backends.cases import CASES
 from ..commands import assert_same_bits, snapshot, write_config

@@ -8,11 +8,9 @@ import xarray as xr
 
 import gpu_rods
 from gpu_rods import InputError, theory
-from gpu_rods._engine.backends import drawing
-from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._engine.backends import host_backend
 from gpu_rods._engine.plan import make_plan
 from gpu_rods._running.loading import load_run
-from gpu_rods._user.kicks import lines
 
 from ..configs import ALL_RODS, KICKED, SOME_RODS, discrete, grid, kick, named, region, wall
 from ..statistics import agrees, z_scores
@@ -78,13 +76,12 @@ def test_the_kernels_for_many_rods_have_the_same_bits(engine):
 @pytest.mark.parametrize("times", [STEPS, [0, 1.9]])
 @pytest.mark.parametrize("velocity", [None, discrete(-1, 1)])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_numpy_sorts_as_the_compiled_code_does(monkeypatch, boundary, velocity, times):
+def test_numpy_sorts_as_the_compiled_code_does(boundary, velocity, times):
     config = by("flip", times, boundary=boundary, region=[region(-5, 5, 20, velocity)])
     config |= {"rod_length": 0.025, "ensemble": "quenched" if velocity else "gibbs"}
     compiled = gpu_rods.sample(config, 4, kicks={"flip": flip})
-    for module in (lines, drawing):
-        monkeypatch.setattr(module, "best_library", lambda: None)
-    xr.testing.assert_equal(gpu_rods.sample(config, 4, kicks={"flip": flip}), compiled)
+    plain = gpu_rods.sample(config, 4, kicks={"flip": flip}, backend="reference")
+    xr.testing.assert_equal(plain, compiled)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

@@ -9,7 +9,7 @@ from gpu_rods import Config
 from gpu_rods._base.sums import wide
 from gpu_rods._base.sums.spans import OverlapError, Span, join, without
 from gpu_rods._base.sums.tally import Tally
-from gpu_rods._engine.reference import ReferenceBackend
+from gpu_rods._engine.backends.reference import ReferenceBackend
 
 from ..configs import MODES, estimates, plan_of, wall
 

@@ -14,8 +14,8 @@ import gpu_rods
 from gpu_rods import RunError
 from gpu_rods._base import resource_limits
 from gpu_rods._base.memory import memory_limit
+from gpu_rods._base.resource_limits import usable_cores
 from gpu_rods._engine.backends.base import Backend
-from gpu_rods._engine.backends.cpu import usable_cores
 from gpu_rods._running import saving
 from gpu_rods._running.batches import Batches
 from gpu_rods._running.stopping import Stopper

@@ -7,7 +7,7 @@ import xarray
 
 import gpu_rods
 from gpu_rods import InputError, RunError
-from gpu_rods._engine.reference import ReferenceBackend
+from gpu_rods._engine.backends.reference import ReferenceBackend
 from gpu_rods._store import Location, Writer
 from gpu_rods._store.result import Result
 

@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from rich import progress
 
 import gpu_rods
 from gpu_rods import InputError, State, theory
-from gpu_rods._engine.backends.ordered import progress
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import PHASE, given, grid, region

@@ -15,8 +15,9 @@ def check(
     """List the devices, and verify each backend against the reference."""
     from gpu_rods._engine.backends.check import compile_kernels, verify_backends
     from gpu_rods._running.loading import load_run
+    from gpu_rods._user.functions.options import on_device
 
-    lines = verify_backends(load_run) if arch is None else compile_kernels(arch)
+    lines = verify_backends(load_run, on_device) if arch is None else compile_kernels(arch)
     failed = False
     for line, passed in lines:
         print(line, flush=True)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from gpu_rods._base.errors import InputError, Lines, log
 from gpu_rods._base.streams import Forgiving
+from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._running.stopping import Stopper
 
 if TYPE_CHECKING:
@@ -143,7 +144,7 @@ def _summary(outcome: "Outcome") -> list[str]:
     result = outcome.result
     lines = [f"done        {result.progress_text()}, {result.plan.mean_rods:,.0f} rods each"]
     if outcome.realizations:
-        rate = outcome.realizations * result.plan.rod_snapshots / outcome.seconds
+        rate = outcome.realizations * rod_snapshots(result.plan) / outcome.seconds
         lines.append(f"backend     {outcome.backend}")
         lines.append(
             f"throughput  {rate / 1e6:,.1f} million rod-snapshots/s for {outcome.seconds:.2f} s"

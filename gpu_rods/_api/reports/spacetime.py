@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import SubFigure
 from xarray import Dataset
 
-from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._engine.backends import host_backend
 from gpu_rods._model.input.setup import extent
 from gpu_rods._observables.comparison.theories import Theories
 from gpu_rods._observables.config import gas_alone

@@ -66,7 +66,7 @@ def run_sweep(
     stores = {k: None if output is None else store_of(output, grid, k) for k in grid.places}
     results: dict[Place, Result] = {}
     progress = _WholeProgress(display)
-    with surroundings(), _each_warning_once():
+    with surroundings(), options.hardware.alone(), _each_warning_once():
         try:
             for place, draft in drafts.items():
                 display.preparing("checking the points")

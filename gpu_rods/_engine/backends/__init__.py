@@ -1,18 +1,32 @@
 """Choose a backend. Each turns a plan and a range of realizations into the same Tally."""
 
+import sys
 from collections.abc import Sequence
+from functools import partial
 
 from gpu_rods._base.errors import InputError, RunError, log
-from gpu_rods._model.input.dynamics import is_ordered
+from gpu_rods._base.resource_limits import usable_cores
 
 from ..plan import Plan
+from ..plan.cost import why_no_gpu
+from . import library
 from .base import Backend, Unavailable, UnusableGpu, WrongBits
+from .cpu import CpuBackend
+from .large_products import LargeProductsBackend, has_large_products
+from .looping import LoopBackend
+from .machines import CpuMachine, ReferenceMachine
+from .reference import ReferenceBackend
 
 
 def open_backend(
-    plan: Plan, name: str, threads: int | None, device: int | None, is_local: bool = False
+    plan: Plan,
+    name: str,
+    threads: int | None,
+    device: int | None,
+    is_local: bool = False,
+    realizations: int | None = None,
 ) -> Backend:
-    """Only "auto" ever falls back, and then it says why.
+    """Only "auto" ever falls back, and then it says why. It weighs so many `realizations`.
 
     `is_local` promises that its tallies will only be added to a run's, in this process.
     """
@@ -23,6 +37,11 @@ def open_backend(
         except Unavailable as error:
             raise InputError(f"backend: cannot use {name}: {error}") from None
     try:
+        count = plan.requests.setup.realizations if realizations is None else realizations
+        if library.best_library() and (
+            no_gain := why_no_gpu(plan, count, threads or usable_cores())
+        ):
+            raise Unavailable(no_gain)
         backend = _open_any_gpu(plan)
         log.info("backend auto chose %s, because a GPU is present", backend.description)
         if (count := gpu_count()) > 1:
@@ -42,6 +61,11 @@ def open_backend(
     return backend
 
 
+def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
+    """The quickest that needs no GPU, for small jobs."""
+    return _open(plan, "cpu" if library.best_library() else "reference", threads, None)
+
+
 def gpu_count() -> int:
     from .cuda.device import device_count
 
@@ -49,6 +73,11 @@ def gpu_count() -> int:
         return device_count()
     except Unavailable as error:
         raise InputError(f"backend: cannot use cuda: {error}") from None
+
+
+def release_gpus() -> None:
+    if cuda := sys.modules.get(f"{__name__}.cuda.device"):
+        cuda.release_memory()
 
 
 def open_gpus(plan: Plan, wanted: Sequence[int]) -> dict[int, Backend]:
@@ -86,19 +115,15 @@ def _open(
         from .cuda import open_checked
 
         return open_checked(plan, device or 0)
-    if is_ordered(plan.requests.setup):
-        from .cpu import best_instruction_set, load_library
-        from .ordered import OrderedBackend
-
-        if name == "cpu":
-            return OrderedBackend(plan, load_library(best_instruction_set()), threads)
-        return OrderedBackend(plan, None)
-    if name == "cpu":
-        from .cpu import CpuBackend
-        from .large_products import LargeProductsBackend, has_large_products
-
-        is_large = is_local and has_large_products(plan)
-        return (LargeProductsBackend if is_large else CpuBackend)(plan, threads)
-    from ..reference import ReferenceBackend
-
-    return ReferenceBackend(plan)
+    another = partial(_open, name=name, threads=threads, device=None)
+    if name == "reference":
+        return (
+            LoopBackend(ReferenceMachine(plan), 1, another)
+            if plan.takes_loop
+            else ReferenceBackend(plan)
+        )
+    if plan.takes_loop:
+        machine = CpuMachine(plan, library.load_library(library.best_instruction_set()))
+        return LoopBackend(machine, threads, another)
+    is_large = is_local and has_large_products(plan)
+    return (LargeProductsBackend if is_large else CpuBackend)(plan, threads)

@@ -1,91 +1,23 @@
-"""The C++ backend: loads the best library for this processor and hands it the plan."""
+"""The fused kernels in C++."""
 
-import ctypes
-import importlib.util
 import weakref
-from functools import cache
 
 import numpy as np
 
-from gpu_rods._base.arrays import Floats, Integers, Words
-from gpu_rods._base.c_structs import c_struct, constants, enum_members
+from gpu_rods._base.arrays import Integers, Words
+from gpu_rods._base.c_structs import constants, enum_members
 from gpu_rods._base.errors import RunError
 from gpu_rods._base.interruption import Cancelled
 from gpu_rods._base.memory import memory_limit, require_memory
-from gpu_rods._base.resource_limits import core_limits
+from gpu_rods._base.resource_limits import usable_cores
 
 from ..plan import GivenPoints, Plan
-from .base import Backend, Unavailable
+from . import library
+from .base import Backend
+from .machines import CpuMachine
 
 _BYTES_PER_ROD, _BYTES_PER_KICKED_ROD, _BYTES_PER_FEATURE = 80, 100, 5120
 _BYTES_PER_GIVEN_ROD = 48
-_DONE, _CANCELLED = 0, 1
-_PACKED = ("Plan", "Given", "Lines", "Collisions", "UnequalRods", "MovedRods")
-_REBUILD = "install a C++ compiler (g++ or clang++) and reinstall gpu-rods"
-
-
-@cache
-def load_library(instruction_set: str) -> ctypes.CDLL:
-    spec = importlib.util.find_spec(f"{__package__}.lib_{instruction_set}")
-    if spec is None:
-        raise Unavailable(f"the C++ kernels were not built; {_REBUILD}")
-    try:
-        library = ctypes.CDLL(spec.origin)
-    except OSError as error:
-        raise Unavailable(f"the C++ kernels do not load ({error}); {_REBUILD}") from None
-    if library.rods_plan_size() != sum(c_struct(k).itemsize for k in _PACKED):
-        raise Unavailable("the C++ kernels are out of date; reinstall gpu-rods")
-    pointer, count = ctypes.c_void_p, ctypes.c_uint64
-    library.rods_open.argtypes, library.rods_open.restype = [pointer, ctypes.c_int], pointer
-    library.rods_run.argtypes = [pointer, count, count, pointer, pointer, pointer]
-    library.rods_draw.argtypes = library.rods_run.argtypes
-    library.rods_kick_lines.argtypes = [pointer, pointer, ctypes.c_double]
-    library.rods_kick_lines.restype = ctypes.c_double
-    library.rods_sort_lines.argtypes = [pointer, ctypes.c_double]
-    library.rods_use_threads.argtypes = [pointer, ctypes.c_int]
-    library.rods_count_paths.argtypes = [pointer, pointer]
-    library.rods_sort_rows.argtypes = [pointer, count, ctypes.c_int, pointer]
-    library.rods_collect.argtypes = [pointer, pointer, count, count, pointer, ctypes.c_int]
-    library.rods_add_products.argtypes = [pointer, pointer, ctypes.c_int, pointer, ctypes.c_int]
-    library.rods_collide.argtypes = [pointer]
-    library.rods_move_lengths.argtypes = [pointer, ctypes.c_double]
-    library.rods_measure.argtypes = [pointer, pointer, pointer]
-    library.rods_reduce.argtypes = [pointer, pointer, ctypes.c_int, pointer]
-    library.rods_cancel.argtypes = library.rods_close.argtypes = [pointer]
-    return library
-
-
-def instruction_sets() -> list[str]:
-    """Those that were built and that this processor has, the best last."""
-    names = ("portable", "avx2", "avx512")[: 1 + load_library("portable").rods_cpu_level()]
-    return [name for name in names if importlib.util.find_spec(f"{__package__}.lib_{name}")]
-
-
-def best_instruction_set() -> str:
-    return instruction_sets()[-1]
-
-
-@cache
-def best_library() -> ctypes.CDLL | None:
-    """For the work on the host that every backend shares. None if there was no compiler."""
-    try:
-        return load_library(best_instruction_set())
-    except Unavailable:
-        return None
-
-
-def sorting_order(x: Floats) -> Integers:
-    """Of each row, as indices of the flattened array. It is stable, and puts NaN last."""
-    if library := best_library():
-        order = np.empty(x.shape, np.int64)
-        if library.rods_sort_rows(x.ctypes.data, *x.shape, order.ctypes.data) != _DONE:
-            raise MemoryError
-        return order
-    return np.argsort(x, axis=1, kind="stable") + x.shape[1] * np.arange(len(x))[:, None]
-
-
-def usable_cores() -> int:
-    return min(core_limits())
 
 
 class CpuBackend(Backend):
@@ -93,10 +25,10 @@ class CpuBackend(Backend):
     left_out: tuple[str, ...] = ()  # sections that the threads never touch
 
     def __init__(self, plan: Plan, threads: int | None, instruction_set: str | None = None) -> None:
-        self._engine = None
+        instruction_set = instruction_set or library.best_instruction_set()
+        self._engine, self._library = None, library.load_library(instruction_set)
+        self.machine = CpuMachine(plan, self._library)
         super().__init__(plan)
-        instruction_set = instruction_set or best_instruction_set()
-        self._library = load_library(instruction_set)
         self.width = self._threads = _threads_that_fit(plan, threads, self.left_out)
         if self.width > 1:  # enough to repay starting the threads, and to keep each one busy
             self.given_at_once = self.width * max(2 * self.given_at_once, plan.capacity)
@@ -129,12 +61,10 @@ class CpuBackend(Backend):
         address = None if records is None else records.ctypes.data
         packed = initial.packed(lambda array: array.ctypes.data) if initial else None
         given = None if packed is None else packed.ctypes.data
-        layers = initial.packed_layers() if initial and initial.layers else None
-        later = None if layers is None else layers.ctypes.data
-        status = self._library.rods_run(self._engine, start, stop, given, later, address)
-        if status == _CANCELLED:
+        status = self._library.rods_run(self._engine, start, stop, given, address)
+        if status == library.CANCELLED:
             raise Cancelled
-        if status != _DONE:
+        if status != library.DONE:
             raise RunError("out of memory; use fewer --threads, or close other programs")
 
     def collect(self) -> Words:

@@ -13,46 +13,25 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gpu_rods._base.sums.tally import Tally
-from gpu_rods._model.input.dynamics import is_ordered
 
 from ..plan import FIRST_TRIAL, Plan
 from ..plan.cost import work_of_realization
-from ..reference import ReferenceBackend
-from .base import Backend, Unavailable
-from .cpu import CpuBackend, best_library
-from .ordered import OrderedBackend
+from ..plan.frozen import pilot_size
+from . import host_backend
+from .base import Backend
 
-_LONG_WORK = 1e9  # some seconds of one core
-# These are part of the store's format: every shard and seed of a config must find the same pilot.
-_ROD_SNAPSHOTS, _LEAST, _MOST = 2_000_000, 2, 4096
-
-
-def host_backend(plan: Plan, threads: int | None = 1) -> Backend:
-    """The quickest that needs no GPU, for small jobs."""
-    if is_ordered(plan.requests.setup):
-        return OrderedBackend(plan, best_library(), threads)
-    try:
-        return CpuBackend(plan, threads)
-    except Unavailable:
-        return ReferenceBackend(plan)
+_LONG_WORK = 5e8  # some seconds of one core, for the least pilot
 
 
 def run_pilot(plan: Plan, open_backend: Callable[[Plan], Backend] = host_backend) -> Tally:
-    work = (
-        plan.capacity * (plan.ranking_passes + plan.host_kicks)
-        + plan.reductions.power_sum_count
-        + 1
-        + int(plan.collisions)
-    )
-    count = min(max(_ROD_SNAPSHOTS // work, _LEAST), _MOST)
     # Each wave is computed afresh, as it was for the stores that new shards must merge with.
     waves = plan.probes.waves.copy()
     waves["power"] = 1
     sampling = plan.sampling.replace(seed_low=0, seed_high=0)
     plan = replace(plan, sampling=sampling, probes=plan.probes.replace(waves=waves))
-    return open_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + count)
+    return open_backend(plan).tally(FIRST_TRIAL, FIRST_TRIAL + pilot_size(plan))
 
 
 def is_a_long_pilot(plan: Plan) -> bool:
-    """Whether it is worth starting a GPU for."""
-    return _LEAST * work_of_realization(plan) > _LONG_WORK
+    """Whether it is worth starting a GPU for. Two realizations' collisions never are."""
+    return not plan.collisions and work_of_realization(plan) > _LONG_WORK

@@ -23,7 +23,7 @@ _MAX_PARTS_BY_HAND = 32  # more come from a table or a profile
 
 
 def bounds_of(
-    config: Setup, sources: list[Source], capacity: int, kicks: Kicks
+    config: Setup, sources: list[Source], capacity: int, kicks: Kicks, is_steep: bool
 ) -> tuple[Bounds, list[str]]:
     """Also what the user should know of the fields' precision."""
     speed, typical = speeds_of(sources)
@@ -39,13 +39,14 @@ def bounds_of(
         )
     bits, top, likely = _USUAL_BITS if speed < 100 * typical else _FINE_BITS, speed, speed
     total = kicks.total
-    if has_sampler(config) or any(kicks.functions):
+    is_limited = is_steep or any(kicks.functions)
+    if has_sampler(config) or is_limited:
         likely = top = speed = max(speed, config.max_speed or 0)
         bits = _FINE_BITS
         if typical == math.inf:
             typical = top / _AT_REST
             spreads = np.array(charges_at(typical))
-    if any(kicks.functions):
+    if is_limited:
         total = len(kicks) * top / 4  # each of them may turn a rod round
     elif kicks:
         packed = config.rod_length * capacity
@@ -75,8 +76,13 @@ def bounds_of(
     return bounds, cautions
 
 
-def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
-    """Bound how often a free point or tracer crosses the box or ring."""
+def rounded_up(size: float) -> float:
+    """A power of two. The factor keeps round numbers, and their roundings, away from a step."""
+    return math.copysign(math.ldexp(1, math.frexp(1.3 * size)[1]), size) if size else 0.0
+
+
+def most_laps(config: Setup, capacity: int, top_speed: float, packed: float | None = None) -> int:
+    """Bound how often a free point or tracer crosses the box or ring. The rods fill `packed`."""
     reach = top_speed * config.times[-1]
     start, stop = extent(config)
     farthest = max(abs(start - config.cells.start), abs(stop - config.cells.start))
@@ -87,7 +93,7 @@ def most_laps(config: Setup, capacity: int, top_speed: float) -> int:
         )
     if config.boundary == "line":
         return 0
-    free_length = stop - start - config.rod_length * capacity
+    free_length = stop - start - (config.rod_length * capacity if packed is None else packed)
     if free_length <= 0 or reach * (capacity + 1) > 2**50 * free_length:
         raise InputError(
             f"times: the {config.boundary} leaves so little room that the windings up to "

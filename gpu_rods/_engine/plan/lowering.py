@@ -24,15 +24,18 @@ from gpu_rods._observables.probes.products import Pilot, Products
 from gpu_rods._observables.probes.requests import Requests
 
 from .bounds import bounds_of, most_laps
+from .care import care_for
 from .door import Supply
 from .edges import EdgeTables
 from .faults import Fault
+from .frozen import collisions_of
 from .kicks import kick_tables
-from .ordered import expected_collisions, ordered_bounds
-from .plan import Boundary, Part, Plan
+from .plan import Boundary, Part, Plan, takes_loop
 from .records import RecordLayout, probe_tables, record_sections, reduction_tables
+from .steep import are_steep, starting_speed
 from .tables import for_given_states, sampling_tables
 from .touching import has_fixed_beams, separation_of
+from .unequal import unequal_bounds
 
 # Every sum over a batch stays below this, so a product of k of them fits k words.
 _SUM_LIMIT = 2**62
@@ -59,18 +62,28 @@ def make_plan(
     kicks = Kicks.of(config, as_written=Fault.LATE_KICKS in faults)
     _, capacity, mean_rods = rod_counts(config)
     ordered = is_ordered(config)
-    bounds, cautions = (ordered_bounds if ordered else bounds_of)(config, sources, capacity, kicks)
+    is_steep = Fault.STEEP not in faults and are_steep(config, sources, capacity, kicks)
+    is_looped = takes_loop(config, kicks, is_steep)
+    find_bounds = unequal_bounds if ordered else bounds_of
+    bounds, cautions = find_bounds(config, sources, capacity, kicks, is_steep)
     cautions += filter(None, [short_ring_caution(config, sources)])
     cautions += pattern_cautions(config, sources)
     may_refine = not (ordered or Fault.COARSE in faults)
     requests = Requests(config, bounds, may_refine=may_refine, cautions=cautions)
     separation = 0.0 if ordered else separation_of(config, sources, kicks, bounds.likely_speed)
-    if (config.initial or has_fixed_beams(sources)) and not (ordered or Fault.LATE_KICKS in faults):
+    if (config.initial or has_fixed_beams(sources)) and not (
+        is_looped or Fault.LATE_KICKS in faults
+    ):
         kicks = kicks.joined(config.times)
     for observable in (*observables_of(config), *further):
         observable.request(config, requests)
     fastest = max([requests.bounds.speed, *(abs(tracer[0]) for tracer in requests.tracers)])
-    batch_limit = _batch_limit(requests, 0 if ordered else most_laps(config, bounds.rods, fastest))
+    laps = (
+        bounds.laps * requests.counts_passages
+        if ordered
+        else most_laps(config, bounds.rods, fastest)
+    )
+    batch_limit = _batch_limit(requests, laps)
     layout = _layout(requests)
     record = RecordLayout.of(requests).record_size
     advice = "use fewer times, or fewer rods for functions and samples"
@@ -82,9 +95,7 @@ def make_plan(
 
     cells, (start, stop) = config.cells, extent(config)
     snapshots = _snapshots(config, sources, laws, exact_ranks=record > 0)
-    # One function among the kicks takes all of them out of the kernels.
-    host_kicks = len(kicks) * (ordered or any(kicks.functions))
-    snapshots["kicks"] = 0 if host_kicks else kicks.through(np.array([0, *config.times]))
+    snapshots["kicks"] = 0 if is_looped else kicks.through(np.array([0, *config.times]))
     space = Part(
         "Space",
         rod_length=config.rod_length / cells.width,
@@ -99,14 +110,16 @@ def make_plan(
     parts = (space, sampling, schedule, _binning(requests, layout))
     edges = EdgeTables()
     kicking = kick_tables(kicks, cells, edges)
-    kicking = kicking.replace(kicks=kicking.kicks[host_kicks:])
+    kicking = kicking.replace(kicks=kicking.kicks[: 0 if is_looped else None])
     probes = probe_tables(requests, edges)
 
     def plan_for(requests: Requests, layout: Layout, pilots: Mapping[str, Pilot]) -> Plan:
         reductions = reduction_tables(requests, layout, pilots)
         tables = (*parts, kicking, probes, reductions)
-        plan = Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, supply, host_kicks)
-        return replace(plan, collisions=expected_collisions(config, sources, mean_rods))
+        moments = (*[0.0] * probes.first_row, *config.times)
+        care = care_for(config, sources, capacity, starting_speed(config, sources))
+        loop = kicks, moments, care, is_steep, supply, collisions_of(config, mean_rods)
+        return Plan(*tables, layout, mean_rods, batch_limit, requests, pilots, *loop)
 
     products = [item for item in requests.reductions.values() if isinstance(item, Products)]
     if pilots is None or (callable(pilots) and not products):

@@ -6,6 +6,7 @@ Lengths are in cell widths, measured from the left edge of the first cell.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,10 +15,14 @@ from gpu_rods._base.arrays import Array, Integers, Words
 from gpu_rods._base.c_structs import c_struct, constants, pack
 from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Layout, Tally
+from gpu_rods._model.gas.kicks import Kicks
+from gpu_rods._model.input import Setup
+from gpu_rods._model.input.dynamics import is_ordered
 from gpu_rods._observables.probes import Requests
 from gpu_rods._observables.probes.products import Pilot
 
-from .door import Supply
+from .care import Care
+from .door import Supply, UsersStates
 
 
 class Boundary(IntEnum):
@@ -52,6 +57,11 @@ class Part:
         )
 
 
+def takes_loop(config: Setup, kicks: Kicks, is_steep: bool) -> bool:
+    """Otherwise the fused kernels are a shortcut to the same bits."""
+    return is_ordered(config) or any(kicks.functions) or is_steep
+
+
 class RareSampling(Protocol):
     """Rare events are sampled beside the plain realizations, through the same backend."""
 
@@ -78,10 +88,15 @@ class Plan:
     # What the sums mean. No kernel looks at these.
     requests: Requests
     pilots: Mapping[str, Pilot]
+    # For the loop over time, in the config's units.
+    kicks: Kicks
+    moments: tuple[float, ...]  # the time of each row of a record
+    care: Care
+    is_steep: bool  # whether max_speed bounds the kicks by profile, and not their sum
     supply: Supply | None = None
-    host_kicks: int = 0  # those that the supply does, and not the kernels
     collisions: float = 0.0  # roughly, in one realization, if they are taken one by one
     rare: RareSampling | None = None
+    has_speed_limit: bool = True  # not in the trial that finds one
 
     @property
     def capacity(self) -> int:
@@ -97,19 +112,34 @@ class Plan:
         return self.schedule.snapshot_count
 
     @property
-    def rod_snapshots(self) -> float:
-        """The work in one realization. A kick counts as a time."""
-        return self.mean_rods * (self.ranking_passes + self.host_kicks)
+    def takes_loop(self) -> bool:
+        return takes_loop(self.requests.setup, self.kicks, self.is_steep)
 
     @property
-    def work(self) -> float:
-        """In rod-snapshots, of which a collision costs several."""
-        return self.rod_snapshots + 8 * self.collisions
+    def source(self) -> UsersStates | None:
+        return self.supply.states if self.supply else None
 
     @property
-    def ranking_passes(self) -> int:
-        """How often a realization's rods are ranked."""
-        return self.times * (2 if self.probes.unkicked_slot else 1) + self.kicking.kick_count
+    def is_given(self) -> bool:
+        return self.requests.setup.initial is not None
+
+    @property
+    def has_code_on_device(self) -> bool:
+        return bool(
+            self.requests.forms_on_device or (self.supply and self.supply.has_code_on_device)
+        )
+
+    @cached_property
+    def speed_limit(self) -> float:
+        """No action may take a rod past it."""
+        config = self.requests.setup
+        limit = config.max_speed if is_ordered(config) else self.requests.bounds.speed
+        return min(limit, 1e29) if limit and self.has_speed_limit else 1e29
+
+    @cached_property
+    def limits_profile_kicks(self) -> bool:
+        """The bounds of unequal rods allow for all those kicks, unless they are steep."""
+        return self.is_steep or (any(self.kicks.functions) and not is_ordered(self.requests.setup))
 
     @property
     def rows(self) -> int:

@@ -1,6 +1,5 @@
 """A kick changes each velocity by dv(centre), and moves the start of its line to match."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ def kicked(plan: Plan, rods: FreePoints, kick: np.void, injected: Integers) -> F
     """What the kick adds to the probes of passages has not passed, and goes into `injected`."""
     state = move(plan, rods, kick["time"])
     v = rods.v + state.direction * change_at(plan, kick["profile"], state.x)
-    return with_velocities(plan, rods, state, v, injected)
+    return _with_velocities(plan, rods, state, v, injected)
 
 
 def change_at(plan: Plan, number: int, x: Floats) -> Floats:
@@ -27,7 +26,7 @@ def change_at(plan: Plan, number: int, x: Floats) -> Floats:
     return ramp["value"] + ramp["slope"] * (x - ramp["start"])
 
 
-def with_velocities(
+def _with_velocities(
     plan: Plan, rods: FreePoints, state: RankedRods, v: Floats, injected: Integers
 ) -> FreePoints:
     momentum, energy = rounded_charges(plan, v, rods.dither)
@@ -41,27 +40,6 @@ def with_velocities(
         injected += _passages(plan, after, replace(state, laps=laps, direction=direction))
         injected -= _passages(plan, rods, state)
     return after
-
-
-def as_passed(plan: Plan, pieces: Integers) -> Integers:
-    """From each piece's own charge, as the kernels hold it, to that right of each edge."""
-    passed = pieces.copy()
-    for beyond in _right_of_edges(plan, passed):
-        beyond[...] = np.cumsum(beyond[:, ::-1], axis=1)[:, ::-1]
-    return passed
-
-
-def as_pieces(plan: Plan, passed: Integers) -> Integers:
-    pieces = passed.copy()
-    for beyond in _right_of_edges(plan, pieces):
-        beyond[:, :-1] = beyond[:, :-1] - beyond[:, 1:]
-    return pieces
-
-
-def _right_of_edges(plan: Plan, row: Integers) -> Iterator[Integers]:
-    for probe in plan.probes.bins[plan.probes.bins["counts_passages"] > 0]:
-        for channel in range(plan.binning.velocity_cells if probe["by_velocity"] else 3):
-            yield row[:, probe["slot"] + channel * (probe["edges"] + 1) + 1 :][:, : probe["edges"]]
 
 
 def _laps(plan: Plan, rods: FreePoints, state: RankedRods) -> Integers:

@@ -16,8 +16,8 @@ _LOW = np.uint64(0xFFFFFFFF)
 class Purpose(IntEnum):
     """The random streams. kernels/physics/random.h says what each one numbers."""
 
-    COUNT, ROD, ROTATION, CANDIDATE, SHUFFLE = (
-        constants()[name] for name in ("COUNT", "ROD", "ROTATION", "CANDIDATE", "SHUFFLE")
+    COUNT, ROD, ROTATION, CANDIDATE, SHUFFLE, TIE = (
+        constants()[name] for name in ("COUNT", "ROD", "ROTATION", "CANDIDATE", "SHUFFLE", "TIE")
     )
 
 

@@ -121,8 +121,7 @@ def _free_points(
     owner, origin, index = _numbering(counts)
     if word is None:
         word = draw(plan, realizations[owner], Purpose.ROD, index)[1]
-    # Random rounding keeps the mean exact, even when all rods share one velocity.
-    dither = ((word & 0xFFF) + 0.5) / 4096 - 0.5
+    dither = dither_from(word)
     momentum, energy = rounded_charges(plan, v, dither)
     return FreePoints(
         number=realizations,
@@ -138,6 +137,11 @@ def _free_points(
         momentum=momentum,
         energy=energy,
     )
+
+
+def dither_from(word: Words) -> Floats:
+    """Random rounding keeps the mean exact, even when all rods share one velocity."""
+    return ((word & 0xFFF) + 0.5) / 4096 - 0.5
 
 
 def rotations(plan: Plan, start: int, stop: int) -> Floats:

@@ -43,6 +43,13 @@ class Kicks:
     def __len__(self) -> int:
         return len(self.times)
 
+    @cached_property
+    def repeated_times(self) -> frozenset[float]:
+        return frozenset(self.times[1:][self.times[1:] == self.times[:-1]].tolist())
+
+    def function_of(self, which: int) -> str | None:
+        return self.functions[which] if self.functions else None
+
     def through(self, times: Floats | float) -> Integers:
         """How many have acted. An output at the time of a kick is taken just after it."""
         return np.asarray(np.searchsorted(self.times, times, side="right"))
@@ -53,8 +60,6 @@ class Kicks:
         Where two free points coincide, the rounding of one kick may swap their ranks, and the
         next kick would then go to the wrong rod.
         """
-        if any(self.functions):  # the host ranks only once for all the kicks of one time
-            return self
         places = find_times(self.times, outputs)
         times = np.where(places < 0, self.times, np.array(outputs)[places])
         repeats = np.append(False, are_same_time(times[1:], times[:-1]) & (times[1:] > 0))

@@ -40,6 +40,11 @@ def is_ordered(config: "Setup") -> bool:
     return needs_collisions(config) or has_lengths(config)
 
 
+def streams_freely(config: "Setup") -> bool:
+    """Whether nothing but the other rods ever changes a rod's momentum."""
+    return config.boundary == "line" and not (config.kick or config.trap)
+
+
 def oddity_of(config: "Setup") -> str:
     """What takes an ordered gas away from the usual mapping, in the config's words."""
     return "[trap]" if config.trap else "masses" if has_masses(config) else "unequal lengths"

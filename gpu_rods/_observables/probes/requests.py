@@ -18,6 +18,7 @@ from gpu_rods._base.sums.floats import WIDTHS
 from gpu_rods._base.sums.tally import Section
 from gpu_rods._base.variables import CHARGES
 from gpu_rods._model.input import Setup
+from gpu_rods._model.input.dynamics import is_ordered, streams_freely
 from gpu_rods._model.input.setup import component_names, extent
 from gpu_rods._model.input.types import Cells
 
@@ -63,6 +64,7 @@ class Requests:
     host_forms: dict[str, Any] = field(
         default_factory=dict
     )  # what each of users' functions returns
+    forms_on_device: set[str] = field(default_factory=set)
     # Where the rods' own charges are too coarse, the probes `between` and `passed` round anew.
     may_refine: bool = True
     fine_scales: dict[str, ChargeScales] = field(default_factory=dict)
@@ -241,7 +243,7 @@ class Requests:
             (rods + 1) * 2**self.bounds.charge_bits * max(each), self.has_tagged_rods << TAGGED_BITS
         )
         for probe, scales in self.fine_scales.items():
-            counts = np.multiply(scales, charges_at(self.bounds.speed))
+            counts = np.multiply(scales, self.bounds.charges or charges_at(self.bounds.speed))
             counts *= self._passages_each(self.bounds.laps) if probe == "passed" else 1
             largest = max(largest, (rods + 1) * math.ceil(counts.max()))
         in_a_box = self.setup.boundary == "box"
@@ -261,7 +263,10 @@ class Requests:
     ) -> tuple[list[float], list[float]]:
         """The units and steps of a probe's three charges."""
         bounds, scales, steps = self.bounds, self.bounds.scales, self._charge_steps
-        if self.may_refine and finest != scales and set(bounds.too_coarse(scales)) & set(charges):
+        # Unequal rods are rounded anew at each kick and collision, and those errors would add up.
+        must = probe == "passed" and is_ordered(self.setup) and not streams_freely(self.setup)
+        helps = finest != scales and set(bounds.too_coarse(scales)) & set(charges)
+        if must or (self.may_refine and helps):
             self.fine_scales[probe] = scales = finest
             steps = [1, *np.multiply(scales, charges_at(bounds.likely_speed))]
         for k in (k for k in bounds.too_coarse(scales) if k in charges):

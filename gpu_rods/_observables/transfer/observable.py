@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from gpu_rods._base.sums.moments import stack
 from gpu_rods._base.variables import CHARGES, Variables, coordinates
 from gpu_rods._model.input import Setup
+from gpu_rods._model.input.dynamics import needs_collisions, streams_freely
 from gpu_rods._model.input.setup import extent
 from gpu_rods._model.input.types import ConfigTable, Numbers, require_distinct
 
@@ -31,6 +32,11 @@ class TransferSection(ConfigTable):
     def _check_positions(self) -> Self:
         require_distinct("positions", self.positions)
         return self
+
+
+def _is_resolved(config: Setup) -> bool:
+    """A velocity is carried past a point only if collisions hand it on whole, and it stays."""
+    return not needs_collisions(config) or streams_freely(config)
 
 
 class Transfer(Observable):
@@ -59,23 +65,21 @@ class Transfer(Observable):
                     f"choose points between {start + margin:g} and {stop - margin:g}"
                 )
 
-    def leans_on_the_mapping(self, config: Setup) -> str:
-        is_free = config.boundary == "line" and not (config.kick or config.trap)
-        return (
-            ""
-            if is_free
-            else "only free points of one length tell what walls, turns and forces add"
-        )
-
     def request(self, config: Setup, requests: Requests) -> None:
         positions, advice = self.wanted(config).positions, "use fewer times or transfer.positions"
         passed = requests.charges_passed(positions)
         requests.powers("transfer", passed, 8, advice)
-        if config.velocity_cells:
+        if config.velocity_cells and _is_resolved(config):
+            if needs_collisions(config):
+                requests.cautions.append(
+                    "transfer_by_velocity: unequal masses change their velocities as they collide, "
+                    "so this is the change in the rods right of each point, and not what has passed"
+                )
             resolved = requests.numbers_passed(positions).per(config.velocity_cells.width)
             requests.powers("resolved", resolved, 2, f"{advice}, or wider velocity_cells")
         (start, stop), bounds = extent(config), requests.bounds
-        turns = bounds.speed * config.times[-1] / (stop - start) if config.boundary == "ring" else 0
+        speed = bounds.likely_speed if needs_collisions(config) else bounds.speed
+        turns = speed * config.times[-1] / (stop - start) if config.boundary == "ring" else 0
         spread = 32 + 16 * math.sqrt(bounds.rods) * (1 + turns)  # 8 deviations on each side
         requests.histogram("histogram", passed[:, 0], spread, f"{advice}, or shorter times")
 
@@ -90,7 +94,7 @@ class Transfer(Observable):
         cumulants = stack(sums.cumulants("transfer"))
         variables |= cumulants.variables("transfer_cumulant", "time position charge order")
         variables |= histogram.variables("transfer_histogram", "time position transferred")
-        if config.velocity_cells:
+        if config.velocity_cells and _is_resolved(config):
             variables |= sums.mean("resolved").variables("transfer_by_velocity", "time position v")
         return variables
 

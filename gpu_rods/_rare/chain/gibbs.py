@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_rods._base.arrays import Array, Floats, Integers
-from gpu_rods._engine.backends.cpu import sorting_order
-from gpu_rods._engine.backends.drawing import drawn_points
+from gpu_rods._engine.backends.library import sorting_order
+from gpu_rods._engine.backends.machines import host_machine
 from gpu_rods._engine.plan import Boundary, Plan
 from gpu_rods._model.gas import exact_math
 
@@ -55,9 +55,10 @@ class GibbsGas:
         for generator in generators:
             low, high = (generator.random(2) * 2.0**32).astype(np.int64).tolist()
             sampling = plan.sampling.replace(seed_low=low, seed_high=high)
-            drawn.append(drawn_points(replace(plan, sampling=sampling), 0, each))
+            drawn.append(host_machine(replace(plan, sampling=sampling)).draw(0, each))
         counts = np.concatenate([points.counts for points in drawn]).astype(np.int64)
-        x = np.nan_to_num(np.concatenate([points.y for points in drawn]))
+        x = np.concatenate([points.y for points in drawn])
+        x[np.arange(x.shape[1]) >= counts.sum(axis=1, keepdims=True)] = 0
         x += self._space.rod_length * (np.arange(x.shape[1]) + 0.5)
         firsts, shares = np.cumsum(counts, axis=1) - counts, []
         for k, own in enumerate(self._sources):

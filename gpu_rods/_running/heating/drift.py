@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_rods._base.arrays import Floats
-from gpu_rods._engine.backends.cpu import best_library
-from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._base.errors import InputError
+from gpu_rods._engine.backends import host_backend
+from gpu_rods._engine.backends.library import best_library
 from gpu_rods._engine.plan import FIRST_TRIAL, Supply, make_plan
+from gpu_rods._engine.plan.frozen import collisions_of
 from gpu_rods._model.gas.kicks import Kicks
 from gpu_rods._model.gas.sources import sources_of
-from gpu_rods._model.input.dynamics import needs_collisions
 from gpu_rods._model.input.setup import kick_functions
 from gpu_rods._observables.config import Config, gas_alone
 from gpu_rods._observables.probes.states import StateRecords
@@ -22,7 +23,7 @@ from .traps import Stretch, stretches_of
 # In kicks of one rod: the work to aim for, and the most. A kick of few rods costs as one of 16.
 _USUAL_WORK, _MAX_WORK, _MIN_RODS = 2**24, 2**28, 16
 _SLOWNESS_OF_REFERENCE, _MIN_RODS_OF_REFERENCE = 16, 512
-_MAX_REALIZATIONS, _MAX_RODS = 64, 2e6
+_MAX_REALIZATIONS, _MAX_RODS, _WORK_OF_COLLISION = 64, 2e6, 4
 _NOTABLE_SHARE = 0.02  # of the kinetic energy
 
 
@@ -63,7 +64,7 @@ def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
 
     Also with users' kicks, which may well be meant to change the energy.
     """
-    if (config.initial and not supply) or kick_functions(config) or needs_collisions(config):
+    if (config.initial and not supply) or kick_functions(config):
         return None
     rods = math.fsum(source.rods for source in sources_of(config)) if config.kick else 0
     rods = config.initial.mean_rods if config.initial else rods
@@ -74,14 +75,20 @@ def heating_of(config: Config, supply: Supply | None = None) -> Heating | None:
     kicks, rods = Kicks.of(config), max(rods, _MIN_RODS)
     affordable = int(_MAX_WORK / rods)
     latest = float(kicks.times[affordable]) if affordable < len(kicks) else math.inf
+    collisions = _WORK_OF_COLLISION * collisions_of(config, rods)
+    latest = min(latest, config.times[-1] * _MAX_WORK / collisions) if collisions else latest
     measured = [one for stretch in stretches if (one := _cut(stretch, latest))]
     if not measured:
         return None
     times = sorted({time for one in measured for time in (one.start, one.stop)})
-    count = int(min(max(_USUAL_WORK / (rods * (len(kicks) + len(times))), 1), _MAX_REALIZATIONS))
+    work = rods * (len(kicks) + len(times)) + collisions
+    count = int(min(max(_USUAL_WORK / work, 1), _MAX_REALIZATIONS))
     alone = gas_alone(config, times).model_copy(update={"seed": 0})
-    backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
-    states = backend.states(FIRST_TRIAL, FIRST_TRIAL + count, min_width=1)
+    try:
+        backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
+        states = backend.states(FIRST_TRIAL, FIRST_TRIAL + count, min_width=1)
+    except InputError:  # the run will say where it fails in its own realizations
+        return None
 
     kinetic, total = np.array([_energies(config, one, states, times) for one in measured]).swapaxes(
         0, 1
@@ -110,10 +117,12 @@ def _duration(stretches: list[Stretch]) -> float:
 def _energies(config: Config, stretch: Stretch, states: StateRecords, times: list[float]) -> Floats:
     """Shaped (kinetic or total, start or stop, realization)."""
     rows = [states.first_row + times.index(time) for time in (stretch.start, stretch.stop)]
-    x, v = (np.array([of(row) for row in rows]) for of in (states.x, states.v))
+    x, v, mass = (np.array([of(row) for row in rows]) for of in (states.x, states.v, states.mass))
     exists = ~np.isnan(x)
     potential = np.zeros(x.shape)
     potential[exists] = sum(trap.potential(x[exists], config) for trap in stretch.traps)
+    if trap := config.trap:
+        potential[exists] += (trap.frequency * (x[exists] - trap.centre)) ** 2 / 2
     potential[exists] -= potential[exists].min(initial=np.inf)
-    kinetic = np.nansum(v * v, axis=-1) / 2
-    return np.array([kinetic, kinetic + potential.sum(axis=-1)])
+    kinetic = np.nansum(mass * v * v, axis=-1) / 2
+    return np.array([kinetic, kinetic + np.nansum(mass * potential, axis=-1)])

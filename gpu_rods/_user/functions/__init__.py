@@ -4,14 +4,13 @@ from .calling import Function, FunctionError, Functions
 from .examining import examine
 from .observable import UserFunction, described, from_description
 from .sameness import differences
-from .sums import block_size, tallies_of, tally_with
+from .sums import tallies_of, tally_with
 
 __all__ = [
     "Function",
     "FunctionError",
     "Functions",
     "UserFunction",
-    "block_size",
     "described",
     "differences",
     "examine",

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpu_rods._base.errors import InputError, Lines
+from gpu_rods._base.errors import InputError, Lines, RunError
 from gpu_rods._engine.plan import FIRST_TRIAL
 
 from .form import Misfit
 from .options import plain
-from .rods import Batch, Rods
+from .rods import Call, Rods
 from .surroundings import users_errors, users_turn
 
 Function = Callable[[Rods], Any]
@@ -35,7 +35,7 @@ def failure(who: str, realization: int, when: str, problem: str, *details: str) 
 
 
 def call(
-    who: str, function: Function, batch: Batch, convert: Callable[[Any, int], Converted]
+    who: str, function: Function, batch: Call, convert: Callable[[Any, int], Converted]
 ) -> Converted:
     """`convert` takes what was returned and the size of the batch, and may raise a Misfit.
 
@@ -58,6 +58,27 @@ def call(
         except Misfit as misfit:
             number = batch.read.first + start + misfit.member
             raise failure(who, number, when, str(misfit), *place_of(function)) from None
+
+
+def in_parts_that_fit(
+    who: str, work: Callable[[slice], None], members: slice, at_once: dict[str, int], xp: Any
+) -> None:
+    """Where a GPU runs out of memory, the code gets half as many. `at_once` remembers that."""
+    start, stop = members.start, members.stop
+    while start < stop:
+        end = min(start + at_once.get(who, stop), stop)
+        try:
+            work(slice(start, end))
+            start = end
+        except MemoryError as error:
+            if xp is np:
+                raise
+            if end == start + 1:
+                raise RunError(
+                    f"{who} runs out of device memory for one realization ({error}); let it use "
+                    "less, or remove on_device"
+                ) from None
+            at_once[who] = (end - start) // 2
 
 
 def raised(error: BaseException) -> list[str]:
@@ -89,7 +110,7 @@ def place_of(function: Callable[..., Any]) -> list[str]:
     )
 
 
-def _first_to_fail(function: Function, batch: Batch, members: range) -> int:
+def _first_to_fail(function: Function, batch: Call, members: range) -> int:
     for member in members:
         try:
             with users_errors():

@@ -5,7 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 from gpu_rods._base.errors import InputError, log
-from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._engine.backends import host_backend
 from gpu_rods._engine.plan import Supply, make_plan
 from gpu_rods._observables.config import Config, gas_alone
 from gpu_rods._observables.states import StatesAlone
@@ -16,9 +16,9 @@ from .form import Form
 from .misuse import is_repeatable, misuse_of
 from .names import check_names, check_variables
 from .observable import UserFunction
-from .options import no_rng_on_device, options_of, plain
-from .rods import Batch, Reader
-from .streams import generator
+from .options import options_of, plain
+from .rods import Call, Reader
+from .streams import generator_for
 from .trial import Trial, TrialGas
 
 
@@ -39,7 +39,12 @@ def examine(
         name: tried(gas_for(form.is_trajectory), f"the function {name!r}", functions[name], form)
         for name, form in forms.items()
     }
-    return tuple(UserFunction(name, forms[name], prints[name], trials[name]) for name in forms)
+    return tuple(
+        UserFunction(
+            name, form, prints[name], trials[name], None, options_of(functions[name]).on_device
+        )
+        for name, form in forms.items()
+    )
 
 
 def require_functions(keyword: str, functions: Any) -> None:
@@ -83,14 +88,8 @@ def _forms(
             return form
 
         moment = read.moment(times, None if options.trajectory else 0)
-        open_rng = partial(generator, config.seed, realization, "trial", 0)
-        batch = Batch(
-            read,
-            *moment,
-            slice(0, 1),
-            read.states.width,
-            no_rng_on_device if options.on_device else open_rng,
-        )
+        open_rng = partial(generator_for(functions[name]), config.seed, realization, "trial", 0)
+        batch = Call(read, *moment, slice(0, 1), read.states.width, open_rng)
         return call(f"the function {name!r}", functions[name], batch, convert)
 
     return {name: form_of(name) for name in sorted(functions)}

@@ -1,7 +1,7 @@
 """A user's own function. It is an observable of one run, and not of the config."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gpu_rods._base.sums.floats import statistics_of
@@ -27,6 +27,7 @@ class UserFunction(Observable):
     fingerprint: Mapping[str, str]
     trial: Trial | None = None
     over_time: Trial | None = None  # of a kick: at all its times, or as many as are affordable
+    on_device: bool = field(default=False, compare=False)  # no store keeps this
 
     def variable(self, output: Output) -> str:
         return self.name if output.key is None else f"{self.name}_{output.key}"
@@ -47,6 +48,8 @@ class UserFunction(Observable):
     def request(self, config: Setup, requests: Requests) -> None:
         requests.states()
         requests.host_forms[self.name] = self.form
+        if self.on_device:
+            requests.forms_on_device.add(self.name)
         advice = f"use fewer times, or let {self.name} return fewer numbers"
         shape = (*[len(config.times)] * (not self.form.is_trajectory), *self.form.shape)
         for less_unkicked in (False, True)[: 1 + requests.wants_unkicked]:
@@ -100,7 +103,8 @@ def from_description(description: Mapping[str, Any] | None) -> tuple[UserFunctio
             name,
             Form.from_dict(known["form"]) if "form" in known else Form.plain(tuple(known["shape"])),
             known["fingerprint"],
-            *(Trial.from_dict(known[k]) if k in known else None for k in ("trial", "over_time")),
+            Trial.from_dict(known["trial"]) if "trial" in known else None,
+            Trial.from_dict(known["over_time"]) if "over_time" in known else None,
         )
         for name, known in sorted((description or {}).items())
     )

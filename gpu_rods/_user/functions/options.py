@@ -1,9 +1,9 @@
 """The options of a user's function."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import update_wrapper
-from typing import Any, NoReturn
+from dataclasses import dataclass, field, replace
+from functools import partial, update_wrapper
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,8 +46,7 @@ def observable(
         trajectory: Call it once with all the times. `rods.x` is then shaped (realization, time,
             rod), and its variable has no time axis.
         on_device: On a GPU, give it CuPy arrays, so that only its values leave the device. Write
-            it with `rods.xp`, which is NumPy elsewhere. Its bits may then depend on the backend,
-            and it has no `rods.rng`.
+            it as for `gpu_rods.on_device`, which means the same.
         dims: Names for the axes that it returns, after that of the realizations. If it returns
             a dict, this may be a dict with the same keys.
         coords: The labels along those axes, by name. Alone, they also give the `dims`.
@@ -79,12 +78,49 @@ def observable(
     def with_options(function: Callable[..., Any]) -> WithOptions:
         if not callable(function):
             raise InputError("observable: name its options, as in observable(trajectory=True)")
-        return WithOptions(plain(function), options)
+        is_on_device = options.on_device or options_of(function).on_device
+        return WithOptions(plain(function), replace(options, on_device=is_on_device))
 
     return with_options if function is None else with_options(function)
 
 
+def on_device(function: Callable[..., Any]) -> Any:
+    """Let a sampler, a kick or a function work on a GPU's own arrays. Use it as a decorator.
+
+    Write it with `rods.xp`, or a sampler's `rng.xp`. That is CuPy on a GPU, and NumPy elsewhere.
+    Its `rng` is the engine's own generator, whose numbers are the same on every backend. It has
+    `random`, `uniform`, `normal`, `standard_normal`, `exponential` and `integers`, called as in
+    NumPy. CuPy's sums and functions such as `exp` may round differently from NumPy's.
+
+    Args:
+        function: Your code.
+
+    Returns:
+        The same, for `initial`, `kicks` or `observables`.
+
+    Raises:
+        InputError: If it is not a function.
+
+    Examples:
+        >>> import gpu_rods
+        >>> @on_device
+        ... def flip(rods):
+        ...     return rods.xp.where(rods.rng.random(rods.v.shape) < 0.05, -rods.v, rods.v)
+        >>> config = dict(rod_length=0.5, times=[2], cells=dict(start=-3, stop=5, width=8))
+        >>> config["kick"] = [dict(times=[1], function="flip")]
+        >>> start = [[0, 1, 2]], [1, 0, -1]
+        >>> gpu_rods.run(config, initial=start, kicks={"flip": flip}).density.values.tolist()
+        [[0.375]]
+    """
+    if not callable(function):
+        raise InputError("on_device: takes a function; write @gpu_rods.on_device above its def")
+    return WithOptions(plain(function), replace(options_of(function), on_device=True))
+
+
 def options_of(function: Callable[..., Any]) -> Options:
+    """A partial of code that is on_device is so too."""
+    if isinstance(function, partial):
+        return Options(on_device=options_of(function.func).on_device)
     return function.options if isinstance(function, WithOptions) else Options()
 
 
@@ -114,7 +150,3 @@ def _labels(name: str, values: Any) -> list[Any]:
     if len(np.unique(array)) < len(array):
         raise InputError(f"coords: {name!r} lists a label twice; give each once")
     return list(array.tolist())
-
-
-def no_rng_on_device() -> NoReturn:
-    raise InputError("a function that is on_device has no rods.rng; remove that option")

@@ -22,7 +22,7 @@ class Readable(Protocol):
         """A new array for that attribute of `Rods`. It may lack some columns of padding."""
 
 
-class Batch(NamedTuple):
+class Call(NamedTuple):
     read: Readable
     row: int | range  # a range for a trajectory
     time: float | tuple[float, ...]
@@ -50,7 +50,7 @@ class Rods:
         ('time',)
     """
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Call) -> None:
         self.xp, self._batch = batch.read.xp, batch
         self.time: Any = batch.time
         if isinstance(batch.time, tuple):
@@ -122,6 +122,6 @@ class Reader:
         return getattr(self.states, name)(row, members, width)
 
     def moment(self, times: tuple[float, ...], k: int | None) -> tuple[Any, Any]:
-        """The row and the time of a Batch: the k-th, or with None all of them."""
+        """The row and the time of a Call: the k-th, or with None all of them."""
         first = self.states.first_row
         return (range(first, first + len(times)), times) if k is None else (first + k, times[k])

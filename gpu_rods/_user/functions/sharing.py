@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from gpu_rods._base.arrays import Floats
+from gpu_rods._engine.backends.machines import host_machine
+from gpu_rods._engine.steps.random_numbers import DeviceGenerator
 
-from .streams import generator
+from .options import options_of
+from .streams import device_generator, generator
 
 ROWS = 13  # a prime, which few other sizes are multiples of
 MAX_WIDTH = 2**16  # a wider realization has a block to itself, or nearly
@@ -49,12 +52,25 @@ class _Splitting(np.random.Generator):
         return draw
 
 
-def shares_numbers(values_with: Callable[[np.random.Generator], Floats | None]) -> bool:
+class _SplittingOnDevice(DeviceGenerator):
+    def __init__(self, variation: int) -> None:
+        super().__init__(host_machine(), 0)
+        self._varied, self.suspects = device_generator(None, 0, variation, "sharing", 0), 0
+
+    def _draw(self, *arguments: Any, **named: Any) -> Any:
+        if np.size(found := super()._draw(*arguments, **named)) % ROWS == 0:
+            return found
+        self.suspects += 1
+        return self._varied._draw(*arguments, **named)
+
+
+def shares_numbers(values_with: Callable[[Any], Floats | None], code: Callable[..., Any]) -> bool:
     """`values_with` calls the code for ROWS realizations: (row, entry), or None if it fails."""
-    first = values_with(rng := _Splitting(0))
+    splitting: Any = _SplittingOnDevice if options_of(code).on_device else _Splitting
+    first = values_with(rng := splitting(0))
     if first is None or not rng.suspects:
         return False
-    others = (values_with(_Splitting(k)) for k in range(1, _VARIATIONS))
+    others = (values_with(splitting(k)) for k in range(1, _VARIATIONS))
     found = np.nan_to_num([first, *(v for v in others if v is not None and v.shape == first.shape)])
     if (found == found[0]).all():  # a rare event, which so few draws cannot give to each row
         return rng.suspects < ROWS

@@ -7,36 +7,30 @@ depend on the whole batch, so a function that asks for them is called again on t
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cache, cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gpu_rods._base.arrays import Floats, Integers, Words
-from gpu_rods._base.errors import InputError, Lines, RunError
+from gpu_rods._base.errors import InputError, Lines
 from gpu_rods._base.sums.floats import WIDTHS, FloatSums
 from gpu_rods._base.sums.spans import Span
 from gpu_rods._base.sums.tally import Tally
-from gpu_rods._engine.backends.base import Backend, Block
-from gpu_rods._engine.backends.drawing import drawn_counts
-from gpu_rods._engine.backends.pilot import host_backend
-from gpu_rods._engine.plan import Plan
-from gpu_rods._engine.plan.ordered import largest_block
+from gpu_rods._engine.backends import host_backend
+from gpu_rods._engine.backends.base import Backend, FunctionBlock, states_in
+from gpu_rods._engine.loop import source_of
+from gpu_rods._engine.plan.frozen import function_blocks
 from gpu_rods._model.gas.counts import varies_in_count
 from gpu_rods._observables.probes.states import StateRecords
 
-from .calling import FunctionError, Functions, call
+from .calling import FunctionError, Functions, call, in_parts_that_fit
 from .form import Form
 from .observable import section_name
-from .options import no_rng_on_device, options_of
-from .rods import Batch, Reader
-from .streams import generator
+from .options import options_of
+from .rods import Call, Reader
+from .streams import generator_for
 from .surroundings import has_several_threads
-
-# A block fits the cache. Its size decides the padding, so it is part of the store's format.
-_BLOCK_ROD_SNAPSHOTS, _MAX_IN_A_BLOCK = 2**19, 1024
 
 
 def tally_with(backend: Backend, span: Span, functions: Functions | None) -> Tally:
@@ -61,12 +55,6 @@ def tallies_of(backend: Backend, span: Span, functions: Functions | None) -> Ite
         raise
 
 
-def block_size(plan: Plan) -> int:
-    work = (plan.capacity + 1) * (plan.rows + plan.ranking_passes - plan.times)
-    most = min(_BLOCK_ROD_SNAPSHOTS // work, _MAX_IN_A_BLOCK, largest_block(plan.collisions))
-    return 1 << max(most, 1).bit_length() - 1
-
-
 class _WantsRandomNumbers(BaseException):
     """It passes through the user's own handlers."""
 
@@ -84,9 +72,13 @@ def _fetched(returned: Any, xp: Any) -> Any:
 class FunctionSums:
     def __init__(self, backend: Backend, functions: Functions) -> None:
         self._plan = plan = backend.plan
-        self._supply, self._functions = backend.supply, functions
+        self._machine, self._for_plan, self._functions = (
+            backend.machine,
+            backend.for_plan,
+            functions,
+        )
         self._forms: dict[str, Form] = plan.requests.host_forms
-        self._times, self._block = plan.requests.setup.times, block_size(plan)
+        self._times, self._block = plan.requests.setup.times, function_blocks(plan)
         self._on_device = [k for k, function in functions.items() if options_of(function).on_device]
         self.has_device_work = bool(self._on_device)
         self.has_host_work = len(self._on_device) < len(functions)
@@ -94,12 +86,14 @@ class FunctionSums:
         self._at_once: dict[str, int] = {}  # the realizations that a function has room for
         self._sums = self._fresh_sums()
 
-    def blocks(self, start: int, stop: int) -> Iterator[Block]:
-        size, opening = self._block, start - start % self._block
-        counts = self._supply.counts if self._supply else drawn_counts
-        widest = int(counts(self._plan, opening, start).max(initial=1)) if opening < start else 1
-        for first, end in pairwise([start, *range(opening + size, stop, size), stop]):
-            yield Block(first, end, widest if first == start else 1)
+    def blocks(self, start: int, stop: int) -> Iterator[FunctionBlock]:
+        for first, end in self._block.around(start, stop):
+            widest = 1
+            if first < start:
+                with self._machine.current():
+                    counts = source_of(self._machine).counts(self._machine, first, start)
+                widest = int(counts.max(initial=1))
+            yield FunctionBlock(max(first, start), min(end, stop), widest)
 
     def add(
         self, first: int, states: StateRecords, min_width: int, leaves_device_work: bool = False
@@ -143,57 +137,53 @@ class FunctionSums:
     def _values(
         self, names: list[str], first: int, states: StateRecords, widths: Integers, is_kicked: bool
     ) -> dict[str, Floats]:
-        layout, read, whole = self._plan.layout, Reader(states, first), None
+        layout, read = self._plan.layout, Reader(states, first)
+        blocks = list(self._block.around(first, first + len(widths), self._end))
+        whole_block = cache(partial(self._whole_block, read, is_kicked))
         values = {k: np.empty((len(widths), *layout[section_name(k)].shape)) for k in names}
         cuts = [*np.flatnonzero(np.diff(widths, prepend=0)).tolist(), len(widths)]
         slices = list(map(slice, cuts, cuts[1:]))
         for k in (*range(len(self._times)), None):
             for name in (n for n in names if self._forms[n].is_trajectory == (k is None)):
                 out = values[name] if k is None else values[name][:, k]
-                no_rng = no_rng_on_device if name in self._on_device else _refuse_rng
                 try:
                     for members in () if (name, k) in self._random else slices:
                         moment, width = read.moment(self._times, k), int(widths[members.start])
-                        self._fill(out, name, Batch(read, *moment, members, width, no_rng))
+                        self._fill(out, name, Call(read, *moment, members, width, _refuse_rng))
                 except _WantsRandomNumbers:
                     self._random.add((name, k))
-                if (name, k) in self._random:
-                    whole = whole or self._whole_block(read, is_kicked)
-                    out[...] = self._with_rng(name, k, whole)[first - whole.first :][: len(out)]
+                for start, stop in blocks if (name, k) in self._random else ():
+                    own = out[max(start - first, 0) : stop - first]
+                    found = self._with_rng(name, k, whole_block(start, stop), start, stop)
+                    own[...] = found[max(first - start, 0) :][: len(own)]
         return values
 
-    def _fill(self, out: Floats, name: str, batch: Batch) -> None:
-        """Where the device runs out of memory, the function gets half as many from then on."""
-        assert isinstance(batch.members, slice)
-        start, stop = batch.members.start, batch.members.stop
-        while start < stop:
-            members = slice(start, min(start + self._at_once.get(name, stop), stop))
-            try:
-                out[members] = self._call(name, batch._replace(members=members))
-                start = members.stop
-            except MemoryError as error:
-                if batch.read.xp is np:
-                    raise
-                if members.stop == start + 1:
-                    raise RunError(
-                        f"the function {name!r} runs out of device memory for one realization "
-                        f"({error}); let it use less, or remove on_device"
-                    ) from None
-                self._at_once[name] = (members.stop - start) // 2
+    def _fill(self, out: Floats, name: str, batch: Call) -> None:
+        def fill(members: slice) -> None:
+            out[members] = self._call(name, batch._replace(members=members))
 
-    def _with_rng(self, name: str, k: int | None, read: Reader) -> Floats:
-        time = self._times[-1 if k is None else k]
-        open_rng = partial(generator, self._plan.seed, read.first, f"function {name}", time)
-        members, width = slice(0, len(read.count)), int(read.count.max(initial=1))
+        assert isinstance(batch.members, slice)
+        in_parts_that_fit(
+            f"the function {name!r}", fill, batch.members, self._at_once, batch.read.xp
+        )
+
+    def _with_rng(self, name: str, k: int | None, read: Reader, start: int, stop: int) -> Floats:
+        time, members = (
+            self._times[-1 if k is None else k],
+            slice(start - read.first, stop - read.first),
+        )
+        generator = generator_for(self._functions[name], None if read.xp is np else self._machine)
+        open_rng = partial(generator, self._plan.seed, start, f"function {name}", time)
+        width = max(int(read.count[members].max()), 1)
         try:
             return self._call(
-                name, Batch(read, *read.moment(self._times, k), members, width, open_rng)
+                name, Call(read, *read.moment(self._times, k), members, width, open_rng)
             )
         except FunctionError as error:
-            error.realization = read.first
+            error.realization = start
             raise
 
-    def _call(self, name: str, batch: Batch) -> Floats:
+    def _call(self, name: str, batch: Call) -> Floats:
         def convert(returned: Any, size: int) -> Floats:
             if batch.read.xp is not np:
                 returned = _fetched(returned, batch.read.xp)
@@ -202,18 +192,28 @@ class FunctionSums:
 
         return call(f"the function {name!r}", self._functions[name], batch, convert)
 
-    def _whole_block(self, read: Reader, is_kicked: bool) -> Reader:
-        start = read.first - read.first % self._block
-        stop = min(start + self._block, (self._supply and self._supply.end) or 2**63)
-        if len(read.count) == stop - start:
+    def _whole_block(self, read: Reader, is_kicked: bool, start: int, stop: int) -> Reader:
+        if read.first <= start and stop <= read.first + len(read.count):
             return read
-        states = self._spare_backend.states(start, stop, min_width=1)
+        records = self._spare_backend.records_alone(start, stop)
+        states = states_in(
+            self._plan, records if read.xp is np else self._machine.put(records), 1, read.xp
+        )
         return Reader(states if is_kicked or not states.unkicked else states.unkicked, start)
+
+    @property
+    def _end(self) -> int | None:
+        return self._plan.supply.end if self._plan.supply else None
 
     @cached_property
     def _spare_backend(self) -> Backend:
-        """For realizations that must not reach the sums."""
-        return host_backend(replace(self._plan, supply=self._supply))
+        """For realizations that must not reach the sums. Code on a GPU may round otherwise."""
+        supply = self._plan.supply
+        return (
+            self._for_plan(self._plan)
+            if supply and supply.has_code_on_device
+            else host_backend(self._plan)
+        )
 
     def _fresh_sums(self) -> dict[str, FloatSums]:
         sections = self._plan.requests.host_sections

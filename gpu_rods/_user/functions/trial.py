@@ -14,12 +14,12 @@ import numpy as np
 
 from gpu_rods._base.arrays import Array, Floats, Integers
 from gpu_rods._base.interruption import check_due
-from gpu_rods._engine.backends.pilot import host_backend
+from gpu_rods._engine.backends import host_backend
 from gpu_rods._engine.plan import FIRST_TRIAL, Supply, make_plan
-from gpu_rods._engine.plan.ordered import expected_collisions
+from gpu_rods._engine.plan.frozen import collisions_of
+from gpu_rods._engine.steps.random_numbers import DeviceGenerator
 from gpu_rods._model.gas.counts import rod_counts, varies_in_count
 from gpu_rods._model.gas.kicks import Kicks
-from gpu_rods._model.gas.sources import sources_of
 from gpu_rods._observables.config import Config, gas_alone, without_users_kicks
 from gpu_rods._observables.probes.states import Members
 from gpu_rods._observables.states import StatesAlone
@@ -27,8 +27,8 @@ from gpu_rods._observables.states import StatesAlone
 from . import sharing
 from .calling import Function
 from .form import Form
-from .rods import Batch, Reader, Rods
-from .streams import generator
+from .rods import Call, Reader, Rods
+from .streams import generator_for
 
 _MAX_REALIZATIONS, _MAX_TIMES, _MAX_VALUES = 32, 16, 2048
 _ROD_SNAPSHOTS, _ROD_KICKS = 2**18, 2**26
@@ -66,9 +66,7 @@ class TrialGas:
         most = config.initial.max_rods if config.initial else counts.max_count
         rods, self.is_ever_padded = 1 + most, varies_in_count(config)
         # Collisions one by one count as kicks of a rod.
-        rate = expected_collisions(config, sources_of(config), counts.mean) / (
-            config.times[-1] or 1
-        )
+        rate = collisions_of(config, counts.mean) / (config.times[-1] or 1)
         costs = kicks.through(np.array(config.times)) * rods + rate * np.array(config.times)
         cheap = int((costs <= _ROD_KICKS).sum())
         count = min(max(cheap, 1), _MAX_TIMES, max(4 * _ROD_SNAPSHOTS // rods, 2))
@@ -87,12 +85,15 @@ class TrialGas:
         backend = host_backend(make_plan(alone, [StatesAlone()], supply=supply))
         states = backend.states(FIRST_TRIAL, FIRST_TRIAL + self.size, min_width=1)
         self.width, self._read = states.width, Reader(states, FIRST_TRIAL)
-        self._generators: list[np.random.Generator] = []
+        self._generators: list[Any] = []
 
     @property
     def draws(self) -> list[str]:
         """It is the same after two calls of `values` if they used the same random numbers."""
-        return [str(rng.bit_generator.state) for rng in self._generators]
+        return [
+            str(rng.shapes if isinstance(rng, DeviceGenerator) else rng.bit_generator.state)
+            for rng in self._generators
+        ]
 
     def trial_of(self, function: Function, form: Form) -> Trial:
         columns = max(_MAX_VALUES // (self.size * len(self.moments)), 1)
@@ -116,11 +117,11 @@ class TrialGas:
 
         def values_with(rng: np.random.Generator) -> Floats | None:
             check_due()
-            batch = Batch(self._read, *moment, copies, self.width, lambda: rng)
+            batch = Call(self._read, *moment, copies, self.width, lambda: rng)
             found = _quietly(function, form, batch, len(copies))
             return None if found is None else joined(found.reshape(len(copies), -1), 8)
 
-        return self.width <= sharing.MAX_WIDTH and sharing.shares_numbers(values_with)
+        return self.width <= sharing.MAX_WIDTH and sharing.shares_numbers(values_with, function)
 
     def values_and_tolerances(
         self, function: Function, form: Form, k: int | None
@@ -155,12 +156,13 @@ class TrialGas:
 
         def open_rng() -> np.random.Generator:
             key = self._times[-1 if k is None else k]
-            self._generators.append(generator(0, FIRST_TRIAL + len(self._generators), "trial", key))
+            first = FIRST_TRIAL + len(self._generators)
+            self._generators.append(generator_for(function)(0, first, "trial", key))
             return self._generators[-1]
 
         def of(some: Integers) -> Floats:
             found = _quietly(
-                function, form, Batch(read, row, time, some, width, open_rng), len(some)
+                function, form, Call(read, row, time, some, width, open_rng), len(some)
             )
             if found is not None:
                 return np.where(np.isfinite(found), found, np.nan).reshape(len(some), -1)
@@ -189,7 +191,7 @@ class _ShakenReader(Reader):
         return (found * (1 + _SHAKE * pattern))[members, :width]
 
 
-def _quietly(function: Function, form: Form, batch: Batch, size: int) -> Floats | None:
+def _quietly(function: Function, form: Form, batch: Call, size: int) -> Floats | None:
     """These realizations are not the user's, so their failures and warnings are no news."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():

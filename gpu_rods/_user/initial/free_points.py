@@ -13,7 +13,6 @@ from gpu_rods._base.arrays import Array, Floats, Integers
 from gpu_rods._engine.plan import Boundary, GivenPoints, Plan
 from gpu_rods._engine.plan.tables import NUDGE
 from gpu_rods._engine.plan.touching import safe_gap
-from gpu_rods._model.gas.kicks import Kicks
 from gpu_rods._model.input import Setup
 from gpu_rods._model.input.setup import component_names, extent
 
@@ -26,7 +25,7 @@ class Converter:
     def __init__(self, regions: Setup, plan: Plan) -> None:
         self._regions, self._plan, config = regions, plan, plan.requests.setup
         self._names = component_names(config)
-        self._gap = safe_gap(config, Kicks.of(config), plan.requests.bounds.likely_speed)
+        self._gap = safe_gap(config, plan.kicks, plan.requests.bounds.likely_speed)
 
     def __call__(self, first: int, rods: Ordered) -> GivenPoints:
         numbers = component_numbers(self._regions, rods, self._names) if self._names[1:] else None
@@ -38,9 +37,7 @@ def free_points(
 ) -> GivenPoints:
     """`components` numbers the source of each rod. `gap` is the least between two points."""
     config, space = plan.requests.setup, plan.space
-    cells, (start, stop) = config.cells, extent(config)
-    # A centre that the user put on an edge belongs to its right, whatever the rounding.
-    nudge = (NUDGE * max(abs(start), abs(stop), abs(cells.start)) + gap) / cells.width
+    cells, nudge = config.cells, nudge_of(config, gap)
     y = rods.x * (1 / cells.width)
     y -= _shifts(y.shape[1], space.rod_length, cells.start / cells.width - nudge)
     if y.size:
@@ -56,6 +53,13 @@ def free_points(
         order += y.shape[1] * np.arange(len(y))[:, None]
         y, v = y.take(order), v.take(order)
     return GivenPoints(first, counts.astype(np.int32), y, v)
+
+
+def nudge_of(config: Setup, gap: float) -> float:
+    """A centre that the user put on an edge belongs to its right, whatever the rounding."""
+    return (
+        NUDGE * max(*map(abs, extent(config)), abs(config.cells.start)) + gap
+    ) / config.cells.width
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,6 @@
 """States that the user gives as arrays. Row k is realization k."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,13 +10,13 @@ import xxhash
 
 from gpu_rods._base.arrays import Array, Integers
 from gpu_rods._base.errors import InputError
-from gpu_rods._base.ordered_rods import OrderedRods
-from gpu_rods._engine.plan import FIRST_TRIAL, GivenPoints, Plan
+from gpu_rods._engine.plan import FIRST_TRIAL
+from gpu_rods._engine.plan.frozen import Blocks
+from gpu_rods._engine.steps import Machine
 from gpu_rods._model.input import Setup
 from gpu_rods._model.input.initial import InitialSummary
 
-from .free_points import Converter
-from .ordered_rods import ordered_rods
+from .entering import Entering
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays
 from .survey import Survey
@@ -34,8 +34,8 @@ class _Tidiness(NamedTuple):
 
 
 @dataclass
-class GivenStates:
-    """A Supply. Trial realizations are the first rows, over and over."""
+class GivenStates(Entering):
+    """UsersStates. Trial realizations are the first rows, over and over."""
 
     config: Setup  # with the regions, which may name the components
     arrays: Arrays
@@ -43,28 +43,23 @@ class GivenStates:
     end: int | None  # the rows of the whole run
     first: int = 0  # the realization in the arrays' first row
     tidiness: _Tidiness | None = None
-    block, inputs, functions = 1, (), ()
+    blocks, records, functions, on_device, has_code_on_device = Blocks(1), (), (), False, False
 
     @property
-    def unkicked(self) -> "GivenStates":
-        return self
+    def regions(self) -> Setup:
+        return self.config
 
-    def check_inputs(self) -> None:
+    def check(self) -> None:
         """Arrays arrive as they were sent."""
 
-    def points(
-        self, plan: Plan, start: int, stop: int, at_once: int, pause: Callable[[], None]
-    ) -> Iterator[GivenPoints]:
-        step, convert = max(at_once // max(self._width, 1), 1), Converter(self.config, plan)
+    def checked(
+        self, machine: Machine, start: int, stop: int, at_once: int
+    ) -> Iterator[tuple[int, Ordered]]:
+        step = max(at_once // max(self._width, 1), 1)
         for first in range(start, stop, step):
-            yield convert(first, self._ordered(first, min(first + step, stop)))
+            yield first, self._ordered(first, min(first + step, stop))
 
-    def rods(self, plan: Plan, start: int, stop: int) -> OrderedRods:
-        return ordered_rods(
-            self.config, plan, start, [in_order(self.config, self._rows(start, stop))]
-        )
-
-    def counts(self, plan: Plan, start: int, stop: int) -> Integers:
+    def counts(self, machine: Machine, start: int, stop: int) -> Integers:
         return np.count_nonzero(~np.isnan(self._rows(start, stop).x), axis=1)
 
     def part(self, start: int, stop: int) -> "GivenStates":
@@ -111,7 +106,8 @@ class GivenStates:
 
     def _ordered(self, start: int, stop: int) -> Ordered:
         arrays = self._rows(start, stop)
-        if self.tidiness is None or start >= FIRST_TRIAL:
+        has_sizes = arrays.length is not None or arrays.mass is not None
+        if self.tidiness is None or start >= FIRST_TRIAL or has_sizes:
             return in_order(self.config, arrays)
         x, v = (np.ascontiguousarray(array, float) for array in (arrays.x, arrays.v))
         counts, distance = self.tidiness

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_rods._base.arrays import Array, Floats, Integers
 from gpu_rods._base.errors import InputError
-from gpu_rods._engine.backends.cpu import sorting_order
+from gpu_rods._engine.backends.library import sorting_order
 from gpu_rods._model.input import Setup
 from gpu_rods._model.input.setup import extent
 

@@ -12,18 +12,20 @@ import numpy as np
 
 from gpu_rods._base.arrays import Integers
 from gpu_rods._base.errors import InputError
-from gpu_rods._base.ordered_rods import OrderedRods
+from gpu_rods._engine.loop.actions import past_limit
 from gpu_rods._engine.plan import FIRST_TRIAL, GivenPoints, Plan
+from gpu_rods._engine.plan.frozen import Blocks
+from gpu_rods._engine.steps import Batch, Machine
 from gpu_rods._model.input import Setup
 
 from ..functions import FunctionError, UserFunction
 from ..functions.calling import failure, place_of, raised
-from ..functions.limits import past_limit
+from ..functions.options import options_of
 from ..functions.shipping import Portable, require_same
-from ..functions.streams import generator
+from ..functions.streams import generator_for
 from ..functions.surroundings import has_several_threads, users_errors, users_turn
-from .free_points import Converter
-from .ordered_rods import ordered_rods
+from .admitting import admitted
+from .entering import Entering
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .state import Arrays, arrays_of
 
@@ -35,10 +37,11 @@ class Drawer:
     config: Setup  # with the regions, which may name the components
     code: Portable
 
-    def draw(self, seed: int, first: int, size: int) -> Arrays:
-        return self.draw_with(generator(seed, first, "initial", 0), first, size)
+    def draw(self, seed: int, first: int, size: int, gpu: Machine | None = None) -> Arrays:
+        rng = generator_for(self.code.function, gpu)(seed, first, "initial", 0)
+        return self.draw_with(rng, first, size, gpu.xp if gpu else np)
 
-    def draw_with(self, rng: np.random.Generator, first: int, size: int) -> Arrays:
+    def draw_with(self, rng: Any, first: int, size: int, xp: Any = np) -> Arrays:
         with users_turn():
             try:
                 with users_errors():
@@ -46,10 +49,10 @@ class Drawer:
             except (Exception, SystemExit) as error:
                 raise self._failure(first, *raised(error)) from error
             try:
-                arrays = arrays_of(returned, size)
+                arrays = arrays_of(returned, size, xp)
             except InputError as error:
                 raise self.refusal(first, f"returned no state for size = {size}: {error}") from None
-            return arrays.rows(np.arange(size)) if has_several_threads() else arrays
+            return arrays.rows(np.arange(size)) if xp is np and has_several_threads() else arrays
 
     def refusal(self, realization: int, problem: str) -> FunctionError:
         return self._failure(realization, problem, *place_of(self.code.function))
@@ -60,80 +63,86 @@ class Drawer:
 
 
 @dataclass
-class Sampler:
-    """A Supply. Trial realizations are the rows of `trials`, over and over."""
+class Sampler(Entering):
+    """UsersStates. Trial realizations are the rows of `trials`, over and over."""
 
     drawer: Drawer
-    block: int
+    blocks: Blocks
     trials: Arrays
-    inputs: tuple[UserFunction, ...]
-    _last: tuple[tuple[int, int], Arrays] | None = field(default=None, init=False)
+    records: tuple[UserFunction, ...]
+    _last: dict[object, Arrays] = field(default_factory=dict, init=False)
     end, bytes_each = None, 0
 
     @property
-    def unkicked(self) -> "Sampler":
-        return self
+    def regions(self) -> Setup:
+        return self.drawer.config
 
     @property
     def functions(self) -> tuple[SamplerFunction]:
         return (self.drawer.code.function,)
 
-    def points(
-        self, plan: Plan, start: int, stop: int, at_once: int, pause: Callable[[], None]
-    ) -> Iterator[GivenPoints]:
-        convert = Converter(self.drawer.config, plan)
-        for first, rods in self._checked(plan, start, stop):
-            yield convert(first, rods)
+    @property
+    def on_device(self) -> bool:
+        return options_of(self.drawer.code.function).on_device
 
-    def rods(self, plan: Plan, start: int, stop: int) -> OrderedRods:
-        # A sampler may use its arrays again.
-        pieces = [
-            replace(own, x=own.x.copy(), v=own.v.copy())
-            for _, own in self._checked(plan, start, stop)
-        ]
-        return ordered_rods(self.drawer.config, plan, start, pieces)
+    has_code_on_device = on_device
 
-    def _checked(self, plan: Plan, start: int, stop: int) -> Iterator[tuple[int, Ordered]]:
-        for first, arrays in self._pieces(plan.seed, start, stop):
+    def checked(
+        self, machine: Machine, start: int, stop: int, at_once: int
+    ) -> Iterator[tuple[int, Ordered] | GivenPoints | Batch]:
+        for first, arrays in self._drawn(machine, start, stop, at_once):
+            if self.on_device and machine.is_a_gpu:
+                if found := admitted(machine, self.regions, first, arrays):
+                    yield found
+                    continue
+                arrays = Arrays._make(own if own is None else machine.get(own) for own in arrays)
+                # Where v was broadcast it has no padding, and now it cannot show that.
+                arrays = arrays._replace(v=np.where(np.isnan(arrays.x), np.nan, arrays.v))
             try:
-                rods = in_order(self.drawer.config, arrays)
-                self._check_limits(plan, rods)
+                rods = in_order(self.regions, arrays)
+                self._check_limits(machine.plan, rods)
             except BadState as error:
                 raise self.drawer.refusal(
                     first + error.row, f"returned a bad state: {error}"
                 ) from None
             yield first, rods
 
-    def counts(self, plan: Plan, start: int, stop: int) -> Integers:
-        pieces = self._pieces(plan.seed, start, stop)
-        return np.concatenate([np.count_nonzero(~np.isnan(rows.x), axis=1) for _, rows in pieces])
+    def counts(self, machine: Machine, start: int, stop: int) -> Integers:
+        pieces = (arrays.x for _, arrays in self._drawn(machine, start, stop, 2**62))
+        return np.concatenate([machine.get((x == x).sum(axis=1)) for x in pieces])
 
     def part(self, start: int, stop: int) -> "Sampler":
         """The other process draws the trials itself, if it needs them."""
         return replace(self, trials=self.trials.rows(np.zeros(0, np.int64)))
 
-    def check_inputs(self) -> None:
-        require_same(self._tried_again().inputs[0], self.inputs[0])
+    def check(self) -> None:
+        require_same(self._tried_again().records[0], self.records[0])
 
     def _tried_again(self) -> "Sampler":
         from .sampler_trial import tried_sampler
 
         return tried_sampler(self.drawer)
 
-    def _pieces(self, seed: int, start: int, stop: int) -> Iterator[tuple[int, Arrays]]:
-        for first in range(start - start % self.block, stop, self.block):
-            own = slice(max(start - first, 0), min(stop - first, self.block))
-            yield first + own.start, self._block(seed, first).rows(own)
+    def _drawn(
+        self, machine: Machine, start: int, stop: int, at_once: int
+    ) -> Iterator[tuple[int, Arrays]]:
+        for opening, end in self.blocks.around(start, stop):
+            block = self._block(machine, opening, end - opening)
+            step = max(at_once // max(block.x.shape[1], 1), 1) if self.on_device else end - opening
+            for first in range(max(opening, start), min(end, stop), step):
+                yield first, block.rows(slice(first - opening, min(first + step, stop) - opening))
 
-    def _block(self, seed: int, first: int) -> Arrays:
+    def _block(self, machine: Machine, first: int, size: int) -> Arrays:
         if first >= FIRST_TRIAL:
             if not len(self.trials.x):
                 self.trials = self._tried_again().trials
-            numbers = np.arange(self.block) + (first - FIRST_TRIAL)
-            return self.trials.rows(numbers % len(self.trials.x))
-        if not (last := self._last) or last[0] != (seed, first):
-            self._last = last = (seed, first), self.drawer.draw(seed, first, self.block)
-        return last[1]
+            return self.trials.rows((np.arange(size) + (first - FIRST_TRIAL)) % len(self.trials.x))
+        gpu = machine if self.on_device and machine.is_a_gpu else None
+        kept, key = gpu.kept if gpu else self._last, (machine.plan.seed, first)
+        if (block := kept.get(key)) is None:
+            kept.clear()
+            kept[key] = block = self.drawer.draw(*key, size, gpu)
+        return block
 
     def _check_limits(self, plan: Plan, rods: Ordered) -> None:
         config, count = plan.requests.setup, rods.count

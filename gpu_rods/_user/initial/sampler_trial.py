@@ -12,6 +12,8 @@ import numpy as np
 from gpu_rods._base.arrays import Floats
 from gpu_rods._base.errors import InputError, log
 from gpu_rods._engine.plan import FIRST_TRIAL
+from gpu_rods._engine.plan.bounds import rounded_up
+from gpu_rods._engine.plan.frozen import sampler_blocks
 from gpu_rods._model.input import Setup
 from gpu_rods._model.input.setup import component_names, extent
 from gpu_rods._model.input.types import MAX_RODS
@@ -19,15 +21,16 @@ from gpu_rods._model.input.types import MAX_RODS
 from ..functions import FunctionError, UserFunction, sharing
 from ..functions.fingerprint import fingerprint
 from ..functions.form import Form
-from ..functions.limits import rounded_up, speed_limit
+from ..functions.limits import speed_limit
+from ..functions.options import options_of, plain
 from ..functions.trial import Trial, scattered
 from .ordering import BadState, Ordered, component_numbers, in_order
 from .sampler import Drawer, Sampler
 from .state import Arrays
 from .survey import Survey
 
-# These decide the blocks, and so are part of the store's format. A block fits the cache.
-_BLOCK_RODS, _MAX_BLOCK, _FIRST_SIZE = 2**16, 1024, 2
+# These decide what a store keeps of the trial, and so are part of its format.
+_BLOCK_RODS, _FIRST_SIZE = 2**16, 2
 _KEPT_ROWS, _MAX_BAD_ROWS, _ROUNDING = 32, 32, 1e-9
 _BY_ROWS = "rng.normal(size=(size, rods))"
 
@@ -43,15 +46,15 @@ def sampler_for(drawer: Drawer, first_seed: int) -> tuple[Sampler, dict[str, Any
 
 
 def tried_sampler(drawer: Drawer) -> Sampler:
-    hashes = fingerprint(drawer.code.function)  # before a call can fill a cache
+    hashes = fingerprint(plain(drawer.code.function))  # before a call can fill a cache
     width = drawer.draw(0, FIRST_TRIAL, _FIRST_SIZE).x.shape[1]
-    block = min(1 << max(_BLOCK_RODS // max(width, 1), 1).bit_length() - 1, _MAX_BLOCK)
-    trials = _trial_rows(drawer, block, FIRST_TRIAL)
+    trials = _trial_rows(drawer, sampler_blocks(width, on_device=False).size, FIRST_TRIAL)
     values, slack = _summed(drawer.config, trials)
     record = UserFunction(
         "initial", Form.plain(values.shape[1:]), hashes, Trial(values[None], slack[None])
     )
-    return Sampler(drawer, block, trials, (record,))
+    blocks = sampler_blocks(width, options_of(drawer.code.function).on_device)
+    return Sampler(drawer, blocks, trials, (record,))
 
 
 def _trial_rows(drawer: Drawer, block: int, first: int) -> Arrays:
@@ -97,24 +100,28 @@ def _summed(config: Setup, trials: Arrays) -> tuple[Floats, Floats]:
 
 def _if_random(sampler: Sampler) -> Sampler:
     drawer, trials = sampler.drawer, sampler.trials
-    if not _are_equal(trials, _trial_rows(drawer, sampler.block, FIRST_TRIAL)):
+    width = drawer.draw(0, FIRST_TRIAL, _FIRST_SIZE).x.shape[1]
+    size = sampler_blocks(width, on_device=False).size
+    if not _are_equal(trials, _trial_rows(drawer, size, FIRST_TRIAL)):
         log.warning(
             "initial: the sampler gives other states each time for the same rng, so the seed does "
             "not fix this run, and it may not resume or merge. If it seeds a generator of its own, "
             "each shard, resume and Dask worker repeats the same states, and the error bars are "
             "too small; take all random numbers from rng"
         )
-        record = sampler.inputs[0]
-        sampler.inputs = (UserFunction(record.name, record.form, record.fingerprint),)
+        record = sampler.records[0]
+        sampler.records = (UserFunction(record.name, record.form, record.fingerprint),)
     elif not _are_equal(trials.rows(slice(1, None)), trials.rows(slice(-1))) and _are_equal(
-        trials, _trial_rows(drawer, sampler.block, FIRST_TRIAL + 1)
+        trials, _trial_rows(drawer, size, FIRST_TRIAL + 1)
     ):
         raise InputError(
             "initial: the sampler gives the same states whatever its rng, so the run would repeat "
             "them, and its error bars would be too small; take all random numbers from rng, or "
             "give the states themselves as initial=(x, v)"
         )
-    elif sampler.block > 1 and sharing.shares_numbers(partial(_moments_with, drawer)):
+    elif sampler.blocks.size > 1 and sharing.shares_numbers(
+        partial(_moments_with, drawer), drawer.code.function
+    ):
         log.warning("initial: the sampler %s", sharing.WARNING.format(example=_BY_ROWS))
     return sampler
 

@@ -46,7 +46,7 @@ def load_start(
         data, folder = read_data(source)
         with_regions = config_from(_ends_and_names_alone(data := data | changes), folder)
         sampler, keys = sampler_for(Drawer(with_regions, Portable(initial)), with_regions.seed)
-        return config_from(_with_states(data, with_regions, keys), folder), sampler
+        return config_from(_with_states(data, with_regions, keys), folder), Supply(sampler)
     try:
         arrays = arrays_of(initial)
     except InputError as error:
@@ -66,10 +66,9 @@ def load_start(
             f"{rows:,}",
             f"{wanted:,}",
         )
-    supply = GivenStates(with_regions, arrays, arrays, rows)
-    return config_from(
-        _with_states(data, with_regions, {"initial": supply.summary()}), folder
-    ), supply
+    states = GivenStates(with_regions, arrays, arrays, rows)
+    data = _with_states(data, with_regions, {"initial": states.summary()})
+    return config_from(data, folder), Supply(states)
 
 
 def _ends_and_names_alone(data: Mapping[str, Any]) -> dict[str, Any]:

@@ -54,18 +54,21 @@ class Arrays(NamedTuple):
         return Arrays(self.x[which], self.v[which], *others)
 
 
-def arrays_of(given: Any, rows: int | None = None) -> Arrays:
-    """`rows` is the number of realizations, if it is known. Errors leave out who gave them."""
+def arrays_of(given: Any, rows: int | None = None, xp: Any = np) -> Arrays:
+    """`rows` is the number of realizations, if it is known. Errors leave out who gave them.
+
+    Arrays of `xp` stay where they are.
+    """
     if isinstance(given, tuple | list) and len(given) == 2:
         given = State(*given)
     if not isinstance(given, State):
         raise InputError(f"is of type {type(given).__name__}; give (x, v) or a gpu_rods.State")
-    named = {"x": _real("x", given.x), "v": _real("v", given.v)}
+    named = {"x": _real("x", given.x, xp), "v": _real("v", given.v, xp)}
     if given.component is not None:
         named["component"] = _names(given.component)
     for name in ("length", "mass"):
         if (values := getattr(given, name)) is not None:
-            named[name] = _real(name, values)
+            named[name] = _real(name, values, xp)
     shapes = ", ".join(f"{name} has the shape {array.shape}" for name, array in named.items())
     wanted = f"({rows or 'realization'}, rod)"
     try:
@@ -76,7 +79,12 @@ def arrays_of(given: Any, rows: int | None = None) -> Arrays:
     if len(shape) != 2 or not shape[0] or not has_all_rods or rows not in (None, shape[0]):
         hint = ", as with .sel(time=0)" if len(shape) == 3 else ""
         raise InputError(f"{shapes}; make each {wanted}{hint}")
-    whole = {name: np.broadcast_to(array, shape) for name, array in named.items()}
+    whole = {
+        name: np.broadcast_to(array, shape)
+        if xp is np or name == "component"
+        else xp.broadcast_to(xp.asarray(array), shape)
+        for name, array in named.items()
+    }
     return Arrays(whole["x"], whole["v"], *map(whole.get, Arrays._fields[2:]))
 
 
@@ -91,8 +99,9 @@ def _plain(name: str, values: Any) -> Array:
         raise InputError(f"{name} has rows of unequal lengths; pad them with NaN") from None
 
 
-def _real(name: str, values: Any) -> Array:
-    if (array := _plain(name, values)).dtype.kind not in "iuf":
+def _real(name: str, values: Any, xp: Any) -> Array:
+    array = values if xp is not np and isinstance(values, xp.ndarray) else _plain(name, values)
+    if array.dtype.kind not in "iuf":
         raise InputError(f"{name} holds values of type {array.dtype}; give real numbers")
     return array
 

@@ -1,4 +1,4 @@
-"""Users' own kicks. The host moves the rods from kick to kick, and the backends only measure."""
+"""Users' own kicks, as an action of the loop over time."""
 
 from .starting import with_kicks
 

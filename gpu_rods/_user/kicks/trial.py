@@ -13,9 +13,10 @@ from ..functions import Function, Functions, UserFunction
 from ..functions.examining import tried
 from ..functions.fingerprint import fingerprint
 from ..functions.form import Form
+from ..functions.options import WithOptions, options_of, plain
 from ..functions.rods import Rods
 from ..functions.trial import TrialGas, scattered
-from .moving import velocities_in
+from .returned import velocities_in
 
 _FORM = Form.plain((2,))
 # A store keeps the values at these times, so the numbers are part of its format.
@@ -27,7 +28,8 @@ def records_of(
 ) -> tuple[UserFunction, ...]:
     records = []
     for name, function in sorted(functions.items()):
-        hashes, digest = fingerprint(function), partial(_digest, function)
+        hashes = fingerprint(plain(function))
+        digest = WithOptions(partial(_digest, function), options_of(function))
         times = times_of_function(config, name)
         some = sorted({float(f"{time:.12g}") for time in _spread(times, _MAX_TIMES)})
         gas = TrialGas(gas_alone(config, some), supply)

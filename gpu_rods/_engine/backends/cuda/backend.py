@@ -1,27 +1,24 @@
 """The GPU backend: the plan goes up once, and only the sums come back."""
 
-from dataclasses import replace
-from itertools import groupby
-
 import numpy as np
 
 from gpu_rods._base.arrays import Array, Integers, Words
 from gpu_rods._base.c_structs import c_struct
 from gpu_rods._base.memory import require_memory
 from gpu_rods._engine.plan import GivenPoints, Plan
-from gpu_rods._engine.plan.cost import WORK_PER_LAUNCH, stages, work_of_reductions
+from gpu_rods._engine.plan.cost import stages, work_of_reductions
 
 from ..base import Backend, HostSums
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape, kernels_for
-from .gibbs import GibbsDrawer
 from .grid import GridLauncher
 from .handing import Handing
+from .machine import CudaMachine
 from .memory import Outputs, too_large
-from .reducer import load_injected, reduce_records
+from .reducer import reduce_records
 
-_QUEUED_WORK = 8 * WORK_PER_LAUNCH  # a stop waits for what is queued
+_GIBBS_BYTES, _GIBBS_SHARE = 2**30, 1 / 2  # of the device's free memory
 
 
 class CudaBackend(Backend):
@@ -30,10 +27,11 @@ class CudaBackend(Backend):
 
     def __init__(self, plan: Plan, device: Device, is_narrow: bool = False) -> None:
         """A narrow backend uses so little of the device that a few realizations reuse it."""
-        super().__init__(plan)
         require_memory(plan.layout.footprint())
-        self._device = device
-        self._tables: list[DeviceArray] = []  # the packed plan points into these
+        with device.current():
+            self.machine = machine = CudaMachine(plan, device, is_narrow)
+        super().__init__(plan)
+        self._device, self._packed_plan = device, machine.packed_plan
         self.shape = shape = choose_shape(plan, device.limits)
         self.regime = shape.regime
         self.description = f"cuda ({device.name}, {self.regime} kernels)"
@@ -46,7 +44,6 @@ class CudaBackend(Backend):
                 binned = plan.layout["fields"].words + plan.layout["phase"].words
                 if plan.probes.unkicked_slot:
                     self._discarded = device.allocate(binned, np.uint64, zeroed=True)
-                self._packed_plan = plan.struct(self._upload)
             except device.out_of_memory:
                 raise too_large(device, 8 * plan.layout.words, device.free_memory()) from None
             self._handing = (
@@ -56,12 +53,13 @@ class CudaBackend(Backend):
                 self._launcher = FusedLauncher(device, plan, shape, is_narrow)
             else:
                 self._launcher = GridLauncher(device, plan, shape, is_narrow)
-            self._step, self._gibbs = self._launcher.step, None
-            if plan.sampling.piece_count and not plan.supply:
-                self._gibbs = GibbsDrawer(device, plan, self._step)
-                self._step = self._gibbs.step
+            self._step = self._launcher.step
+            # A Gibbs state is drawn apart, and then enters the kernels as a given one does.
+            self._draws_apart = bool(plan.sampling.piece_count) and not plan.source
+            if self._draws_apart:
+                room = min(_GIBBS_BYTES, int(_GIBBS_SHARE * machine.free_bytes))
+                self._step = max(min(self._step, room // (16 * plan.capacity + 100)), 1)
         self.width = min(self._launcher.width, self._step)
-        self._queued = 0.0
 
     def for_plan(self, plan: Plan) -> Backend:
         return CudaBackend(plan, self._device)
@@ -78,31 +76,30 @@ class CudaBackend(Backend):
             for first in range(start, stop, self._step):
                 count = min(self._step, stop - first)
                 given = initial and initial.rows(first, first + count)
-                if self._gibbs:
-                    self._given = self._gibbs.draw(self._packed_plan, first, count)
+                self._load(None)  # which frees the last points' memory
+                self._load(self.machine.draw(first, first + count) if self._draws_apart else given)
                 if plan.probes.row_size:
                     used = launcher.arrays["records"][: 8 * count * plan.probes.record_size]
                     used.fill(0)
-                if given and given.layers:
-                    self._run_layers(given)
-                if not self._gibbs:
-                    self._load(given)
-                if not (given and given.layers):
-                    self._run({"sums": self._sums}, first, count, bool(plan.kicking.kick_count))
+                self._run({"sums": self._sums}, first, count, bool(plan.kicking.kick_count))
                 if slot := plan.probes.unkicked_slot:
                     outputs = {"sums": self._discarded, "records": used[8 * slot :]}
                     self._run(outputs, first, count, is_kicked=False)
                 arrays = launcher.arrays | {"sums": self._sums}
                 reduce_records(self._device, plan, self._packed_plan, arrays, count)
-                self._note_queued(count * work_of_reductions(plan))
+                self.machine.pause(count * work_of_reductions(plan))
                 if records is not None:
                     own = records[first - start :][:count]
                     found = used.get() if isinstance(own, np.ndarray) else used
                     own[...] = found.view(np.int64).reshape(own.shape)
 
+    def advance(self, start: int, stop: int, records: Integers | None = None) -> None:
+        with self._device.current():  # a sampler may run there
+            super().advance(start, stop, records)
+
     def collect(self) -> Words:
         with self._device.current():
-            sums, self._queued = self._sums.get(), 0.0
+            sums = self.machine.get(self._sums)
             self._sums.fill(0)
             return sums
 
@@ -117,39 +114,12 @@ class CudaBackend(Backend):
         self._given_arrays: list[DeviceArray] = []
 
         def upload(array: Array) -> int:
-            self._given_arrays.append(self._device.upload(array))
+            self._given_arrays.append(self.machine.put(array))
             return self._given_arrays[-1].data.ptr
 
         self._given = initial.packed(upload) if initial else np.zeros(1, c_struct("Given"))
 
-    def _run_layers(self, given: GivenPoints) -> None:
-        snapshot = -self.plan.probes.first_row
-        for _, rows in groupby(given.layers, id):
-            layer, *others = rows
-            self._load(replace(given, y=layer.y, v=layer.v))
-            if layer.injected is not None:
-                records = self._launcher.arrays["records"]
-                load_injected(self._device, self._packed_plan, records, layer.injected)
-            snapshots = range(snapshot, snapshot := snapshot + 1 + len(others))
-            self._run({"sums": self._sums}, given.first, len(given.counts), False, snapshots)
-
-    def _run(
-        self, outputs: Outputs, first: int, count: int, is_kicked: bool, only: range | None = None
-    ) -> None:
-        """`only` picks some of the snapshots."""
-        steps = stages(self.plan, is_kicked) if only is None else iter([(range(0), only)])
-        for work in self._launcher.run(
-            self._packed_plan, self._given, outputs, first, count, is_kicked, steps
-        ):
-            self._note_queued(work)
-
-    def _note_queued(self, work: float) -> None:
-        self._queued += work
-        if self._queued > _QUEUED_WORK:
-            self._device.synchronize()
-            self._queued = 0.0
-        self.check_cancelled()
-
-    def _upload(self, table: Array) -> int:
-        self._tables.append(self._device.upload(table))
-        return self._tables[-1].data.ptr
+    def _run(self, outputs: Outputs, first: int, count: int, is_kicked: bool) -> None:
+        arguments = self._packed_plan, self._given, outputs, first, count, is_kicked
+        for work in self._launcher.run(*arguments, stages(self.plan, is_kicked)):
+            self.machine.pause(work)

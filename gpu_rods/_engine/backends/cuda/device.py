@@ -1,8 +1,9 @@
 """Find a GPU through CuPy, or say what is missing. Every use of CuPy's runtime is here."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,26 @@ def device_count() -> int:
     raise Unavailable("there is no CUDA device; check nvidia-smi and CUDA_VISIBLE_DEVICES")
 
 
+_used: set[int] = set()  # the devices on which this process may hold memory
+
+
+def release_memory() -> None:
+    """CuPy keeps freed memory in its pools, where no other library or user can have it.
+
+    This selects devices, so call it from a thread that is about to end.
+    """
+    if not _used:
+        return
+    gc.collect()
+    with suppress(Exception):  # a device that has failed has nothing to give back
+        cupy = import_cupy()
+        for index in sorted(_used):
+            _used.discard(index)
+            cupy.cuda.Device(index).use()
+            cupy.get_default_memory_pool().free_all_blocks()
+        cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+
 class Device:
     def __init__(self, index: int) -> None:
         if index >= (count := device_count()):
@@ -115,6 +136,7 @@ class Device:
         failures = (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError, self.out_of_memory)
         try:
             self._handle.use()
+            _used.add(self.index)
             yield
         except failures as error:
             advice = _occupied(error) or f"{error}; run `gpu-rods check`"

@@ -68,20 +68,20 @@ def choose_shape(plan: Plan, limits: Limits) -> FusedShape | GridShape:
 
 def kernels_for(plan: Plan, shape: FusedShape | GridShape) -> list[list[str]]:
     """In groups that are compiled together."""
-    kicks, probes, tables = plan.kicking.kick_count, plan.probes, plan.reductions
+    kicks, probes = plan.kicking.kick_count, plan.probes
     if isinstance(shape, FusedShape):
         groups = {shape.kernel: True, f"{shape.regime}_kicks": kicks}
     else:
         steps = ("count", "sample", "survey", "histogram", "label", "bin", "sort", "place", "drain")
         groups = {" ".join(f"grid_{step}" for step in steps): True}
         groups |= {"grid_kick": kicks, "grid_probes grid_finish": probes.row_size}
-    groups |= {
-        "gibbs_points": plan.sampling.piece_count and not plan.supply,
-        "record_powers": tables.power_sum_count,
-        "record_features record_products": tables.feature_count,
-        "record_injected": plan.host_kicks and probes.injected_slot,
-    }
-    return [names.split() for names, is_needed in groups.items() if is_needed]
+    own = [names.split() for names, is_needed in groups.items() if is_needed]
+    return own + reducing_kernels(plan)
+
+
+def reducing_kernels(plan: Plan) -> list[list[str]]:
+    powers = [["record_powers"]] * bool(plan.reductions.power_sum_count)
+    return powers + [["record_features", "record_products"]] * bool(plan.reductions.feature_count)
 
 
 def looks_up_rods(plan: Plan) -> bool:
@@ -91,7 +91,12 @@ def looks_up_rods(plan: Plan) -> bool:
 
 def keeps_points(plan: Plan) -> bool:
     """The kernels that draw straight into registers have no door for states."""
-    return looks_up_rods(plan) or plan.supply is not None or plan.sampling.piece_count > 0
+    return (
+        looks_up_rods(plan)
+        or plan.source is not None
+        or plan.is_given
+        or plan.sampling.piece_count > 0
+    )
 
 
 def ceil_div(size: int, step: int) -> int:

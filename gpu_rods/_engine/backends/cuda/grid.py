@@ -69,7 +69,7 @@ class GridLauncher:
         """Simulate up to `step` realizations, and yield the work of each snapshot and kick."""
         shape = self._shape
         batch = arguments(
-            "Batch",
+            "GridBatch",
             self.arrays | outputs,
             given=given,
             first_realization=first,

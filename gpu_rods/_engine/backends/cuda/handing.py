@@ -4,14 +4,14 @@ Functions that are `on_device` take them where they are. For the others they are
 two pinned buffers, and the device simulates the next lot while the host works on that one.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from gpu_rods._base.arrays import Integers
 from gpu_rods._engine.plan import Plan
 
-from ..base import Block, HostSums, states_in
+from ..base import FunctionBlock, HostSums, lots_of, states_in
 from .device import Device, DeviceArray
 from .memory import allocate_for_each
 
@@ -25,6 +25,7 @@ class Handing:
         self._rows, arrays = allocate_for_each(device, {"records": 8 * self._size}, (), wanted)
         self._records = arrays["records"].view(np.int64).reshape(self._rows, self._size)
         self._pinned = [np.zeros(0, np.int64)] * 2
+        self._lot = 1 << self._rows.bit_length() - 1  # as the blocks are, a power of two
 
     def hand_over(
         self,
@@ -35,7 +36,7 @@ class Handing:
     ) -> None:
         """`advance` fills the records of some realizations."""
         waiting: Callable[[], None] | None = None
-        for turn, blocks in enumerate(self._lots(host.blocks(start, stop))):
+        for turn, blocks in enumerate(lots_of(host.blocks(start, stop), self._lot)):
             first, end = blocks[0].start, blocks[-1].stop
             records = self._host_buffer(turn, end - first) if host.has_host_work else None
             for at in range(first, end, self._rows):  # once, unless one block overfills the device
@@ -53,7 +54,11 @@ class Handing:
             waiting()
 
     def _work_for(
-        self, host: HostSums, blocks: list[Block], records: Integers, arrived: Callable[[], None]
+        self,
+        host: HostSums,
+        blocks: list[FunctionBlock],
+        records: Integers,
+        arrived: Callable[[], None],
     ) -> Callable[[], None]:
         def work() -> None:
             arrived()
@@ -62,15 +67,6 @@ class Handing:
                 host.add(start, states_in(self._plan, own, width), width, leaves_device_work=True)
 
         return work
-
-    def _lots(self, blocks: Iterable[Block]) -> Iterator[list[Block]]:
-        lot: list[Block] = []
-        for block in blocks:
-            if lot and block.stop - lot[0].start > self._rows:
-                yield lot
-                lot = []
-            lot.append(block)
-        yield lot
 
     def _host_buffer(self, turn: int, rows: int) -> Integers:
         if len(self._pinned[turn % 2]) < rows * self._size:

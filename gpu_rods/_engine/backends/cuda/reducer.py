@@ -52,13 +52,3 @@ def reduce_records(
         slices = ceil_div(count, slice_)
         launch("record_products", tiles * slices, slice_, 8 * TILE_SIDE * TILE_DEPTH, first, slices)
         first += matrices
-
-
-def load_injected(
-    device: Device, packed_plan: Array, records: DeviceArray, injected: Array
-) -> None:
-    """`injected` is shaped (realization, summed slot)."""
-    arrays = {"records": records, "injected": device.upload(injected)}
-    injection = arguments("Injection", arrays, realizations=len(injected))
-    blocks = ceil_div(injected.size, RECORD_THREADS)
-    device.launch("record_injected", blocks, RECORD_THREADS, 0, packed_plan, injection)

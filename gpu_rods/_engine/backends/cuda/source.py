@@ -10,8 +10,14 @@ from gpu_rods._base.c_structs import c_struct, kernel_folder
 # Without fused multiply-adds, the device rounds exactly as NumPy does.
 OPTIONS = ("--std=c++17", "--fmad=false", "--device-int128")
 
-_PACKED: tuple[str, ...] = ("Plan", "Given", "GibbsBatch", "Launch", "Batch", "Status", "Enclosure")
-_PACKED += ("Finished", "Injection", "Collisions", "Body", "Clock")
+_PACKED = (
+    "Plan Given Launch GridBatch Status Enclosure Finished Body Clock Scratch Pattern GibbsWalk"
+)
+_STEP = re.compile(r"^RODS_STEP\((\w+), (\w+)\)$", re.MULTILINE)
+_STEP_AS_KERNEL = r"""extern "C" __global__ void __launch_bounds__(TEAM_THREADS, 1)
+    \1(const Plan plan, const \2 step, const Scratch scratch) {
+  each_row(step.rows, scratch, [&](i64 row, BlockTeam& team) { steps::\1(plan, step, row, team); });
+}"""
 _KERNEL = re.compile(
     r'^(extern "C" __global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(.*?^})',
     re.MULTILINE | re.DOTALL,
@@ -32,10 +38,10 @@ def joined_source() -> str:
 
     # CuPy writes the source to a file in the locale's encoding; only comments hold other letters.
     text = expand(kernel_folder() / "cuda" / "module.cu").encode("ascii", "replace").decode()
+    structs = dict.fromkeys([*_PACKED.split(), *(struct for _, struct in _STEP.findall(text))])
+    text = _STEP.sub(_STEP_AS_KERNEL, text)
     text = _KERNEL.sub(r"#if !defined(RODS_SOME) || defined(RODS_WANTS_\2)\n\1\n#endif", text)
-    sizes = (
-        f"static_assert(sizeof(rods::{name}) == {c_struct(name).itemsize});\n" for name in _PACKED
-    )
+    sizes = (f"static_assert(sizeof(rods::{k}) == {c_struct(k).itemsize});\n" for k in structs)
     return text + "".join(sizes)
 
 
