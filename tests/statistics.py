@@ -1,12 +1,20 @@
 """Judge random results by their own standard errors."""
 
 import numpy as np
+import xarray as xr
 
 
 def z_scores(run, name, expected, **where):
+    """Only a NaN in `expected` masks an entry. One with no error bar has to be exact."""
     found, error = (run[key].sel(where) for key in (name, f"{name}_sem"))
-    z = ((found - expected) / error.where(error > 0)).values.ravel()
-    return z[np.isfinite(z)]
+    known = xr.zeros_like(found) + expected
+    found, known, error = (
+        own.values.ravel() for own in xr.broadcast(*xr.align(found, known, error))
+    )
+    is_exact = np.isclose(found, known, rtol=1e-6, atol=1e-9) & ~(error > 0)
+    with np.errstate(all="ignore"):
+        z = (found - known) / error
+    return np.where(np.isnan(z), np.inf, z)[~np.isnan(known) & ~is_exact]
 
 
 def agrees(z):

@@ -58,8 +58,12 @@ def check_due() -> None:
         raise Cancelled
 
 
-def daemon(target: Callable[..., object], *arguments: Any) -> threading.Thread:
+def daemon(
+    target: Callable[..., object], *arguments: Any, name: str | None = None
+) -> threading.Thread:
     """Start a thread that keeps this one's context, as plain threads do not."""
-    thread = threading.Thread(target=copy_context().run, args=(target, *arguments), daemon=True)
+    thread = threading.Thread(
+        target=copy_context().run, args=(target, *arguments), name=name, daemon=True
+    )
     thread.start()
     return thread

@@ -38,7 +38,7 @@ class Executor(ABC):
 
     def start(self) -> Iterator[Tally | None]:
         """Yield None every TICK until the executor is ready, or raise what kept it from that."""
-        self._thread = daemon(self._serve)
+        self._thread = daemon(self._serve, name="gpu-rods")
         return self._stage()
 
     def tallies(self, batches: Batches) -> Iterator[Tally | None]:

@@ -4,6 +4,10 @@
 // an insertion sort mends that order for far less than a new sort. It gives up at about the cost of
 // sorting afresh. The next kicks are then given to the rods where they lie in the gas, by their
 // ranks. Each failure in a row doubles the number of those, before mending is tried again.
+//
+// So the lines y + v t have two homes. While `is_ordered_`, those in `y_` and `v_` are the current
+// ones, by rank, and the gas's are stale. Otherwise the gas's are current, by rod. `sort_afresh`
+// copies them here, and `hand_back` copies them there, as `advance` always does before it returns.
 #pragma once
 
 #include <atomic>
@@ -26,7 +30,7 @@ class Kicker {
         dithers_(plan.capacity),
         rods_(plan.capacity),
         ranks_(plan.capacity, network_sort) {
-    places_[-1] = -HUGE_VAL;
+    places_[-1] = -HUGE_VAL;  // a Buffer has room before its start; `mend` stops at this key
   }
 
   void begin(i64* record) {
@@ -47,7 +51,8 @@ class Kicker {
     for (i32 rod = 0; rod < gas_.count; rod += DOUBLES)
       store(gas_.initial_charges + rod,
             pack_charges(plan_, load<f64xN>(gas_.v + rod), load<f64xN>(dithers_ + rod)));
-    gas_.is_anywhere = true, ++gas_.version;
+    gas_.is_anywhere = true;  // the plan's bounds on where drawn rods can be no longer hold
+    ++gas_.version;           // whatever was derived from the old charges is stale
   }
 
   i64 counting_sorts() const { return ranks_.counting_sorts; }
@@ -71,6 +76,7 @@ class Kicker {
         next_pause_ = 1, ++mended_orders;
       } else {
         if (may_mend) pause_ = next_pause_, next_pause_ = min(2 * next_pause_, MAX_PAUSE);
+        // What a kick injects is counted by `kick_one_by_one`, which visits the rods by rank.
         if (pause_ && !injected_) {
           kick_unsorted(plan, plan.profiles[kick.profile]);
           continue;
@@ -206,9 +212,11 @@ class Kicker {
   Buffer<double> dithers_;                    // by rod
   Buffer<i32> rods_;
   ExactRanks ranks_;
-  i64* injected_ = nullptr;
+  i64* injected_ = nullptr;  // the charge that kicks have added, which has passed no point
   double time_ = 0.0;
-  i32 done_ = 0, pause_ = 0, next_pause_ = 1;
+  i32 done_ = 0;  // kicks
+  i32 pause_ = 0,
+      next_pause_ = 1;  // kicks until mending is tried again, and after the next failure
   bool is_ordered_ = false;
 };
 

@@ -3,12 +3,13 @@
 // A realization's free points are drawn or loaded once (free_points.h). For each snapshot they are
 // kicked up to its time (kicks.h), streamed, ranked (rank/), and summed in the cells (bin/). If
 // there are probes, these fill a row of the realization's record (probe/), and finished records are
-// reduced to the thread's sums (reduce/).
+// reduced to the thread's sums (reduce/). With few rods, side_by_side.h may take all the steps.
 #pragma once
 
 #include <atomic>
 
 #include "kicks.h"
+#include "side_by_side.h"
 #include "bin/single_occupancy.h"
 #include "rank/bucket_path.h"
 #include "probe/fill_record.h"
@@ -33,7 +34,10 @@ class Worker {
         network_path_(plan, gas_, bins_, network_sort_, sums_),
         filler_(plan, gas_, bins_, centres_),
         records_(plan, sums_),
-        kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, network_sort_) : nullptr) {}
+        kicker_(plan.kick_count ? std::make_unique<Kicker>(plan_, gas_, network_sort_) : nullptr),
+        side_by_side_(SideBySide::suits(plan)
+                          ? std::make_unique<SideBySide>(plan_, gas_, sums_, records_)
+                          : nullptr) {}
 
   // If the caller wants the realizations' `records`, they are filled in place.
   void simulate(u64 start, u64 stop, const Given& given, i64* records,
@@ -41,6 +45,10 @@ class Worker {
     gas_.given = given;
     const i64 size = record_size(plan_);
     if (!size && !kicker_) return bin_only(start, stop, cancelled);
+    if (side_by_side_ && stop - start >= SideBySide::GROUP) {
+      paths_taken_[SIDE_BY_SIDE] += (stop - start) * plan_.snapshot_count;
+      return side_by_side_->simulate(start, stop, records);
+    }
     for (u64 k = start; k < stop; ++k) {
       simulate(k, records ? records + (k - start) * size : records_.next(), cancelled);
       if (size && !records) records_.finish_record();
@@ -229,6 +237,7 @@ class Worker {
   RecordFiller filler_;
   RecordBuffer records_;
   std::unique_ptr<Kicker> kicker_;
+  std::unique_ptr<SideBySide> side_by_side_;
   i64 paths_taken_[CPU_PATHS] = {};
 };
 

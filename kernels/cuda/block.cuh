@@ -39,7 +39,7 @@ class BlockGas {
 
   // The probes and kicks need the registers, and look the points up by rod.
   RODS_INLINE void draw_into(FreePoint* points, const Given& given, u64 realization) const {
-    draw_points(plan_, given, realization, firsts_, points, threadIdx.x, blockDim.x);
+    fill_points(plan_, given, realization, firsts_, points, threadIdx.x, blockDim.x);
     __syncthreads();  // the points are drawn
   }
 
@@ -204,6 +204,9 @@ RODS_INLINE void bin_block(const Plan& plan, const Launch& launch, BlockGas& gas
   }
 }
 
+// Takes the realizations and snapshots of the Launch. Adds their fields to its `sums`. With PROBES
+// it also fills their `records`, and its points may be given or kicked ones. Shares the counting
+// sort, the realization's cells if they fit, and with PROBES its row.
 template <bool PROBES>
 RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   SharedPool pool;
@@ -211,7 +214,7 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   const i32 cells = plan.cells + 2, shared_words = launch.sums_are_shared * CellSums::WORDS * cells;
   const CellSums near = {pool.take<u32>(shared_words), cells};
   clear(near.words, shared_words);
-  i64* const row = pool.take<i64>(0);
+  i64* const row = pool.rest<i64>();
 
   for (i32 r = blockIdx.x; r < launch.realizations; r += gridDim.x) {
     FreePoint* const points =
@@ -238,7 +241,9 @@ RODS_INLINE void simulate_by_block(const Plan& plan, const Launch& launch) {
   }
 }
 
-// It has the shared memory of `block_probes`, which then takes the points to the snapshots.
+// Takes the kicks of the Launch. Gives the kicked free points in its `points`, from which
+// `block_probes` goes on, and the injected charges in its `records`. Shares what `block_probes`
+// does.
 extern "C" __global__ void __launch_bounds__(512, 1)
     block_kicks(const Plan plan, const Launch launch) {
   SharedPool pool;

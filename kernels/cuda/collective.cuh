@@ -27,6 +27,12 @@ class SharedPool {
     return taken;
   }
 
+  // All that is left, for the last array.
+  template <class T>
+  RODS_INLINE T* rest() {
+    return take<T>(0);
+  }
+
   RODS_INLINE i32 used() const { return used_; }
 
  private:

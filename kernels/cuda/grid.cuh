@@ -20,7 +20,7 @@ class Binner {
         batch_(batch),
         share_(share),
         is_shared_(is_shared),
-        near_{SharedPool().take<u32>(0), plan.cells + 2} {
+        near_{SharedPool().rest<u32>(), plan.cells + 2} {
     if (is_shared) clear(near_.words, CellSums::WORDS * near_.cells);
     __syncthreads();  // the block's cells are zero
   }
@@ -51,7 +51,7 @@ class Binner {
   const CellSums near_;
 };
 
-// One warp for each realization.
+// Gives each realization's `firsts` and a fresh Status. One warp for each; nothing is shared.
 extern "C" __global__ void __launch_bounds__(WARP)
     grid_count(const Plan plan, const GridBatch batch) {
   const u64 realization = batch.first_realization + blockIdx.x;
@@ -61,6 +61,8 @@ extern "C" __global__ void __launch_bounds__(WARP)
     batch.statuses[blockIdx.x] = {draw_rotation(plan, realization), {}, {}, 0, rods, 0, 0};
 }
 
+// Takes the `firsts`. Gives the free points `y`, `v` and `packed_charges`, drawn or given. Nothing
+// is shared.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_sample(const Plan plan, const GridBatch batch) {
   const Share share(batch);
@@ -74,7 +76,8 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   }
 }
 
-// One warp for each realization. A `kick` of -1 asks for the snapshot instead.
+// Takes the points. Gives the range that the buckets should span, in the Status. One warp for each
+// realization; nothing is shared. A `kick` of -1 asks for the snapshot instead.
 extern "C" __global__ void __launch_bounds__(WARP)
     grid_survey(const Plan plan, const GridBatch batch, const i32 snapshot, const i32 kick) {
   Status& status = batch.statuses[blockIdx.x];
@@ -86,6 +89,8 @@ extern "C" __global__ void __launch_bounds__(WARP)
   if (threadIdx.x == 0) status.surveyed = found;
 }
 
+// Takes the points. Gives each rod's bucket in `tags`, the buckets' `counts`, and the windings.
+// Shares the block's own counts.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_histogram(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
@@ -116,7 +121,9 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     if (counts[bucket]) atomicAdd(batch.counts + share.bucket_offset + bucket, counts[bucket]);
 }
 
-// One block for each realization.
+// Takes the `counts`. Gives the ring's frame, and each bucket's first rank, its cell if all its
+// rods share one, and else its `slots` in the list. One block for each realization, which shares a
+// prefix sum over the buckets.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_label(const Plan plan, const GridBatch batch, const i32 snapshot) {
   Status& status = batch.statuses[blockIdx.x];
@@ -158,7 +165,8 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   if (threadIdx.x == 0) status.listed = bounds[buckets];
 }
 
-// Bins the rods whose bucket has a cell, and lists the others.
+// Takes the `tags` and the buckets. Bins the rods whose bucket has a cell, and lists the others.
+// Shares the cells of a Binner.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_bin(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
@@ -189,7 +197,8 @@ RODS_INLINE i32 sort_steps(const Status& status) {
   return steps;
 }
 
-// Launched for as many steps as the fullest bucket could need; the surplus ones return at once.
+// Takes one of the two lists, and gives the other, one merge further. Nothing is shared. It is
+// launched for as many steps as the fullest bucket could need; the surplus ones return at once.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_sort(const Plan plan, const GridBatch batch, const i32 snapshot, const i32 step) {
   const Share share(batch);
@@ -213,7 +222,8 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   }
 }
 
-// Reinflates the listed rods and bins them.
+// Takes the sorted list. Reinflates its rods and bins them, and with `ranks_all` gives their
+// `centres`. Shares the cells of a Binner.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_place(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
@@ -232,7 +242,8 @@ extern "C" __global__ void __launch_bounds__(GRID_THREADS)
   binner.flush();
 }
 
-// Adds each realization's cell sums, and their squares, to the sums over realizations.
+// Takes each realization's cells, and leaves them zero. Adds their sums and squares to the `sums`
+// over realizations. Nothing is shared.
 extern "C" __global__ void __launch_bounds__(GRID_THREADS)
     grid_drain(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
@@ -284,10 +295,12 @@ RODS_INLINE void with_row(const Plan& plan, const GridBatch& batch, i64 realizat
        record, snapshot + plan.first_row);
 }
 
+// Takes the sorted list and the `centres`. Adds to the summed slots of a row of the `records`.
+// Shares the block's part of that row, if it fits.
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
     grid_probes(const Plan plan, const GridBatch batch, const i32 snapshot) {
   const Share share(batch);
-  i64* const near = SharedPool().take<i64>(0);
+  i64* const near = SharedPool().rest<i64>();
   const i32 near_slots = batch.row_is_shared ? plan.summed_slots : 0;
   clear(near, near_slots);
   __syncthreads();  // the block's row is zero
@@ -302,7 +315,8 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
            });
 }
 
-// One block for each realization.
+// Takes the summed row, and gives its other slots. One block for each realization; nothing is
+// shared.
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
     grid_finish(const Plan plan, const GridBatch batch, const i32 snapshot) {
   with_row(plan, batch, blockIdx.x, snapshot,
@@ -315,6 +329,8 @@ extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
            });
 }
 
+// Takes the sorted list and the `centres`. Gives the kicked points in place, and the injected
+// charges in the `records`. Nothing is shared.
 extern "C" __global__ void __launch_bounds__(PROBE_THREADS, 1)
     grid_kick(const Plan plan, const GridBatch batch, const i32 kick) {
   const Share share(batch);

@@ -56,7 +56,7 @@ RODS_INLINE FreePoint initial_point(const Plan& plan, const Given& given, u64 re
                       : draw_point(plan, realization, firsts, rod);
 }
 
-RODS_INLINE void draw_points(const Plan& plan, const Given& given, u64 realization,
+RODS_INLINE void fill_points(const Plan& plan, const Given& given, u64 realization,
                              const i32* firsts, FreePoint* points, i32 member, i32 members) {
   RODS_NO_UNROLL
   for (i32 rod = member, rods = firsts[plan.source_count]; rod < rods; rod += members)

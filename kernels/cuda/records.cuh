@@ -27,7 +27,8 @@ struct DeviceSums {
 
 RODS_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 
-// Each thread takes one sum and a slice of the records, so neighbours read neighbouring entries.
+// Takes the `records`, and adds their powers and histograms to the `sums`. Nothing is shared. Each
+// thread takes one sum and a slice of the records, so neighbours read neighbouring entries.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
     record_powers(const Plan plan, const Finished finished) {
   const i64 first = thread_index() / plan.power_sum_count * finished.slice,
@@ -39,6 +40,7 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
              {finished.records + first * size, size, count}, sums);
 }
 
+// Takes the `records`, and gives their `features`, one to a thread. Nothing is shared.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 1)
     record_features(const Plan plan, const Finished finished) {
   const i64 realization = thread_index() / plan.feature_count;
@@ -106,7 +108,9 @@ struct TileSums {
   }
 };
 
-// The matrices from `first_matrix` on have one size. There are `slices` blocks for each tile.
+// Takes the `features`, and adds their products to the `sums`. Shares the features of its tile's
+// rows and columns. The matrices from `first_matrix` on have one size. There are `slices` blocks
+// for each tile.
 extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 2)
     record_products(const Plan plan, const Finished finished, const i32 first_matrix,
                     const i32 slices) {
@@ -117,7 +121,7 @@ extern "C" __global__ void __launch_bounds__(RECORD_THREADS, 2)
   const i32 row = tile / side * TILE_SIDE, column = tile % side * TILE_SIDE;
   if (matrix.left == matrix.right && column > row) return;
 
-  i32* const left = SharedPool().take<i32>(0);
+  i32* const left = SharedPool().rest<i32>();
   i32* const right = left + TILE_DEPTH * TILE_SIDE;
   const i32 own_row = threadIdx.x / THREADS_A_SIDE, own_column = threadIdx.x % THREADS_A_SIDE;
   const i32 stop = min(start + finished.slice, finished.realizations);

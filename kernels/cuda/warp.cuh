@@ -7,10 +7,13 @@
 
 namespace rods {
 
+// Lane k holds the rods k, k + WARP and so on, ITEMS of them, so a warp takes ITEMS * WARP rods.
+//
+// Two lists in shared memory, of 32 and of 64 bits, are used three times in each snapshot, with a
+// barrier between. Each use has its own name below.
 template <int ITEMS>
 class WarpGas {
  public:
-  // Each array serves twice: by rod while ranking, and by rank while binning.
   RODS_INLINE WarpGas(const Plan& plan, SharedPool& pool) : plan_(plan) {
     const i32 slots = (plan.capacity + 3) / 4 * 4, warps = blockDim.x / WARP;
     const i32 row = plan.source_count + 1;
@@ -36,7 +39,7 @@ class WarpGas {
 
   // The probes and kicks need the registers, and look the points up by rod. A lane draws its own.
   RODS_INLINE void draw_into(FreePoint* points, const Given& given, u64 realization) const {
-    draw_points(plan_, given, realization, firsts_, points, lane_index(), WARP);
+    fill_points(plan_, given, realization, firsts_, points, lane_index(), WARP);
   }
 
   RODS_INLINE void fetch(const FreePoint* points) {
@@ -54,13 +57,14 @@ class WarpGas {
     RODS_INLINE FreePoint point(i32 rod) const { return points[rod]; }
   };
 
-  // After `move_to`. The lists are used a third time, and are whole after the next barrier.
+  // After `move_to`, and in place of its cells and charges. It is whole after the next barrier.
   RODS_INLINE Sorted sorted(const FreePoint* points) const {
     __syncwarp();  // the cells are binned
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k)
-      if (rod(k) < count_) narrow_[ranks_[k]] = rod(k), wide_[ranks_[k]] = sort_key(y_[k]);
-    return {narrow_, wide_, points, firsts_};
+      if (rod(k) < count_)
+        rod_by_rank()[ranks_[k]] = rod(k), key_by_rank()[ranks_[k]] = sort_key(y_[k]);
+    return {rod_by_rank(), key_by_rank(), points, firsts_};
   }
 
   RODS_INLINE SnapshotContext moment(u64 realization, double time) const {
@@ -82,9 +86,9 @@ class WarpGas {
         y[k] = moved.y;
         windings += moved.windings;
         mirrored |= moved.mirrored << k;
-        narrow_[rod(k)] = __float_as_int(float(y[k]));
+        rough_key_by_rod()[rod(k)] = __float_as_int(float(y[k]));
       } else if (rod(k) < (count_ + 3) / 4 * 4) {
-        narrow_[rod(k)] = 0x7F800000;  // infinity
+        rough_key_by_rod()[rod(k)] = 0x7F800000;  // infinity
       }
     }
     frame_ = {};
@@ -98,8 +102,8 @@ class WarpGas {
     for (int k = 0; k < ITEMS; ++k) {
       if (rod(k) >= count_) break;
       const bool turned = mirrored >> k & 1;
-      narrow_[ranks[k]] = cell_of(plan_, centre_of(plan_, shift, y[k], ranks[k]));
-      wide_[ranks[k]] =
+      cell_by_rank()[ranks[k]] = cell_of(plan_, centre_of(plan_, shift, y[k], ranks[k]));
+      charges_by_rank()[ranks[k]] =
           i64(turned ? reversed(points_[k].packed_charges) : points_[k].packed_charges);
       if (plan_.velocity_cells)
         columns_[ranks[k]] = velocity_cell(plan_, turned ? -points_[k].v : points_[k].v);
@@ -113,15 +117,15 @@ class WarpGas {
     const bool one_cell = all_share_a_cell();
     RODS_NO_UNROLL
     for (i32 rank = lane_index(); rank < count_; rank += WARP) {
-      const i32 cell = narrow_[rank];
-      if (one_cell ? rank > 0 : narrow_[(rank ? rank : count_) - 1] == cell) continue;
+      const i32 cell = cell_by_rank()[rank];
+      if (one_cell ? rank > 0 : cell_by_rank()[(rank ? rank : count_) - 1] == cell) continue;
       Charges total = {0, 0, 0};
       i32 next = rank;
       do {
-        total = {total.number + 1, total.momentum + momentum_of(wide_[next]),
-                 total.energy + energy_of(wide_[next])};
+        total = {total.number + 1, total.momentum + momentum_of(charges_by_rank()[next]),
+                 total.energy + energy_of(charges_by_rank()[next])};
         next = next + 1 < count_ ? next + 1 : 0;
-      } while (next != rank && narrow_[next] == cell);
+      } while (next != rank && cell_by_rank()[next] == cell);
       add(cell, total);
     }
   }
@@ -130,11 +134,11 @@ class WarpGas {
   RODS_INLINE void add_phase(u64* phase_sums) const {
     RODS_NO_UNROLL
     for (i32 rank = lane_index(); rank < count_; rank += WARP) {
-      const i32 cell = narrow_[rank], column = columns_[rank];
+      const i32 cell = cell_by_rank()[rank], column = columns_[rank];
       if (column < 0 || cell < 1 || cell > plan_.cells) continue;
       i32 before = 0;
       for (i32 other = 0; other < rank; ++other)
-        before += narrow_[other] == cell && columns_[other] == column;
+        before += cell_by_rank()[other] == cell && columns_[other] == column;
       u64* const total = phase_sums + 2 * (i64(cell - 1) * plan_.velocity_cells + column);
       atomicAdd(total, 1ull);
       atomicAdd(total + 1, 2ull * before + 1);
@@ -146,12 +150,23 @@ class WarpGas {
     i32 keys[4];
   };
 
+  // While ranking: the bits of float32 keys, and exact keys if those do not tell the rods apart.
+  RODS_INLINE i32* rough_key_by_rod() const { return narrow_; }
+  RODS_INLINE i64* key_by_rod() const { return wide_; }
+  // While binning.
+  RODS_INLINE i32* cell_by_rank() const { return narrow_; }
+  RODS_INLINE i64* charges_by_rank() const { return wide_; }
+  // While probing or kicking.
+  RODS_INLINE i32* rod_by_rank() const { return narrow_; }
+  RODS_INLINE i64* key_by_rank() const { return wide_; }
+
   static RODS_INLINE i32 rod(int k) { return lane_index() + k * WARP; }
 
   RODS_INLINE bool all_share_a_cell() const {
-    if (count_ == 0 || narrow_[0] != narrow_[count_ - 1]) return false;
+    if (count_ == 0 || cell_by_rank()[0] != cell_by_rank()[count_ - 1]) return false;
     bool same = true;
-    for (i32 rank = lane_index(); rank < count_; rank += WARP) same &= narrow_[rank] == narrow_[0];
+    for (i32 rank = lane_index(); rank < count_; rank += WARP)
+      same &= cell_by_rank()[rank] == cell_by_rank()[0];
     return warp_sum(i32(!same)) == 0;
   }
 
@@ -162,11 +177,11 @@ class WarpGas {
     for (int k = 0; k < ITEMS; ++k) {
       ranks[k] = 0;
       if (rod(k) >= count_) continue;
-      const float own = __int_as_float(narrow_[rod(k)]);
+      const float own = __int_as_float(rough_key_by_rod()[rod(k)]);
       float below = 0.0f;  // counting in floats spares the busier integer units
       RODS_NO_UNROLL
       for (i32 other = 0; other < count_; other += 4) {
-        const FourKeys four = *reinterpret_cast<const FourKeys*>(narrow_ + other);
+        const FourKeys four = *reinterpret_cast<const FourKeys*>(rough_key_by_rod() + other);
         RODS_UNROLL
         for (int j = 0; j < 4; ++j) below += __int_as_float(four.keys[j]) < own ? 1.0f : 0.0f;
       }
@@ -177,14 +192,14 @@ class WarpGas {
 
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k)
-      if (rod(k) < count_) wide_[rod(k)] = sort_key(y[k]);
+      if (rod(k) < count_) key_by_rod()[rod(k)] = sort_key(y[k]);
     __syncwarp();  // the full keys are written
     RODS_UNROLL
     for (int k = 0; k < ITEMS; ++k) {
       ranks[k] = 0;
       RODS_NO_UNROLL
       for (i32 other = 0; other < count_; ++other)
-        ranks[k] += precedes(wide_[other], other, sort_key(y[k]), rod(k));
+        ranks[k] += precedes(key_by_rod()[other], other, sort_key(y[k]), rod(k));
     }
   }
 
@@ -199,6 +214,10 @@ class WarpGas {
   i32 count_;
 };
 
+// Takes the realizations and snapshots of the Launch. Adds their fields to its `sums`.
+// With PROBES it also fills their `records`, and its points may be given or kicked ones. Without,
+// that code is compiled away, which leaves the registers for more warps.
+// Shares the block's sums of the fields, each warp's lists, and with PROBES each warp's row.
 template <int ITEMS, bool PROBES = false>
 RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
   SharedPool pool;
@@ -212,7 +231,7 @@ RODS_INLINE void simulate_by_warp(const Plan& plan, const Launch& launch) {
   __syncthreads();  // the private sums are zero
 
   const i32 warps = blockDim.x / WARP;
-  i64* const row = pool.take<i64>(0) + warp_index() * plan.summed_slots * launch.row_is_shared;
+  i64* const row = pool.rest<i64>() + warp_index() * plan.summed_slots * launch.row_is_shared;
   for (i32 r = blockIdx.x * warps + warp_index(); r < launch.realizations; r += gridDim.x * warps) {
     const i64 place = launch.has_points ? r : blockIdx.x * warps + warp_index();
     FreePoint* const points = launch.points + place * plan.capacity;
@@ -259,7 +278,8 @@ extern "C" __global__ void __launch_bounds__(512, 1)
   simulate_by_warp<4, true>(plan, launch);
 }
 
-// `warp_probes` then takes the points to the snapshots.
+// Takes the kicks of the Launch. Gives the kicked free points in its `points`, from which
+// `warp_probes` goes on, and the injected charges in its `records`. Shares each warp's lists.
 extern "C" __global__ void __launch_bounds__(512, 1)
     warp_kicks(const Plan plan, const Launch launch) {
   SharedPool pool;

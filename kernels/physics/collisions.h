@@ -1,6 +1,5 @@
 // Collisions one by one, for unequal masses and for the harmonic trap. One thread takes one
 // realization. gpu_rods/_engine/motions/collider.py states the same arithmetic in Python.
-// in Python.
 //
 // Between its collisions a body is at p + v t, so only the two that collide are ever touched. The
 // bodies form a circle: gap k lies between body k and the next. A line's last gap never closes, and

@@ -8,7 +8,19 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from . import commands, earlier, engine, gpu_model, inputs, rare, states, sweeps, unequal, verdicts
+from . import (
+    commands,
+    earlier,
+    engine,
+    gpu_model,
+    host_share,
+    inputs,
+    rare,
+    states,
+    sweeps,
+    unequal,
+    verdicts,
+)
 
 SECTIONS = {
     "check": commands.check,
@@ -29,6 +41,8 @@ SECTIONS = {
     "rare": rare.rare,
     "lengths": unequal.lengths,
     "collisions": unequal.collisions,
+    "scaling": unequal.scaling,
+    "host-share": host_share.host_share,
     "trap-error": states.trap_error,
     "scale": commands.scale,
     "correlations": commands.correlations,
@@ -41,7 +55,7 @@ SECTIONS = {
 # Those of docs/performance.md.
 MANUAL = (
     "workloads research numba kicks options states gibbs given functions users-code cores lengths "
-    "collisions rare correlations scale"
+    "collisions scaling rare correlations scale"
 )
 
 

@@ -14,6 +14,7 @@ import gpu_rods
 from gpu_rods import Config
 from gpu_rods._base.variables import CHARGES
 from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._model.input.presets import preset_names
 from gpu_rods._store import Writer
 
@@ -148,7 +149,7 @@ def theory() -> None:
 
 def long_runs() -> None:
     config = Config.load(WORKLOADS["medium"])
-    each = 1e-9 * nanoseconds(config) * make_plan(config).rod_snapshots
+    each = 1e-9 * nanoseconds(config) * rod_snapshots(make_plan(config))
     job = Config.load(config, realizations=round(_JOB_SECONDS / each))
     heading("a job of a minute", "result")
     row(

@@ -12,6 +12,7 @@ from typing import Any
 
 from gpu_rods import Config
 from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.cost import rod_snapshots
 
 from .timing import CORNERS, HERE, RESEARCH, WORKLOADS, heading, in_turns, ratio, row
 
@@ -29,7 +30,7 @@ def beside(commit: str, names: Sequence[str]) -> None:
             if names and name.replace(_FUNCTION, "function") not in names:
                 continue
             config = Config.load(path)
-            work = make_plan(config).rod_snapshots
+            work = rod_snapshots(make_plan(config))
             count = round(_ROD_SNAPSHOTS * _SHARES.get(name, 1) / work)
             job = [config.to_dict() | {"realizations": count + 2}, name == _FUNCTION]
             found = in_turns(

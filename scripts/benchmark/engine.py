@@ -17,6 +17,7 @@ from gpu_rods._engine.backends.cpu import CpuBackend
 from gpu_rods._engine.backends.cuda.device import device_count, import_cupy
 from gpu_rods._engine.backends.pilot import run_pilot
 from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._running.batches import SECONDS_PER_WORD
 
 from . import cupy_baseline, cupy_baseline_research
@@ -89,7 +90,7 @@ def numba() -> None:
     heading("workload", "Numba, ns", "1 thread, ns", "speed-up")
     for name, path in (WORKLOADS | {"fine-cells": CORNERS["fine-cells"]}).items():
         config = Config.load(path, ensemble="canonical")
-        count = round(_NUMBA_ROD_SNAPSHOTS / make_plan(config).rod_snapshots)
+        count = round(_NUMBA_ROD_SNAPSHOTS / rod_snapshots(make_plan(config)))
         script = [sys.executable, HERE / "baseline_numba.py", path, str(count)]
         measures = {
             "peer": lambda script=script: float(subprocess.check_output(script)),
@@ -121,7 +122,7 @@ def _port(name: str) -> float:
     path = (WORKLOADS | RESEARCH)[name]
     workload = tomllib.loads(path.read_text())
     simulate = (cupy_baseline_research if name in RESEARCH else cupy_baseline).simulate
-    work = make_plan(Config.load(path)).rod_snapshots * workload["realizations"]
+    work = rod_snapshots(make_plan(Config.load(path))) * workload["realizations"]
     return 1e9 * seconds(lambda: simulate(workload, import_cupy())) / work
 
 
@@ -137,7 +138,7 @@ def kernel_timer(config: dict[str, Any], reduces: bool = True) -> Callable[[], f
     while (taken := seconds(partial(backend.tally, 0, count))) < wanted / 4:
         count *= 4
     count = math.ceil(count * wanted / taken)
-    return lambda: seconds(partial(backend.tally, 0, count)) / (count * plan.rod_snapshots)
+    return lambda: seconds(partial(backend.tally, 0, count)) / (count * rod_snapshots(plan))
 
 
 def _variants(changes: dict[str, Callable[[dict[str, Any]], dict[str, Any]]]) -> None:

@@ -22,6 +22,7 @@ from gpu_rods._engine.backends.cuda.geometry import (
 )
 from gpu_rods._engine.backends.cuda.reducer import RECORDS_PER_THREAD, TILE_DEPTH, TILE_SIDE
 from gpu_rods._engine.plan import Plan, make_plan
+from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._engine.plan.plan import Boundary
 
 from .disassembly import executed
@@ -177,7 +178,7 @@ def _fused_counts(card: Card, plan: Plan, shape: FusedShape) -> Mapping[str, flo
         threads[f"{shape.regime}_kicks"] = warps * WARP
     kernels = executed(card.architecture, "|".join(threads), _constants(plan), repeats, {})
     total = {kind: sum(n * kernels[name][kind] for name, n in threads.items()) for kind in _KINDS}
-    return _scaled(total, 1 / plan.rod_snapshots)
+    return _scaled(total, 1 / rod_snapshots(plan))
 
 
 def _probing(plan: Plan, warps: int) -> dict[str, float]:

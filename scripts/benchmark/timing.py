@@ -11,6 +11,7 @@ import numpy as np
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._engine.plan import make_plan
+from gpu_rods._engine.plan.cost import rod_snapshots
 
 HERE = Path(__file__).parent
 WORKLOADS, RESEARCH, CORNERS = (
@@ -45,13 +46,13 @@ def nanoseconds(
     config: Config, backend: str = "cpu", threads: int | None = 1, **keys: Any
 ) -> float:
     """For each rod-snapshot of a whole `gpu_rods.run`, from the config to the Dataset."""
-    work = make_plan(config).rod_snapshots * config.realizations
+    work = rod_snapshots(make_plan(config)) * config.realizations
     return 1e9 * seconds(lambda: gpu_rods.run(config, None, backend, threads, **keys)) / work
 
 
 def marginal_nanoseconds(config: Config, backend: str = "cpu", threads: int | None = 1) -> float:
     """The cost of one more realization: a run of two realizations is subtracted."""
-    least, work = Config.load(config, realizations=2), make_plan(config).rod_snapshots
+    least, work = Config.load(config, realizations=2), rod_snapshots(make_plan(config))
     whole, fixed = (
         seconds(partial(gpu_rods.run, c, None, backend, threads)) for c in (config, least)
     )

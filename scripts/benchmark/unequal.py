@@ -34,6 +34,45 @@ def lengths() -> None:
         row(name, ratio(found[name], found["equal"], spread=True))
 
 
+def scaling() -> None:
+    def kicked(config: Config, count: int, **sizes: Any) -> Config:
+        times, dv = {"start": 3 / count, "stop": 3, "step": 3 / count}, 3 / count
+        kick = {"times": times, "profile": {"x": [-50, 50], "dv": [dv, -dv]}}
+        return sized(config, **sizes).replace({"kick": [kick]})
+
+    def sized(config: Config, **sizes: Any) -> Config:
+        return config.replace(
+            {f"region.{k}.{key}": own for k in (0, 1) for key, own in sizes.items()}
+        )
+
+    def watched(config: Config, count: int) -> Config:
+        return config.replace({"times": {"start": 3 / count, "stop": 3, "step": 3 / count}})
+
+    gas = Config.load(RESEARCH["counting"], realizations=500, ensemble="canonical")
+    gas, a = gas.replace({"transfer": None}), gas.rod_length
+    pairs = {
+        "one length as `lengths`, over `rod_length`, with 200 kicks": (
+            kicked(gas, 200, lengths=[a]),
+            kicked(gas, 200),
+        )
+    }
+    for name, sizes, count in (
+        ("lengths", {"lengths": [a / 2, 3 * a / 2]}, 100),
+        ("masses", {"masses": [1, 3]}, 10),
+    ):
+        own = sized(gas, **sizes).replace({"realizations": count})
+        pairs[f"{name}, 2,000 kicks over 200"] = kicked(own, 2000), kicked(own, 200)
+        pairs[f"{name}, 2,000 times over 200"] = watched(own, 2000), watched(own, 200)
+    heading("1,000 rods", "ratio of the times")
+    for name, (more, fewer) in pairs.items():
+        row(
+            name,
+            ratio(
+                *in_turns(3, {"more": _timer(more), "fewer": _timer(fewer)}).values(), spread=True
+            ),
+        )
+
+
 def _timer(config: Config) -> Any:
     return partial(seconds, partial(gpu_rods.run, config, None, "cpu", 1))
 

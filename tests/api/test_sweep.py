@@ -125,7 +125,7 @@ def test_a_sweep_resumes_grows_shards_and_merges(tmp_path, monkeypatch):
     xr.testing.assert_equal(gpu_rods.merge([tmp_path / "0", tmp_path / "1"], tmp_path / "m"), whole)
     xr.testing.assert_equal(gpu_rods.open_result(tmp_path / "m"), whole)
     gpu_rods.sweep(CONFIG, VALUES, folder, overwrite=True, seed=4, max_time=0)
-    assert gpu_rods.open_result(folder).density.isnull().all()
+    xr.testing.assert_equal(gpu_rods.open_result(folder), whole)  # nothing has come to replace it
 
 
 def test_there_is_one_progress_bar():

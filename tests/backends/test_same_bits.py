@@ -88,6 +88,7 @@ def test_a_cancelled_batch_yields_nothing(engine):
         backend.tally(0, 50)
 
 
+@pytest.mark.kernels_only
 def test_narrow_totals_are_widened_in_time(engine):
     plan = plan_of(wall(110, times=[2], region=[region(-5, 5, 11, maxwell(0.01, drift=1))]))
     np.testing.assert_array_equal(

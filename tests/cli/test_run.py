@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import gpu_rods
-from gpu_rods._engine.backends import cpu
+from gpu_rods._engine.backends import library
 from gpu_rods._engine.backends.base import Unavailable
 from gpu_rods._model.input.presets import preset_names
 
@@ -45,7 +45,7 @@ def test_plain_xarray_opens_the_store_without_a_warning(cli, tmp_path, engine):
     assert plain.transfer_cumulant.dims == ("time", "position", "charge", "order")
     for name in plain.data_vars:
         assert plain[name].attrs["long_name"] and f"{name.removesuffix('_sem')}_sem" in plain
-    facts = {"format_version": 3, "realizations": 20, "complete": True, "backend": engine.name}
+    facts = {"format_version": 4, "realizations": 20, "complete": True, "backend": engine.name}
     assert facts.items() <= plain.attrs.items() and plain.attrs["version"] == gpu_rods.__version__
     assert_same_bits(gpu_rods.run(plain.attrs["config"]), plain)
 
@@ -59,7 +59,8 @@ def test_without_compiled_kernels_auto_falls_back_and_cpu_refuses(cli, monkeypat
     def unbuilt(_):
         raise Unavailable("the C++ kernels were not built")
 
-    monkeypatch.setattr(cpu, "load_library", unbuilt)
+    monkeypatch.setattr(library, "load_library", unbuilt)
+    monkeypatch.setattr(library, "_best_library", lambda: None)
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert cli("run", "doyon-spohn-2", "--backend", "cpu").status == 2
     done = cli("run", "doyon-spohn-2")

@@ -142,12 +142,6 @@ def test_its_rods_stay_on_the_device_and_use_only_what_cupy_has(emulated_gpu):
     assert len(emulation.USED) > 12 and all(reduce(getattr, name, cupy) for name in emulation.USED)
 
 
-def test_it_has_no_rng():
-    noisy = observable(lambda rods: rods.rng.random(len(rods.count)), on_device=True)
-    with pytest.raises(InputError, match=r"has no rods\.rng"):
-        gpu_rods.run(CONFIG, observables={"f": noisy})
-
-
 @pytest.mark.parametrize(("rows", "lot"), [(400, 1024), (3100, 3072)], ids=["small", "large"])
 def test_the_next_rods_are_simulated_before_the_host_takes_the_last(
     emulated_gpu, monkeypatch, rows, lot

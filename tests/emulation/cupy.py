@@ -287,10 +287,10 @@ class EmulatedCupy:
         return self.get_default_memory_pool()
 
     def empty(self, shape, dtype):
-        size = shape * np.dtype(dtype).itemsize
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         allocation = Allocation(self, size)
         memory = (ctypes.c_char * size).from_address(allocation.address)
-        return DeviceArray(allocation, np.frombuffer(memory, dtype))
+        return DeviceArray(allocation, np.frombuffer(memory, dtype).reshape(shape))
 
     def zeros(self, shape, dtype):
         array = self.empty(shape, dtype)

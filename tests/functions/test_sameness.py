@@ -24,7 +24,7 @@ CONFIG = wall(realizations=40)
 def verdict(new, old, config=CONFIG):
     config = Config.load(config)
     sides = (examine(config, {"f": function}, 0) for function in (new, old))
-    return "; ".join(differences(*sides, config.times, trust=False))
+    return "; ".join(differences(*sides, config, trust=False))
 
 
 def energy(rods):

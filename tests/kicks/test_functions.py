@@ -89,8 +89,7 @@ def test_a_kick_sees_the_rods_that_sample_shows(boundary):
     seen = {}
 
     def look(rods):
-        if len(rods.x) > 32:
-            seen[rods.time] = rods.x, rods.v, rods.label, rods.initial.x, rods.realization
+        seen[rods.time] = rods.x, rods.v, rods.label, rods.initial.x, rods.realization
         return rods.v
 
     config = by("look", [0.7, 30], boundary=boundary, times=[0, 0.7, 30])
@@ -179,7 +178,7 @@ def test_a_late_failure_keeps_what_was_done_and_resumes_when_mended(tmp_path):
 )
 def test_a_bad_kick_is_explained(function, message):
     with pytest.raises(InputError, match=message):
-        gpu_rods.run(by("f"), kicks={"f": function})
+        gpu_rods.run(by("f", realizations=501), kicks={"f": function})
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import xarray
 import gpu_rods
 from gpu_rods import Config
 from gpu_rods._base.interruption import Cancelled
+from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._model.gas.kicks import Kicks
 
 from ..configs import ALL_RODS, KICKED, given, grid, kick, maxwell, plan_of, region, trap, wall
@@ -122,6 +123,6 @@ def test_a_stop_does_not_wait_for_the_last_kick(engine, rods):
 
 def test_kicks_count_as_work_but_not_as_memory():
     few, many = (plan_of(wall(**KICKED) | {"kick": [trap(step, 2)]}) for step in (0.2, 2e-5))
-    assert many.rod_snapshots > 5000 * few.rod_snapshots
+    assert rod_snapshots(many) > 5000 * rod_snapshots(few)
     assert many.probes.record_size == few.probes.record_size
     assert len(str(many.requests.setup.to_dict())) < 2000

@@ -24,9 +24,10 @@ def run(way, *arguments, **keys):
     return gpu_rods.run(WAYS[way], *arguments, observables=functions, **keys)
 
 
+@pytest.mark.kernels_only
 @pytest.mark.parametrize("way", WAYS)
 def test_every_backend_gives_the_same_sums(way, engine):
-    found, expected = (run(way, backend=name, realizations=20) for name in (engine.name, "cpu"))
+    found, expected = (run(way, backend=k, realizations=20) for k in (engine.name, "reference"))
     assert found.effective_sample_size.min() > 1 and (found.effective_sample_size != 2).any()
     assert_same_bits(found, expected)
 

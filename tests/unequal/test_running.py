@@ -57,15 +57,17 @@ def run(name, *arguments, **keys):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.kernels_only
 def test_every_backend_gives_the_same_bits(name, engine):
-    assert_same_bits(run(name, backend=engine.name), run(name, backend="cpu", threads=2))
+    assert_same_bits(run(name, backend=engine.name), run(name, backend="reference"))
 
 
+@pytest.mark.kernels_only
 @pytest.mark.sampled
 @pytest.mark.parametrize("config", [*MAPPED.values(), *COLLIDING.values(), *TRAPPED.values()])
 def test_long_trajectories_have_the_same_bits(config, engine):
     config = config.replace({"times": [0.5, 60]})
-    found, expected = (gpu_rods.sample(config, 3, backend=name) for name in (engine.name, "cpu"))
+    found, expected = (gpu_rods.sample(config, 3, backend=k) for k in (engine.name, "reference"))
     assert found.drop_attrs().equals(expected.drop_attrs())
 
 

@@ -11,7 +11,6 @@ from typer import Argument, Option
 
 from gpu_rods._base.errors import InputError, Lines, log
 from gpu_rods._base.streams import Forgiving
-from gpu_rods._engine.plan.cost import rod_snapshots
 from gpu_rods._running.stopping import Stopper
 
 if TYPE_CHECKING:
@@ -144,6 +143,8 @@ def _summary(outcome: "Outcome") -> list[str]:
     result = outcome.result
     lines = [f"done        {result.progress_text()}, {result.plan.mean_rods:,.0f} rods each"]
     if outcome.realizations:
+        from gpu_rods._engine.plan.cost import rod_snapshots
+
         rate = outcome.realizations * rod_snapshots(result.plan) / outcome.seconds
         lines.append(f"backend     {outcome.backend}")
         lines.append(

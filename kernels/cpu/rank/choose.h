@@ -21,6 +21,7 @@ enum CpuPath : i32 {
   SINGLE_OCCUPANCY,
   COUNTING_SORT,
   MENDED_ORDER,
+  SIDE_BY_SIDE,
   CPU_PATHS,
 };
 

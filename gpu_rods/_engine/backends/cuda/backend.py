@@ -53,13 +53,13 @@ class CudaBackend(Backend):
                 self._launcher = FusedLauncher(device, plan, shape, is_narrow)
             else:
                 self._launcher = GridLauncher(device, plan, shape, is_narrow)
-            self._step = self._launcher.step
+            self.step = self._launcher.step
             # A Gibbs state is drawn apart, and then enters the kernels as a given one does.
             self._draws_apart = bool(plan.sampling.piece_count) and not plan.source
             if self._draws_apart:
                 room = min(_GIBBS_BYTES, int(_GIBBS_SHARE * machine.free_bytes))
-                self._step = max(min(self._step, room // (16 * plan.capacity + 100)), 1)
-        self.width = min(self._launcher.width, self._step)
+                self.step = max(min(self.step, room // (16 * plan.capacity + 100)), 1)
+        self.width = min(self._launcher.width, self.step)
 
     def for_plan(self, plan: Plan) -> Backend:
         return CudaBackend(plan, self._device)
@@ -73,8 +73,8 @@ class CudaBackend(Backend):
     ) -> None:
         launcher, plan = self._launcher, self.plan
         with self._device.current():
-            for first in range(start, stop, self._step):
-                count = min(self._step, stop - first)
+            for first in range(start, stop, self.step):
+                count = min(self.step, stop - first)
                 given = initial and initial.rows(first, first + count)
                 self._load(None)  # which frees the last points' memory
                 self._load(self.machine.draw(first, first + count) if self._draws_apart else given)

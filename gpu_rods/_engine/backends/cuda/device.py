@@ -183,7 +183,9 @@ class Device:
         self._cupy.get_default_memory_pool().free_all_blocks()
         return self._cupy.cuda.runtime.memGetInfo()[0]
 
-    def allocate(self, size: int, dtype: DTypeLike = np.uint8, zeroed: bool = False) -> DeviceArray:
+    def allocate(
+        self, size: int | tuple[int, ...], dtype: DTypeLike = np.uint8, zeroed: bool = False
+    ) -> DeviceArray:
         return (self._cupy.zeros if zeroed else self._cupy.empty)(size, dtype)
 
     def upload(self, array: Array) -> DeviceArray:

@@ -92,8 +92,9 @@ class CudaMachine(Machine):
     ) -> Array:
         if (kind := np.dtype(dtype)).names:  # CuPy has no structs
             shape, kind = (*shape, kind.itemsize), np.dtype(np.uint8)
-        size = math.prod(shape)
-        return self.device.allocate(max(size, 1), kind, zeroed)[:size].reshape(shape)
+        if math.prod(shape):
+            return self.device.allocate(shape, kind, zeroed)
+        return self.device.allocate(1, kind, zeroed)[:0].reshape(shape)  # with a valid address
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
         return self.empty(shape, dtype, zeroed=True)
