@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -112,14 +113,13 @@ def test_the_site_builds_without_a_warning(tmp_path):
     assert "savefig" in (tmp_path / "gallery.html").read_text()
 
 
-def test_the_manual_lists_every_preset_and_variable():
+def test_the_manual_lists_every_preset_and_variable(tmp_path):
+    shutil.unpack_archive(max(ROOT.glob("tests/store/*.zip")), tmp_path)
     text = "".join(page.read_text() for page in PAGES if page.name != "reference.md")
-    variables = {
-        name for path in ROOT.glob("tests/store/*.zarr") for name in gpu_rods.open_result(path)
-    }
+    variables = {name for path in tmp_path.glob("*.zarr") for name in gpu_rods.open_result(path)}
     names = {
         *preset_names(),
-        *(k for k in variables if not k.endswith("_sem") and not k.startswith(("spread", "ends"))),
+        *(k for k in variables if not k.endswith("_sem") and not k.startswith(("spread", "noise"))),
     }
     assert {name for name in names if f"`{name}`" not in text} == set()
 

@@ -17,6 +17,7 @@ def test_help(cli, command):
     assert done.status == 0 and "Usage" in done.out
 
 
+@pytest.mark.slow
 def test_from_a_config_to_its_reports(cli, tmp_path):
     write_config(tmp_path / "a.toml", CONFIG)
     for command in (

@@ -1,7 +1,8 @@
 """Which tests run, and a report of the backends that they covered.
 
-The quick tier leaves out what is marked slow, and most cases of the emulated GPU and of the cpu's
-other instruction sets, and of the tests marked sampled. `--all` runs everything.
+The quick tier leaves out what is marked slow. Of the tests marked sampled, and of every backend but
+the cpu's best, it takes a slice. It takes the emulated GPU only where the kernels are the subject.
+`--all` runs everything.
 """
 
 import os
@@ -16,7 +17,7 @@ from gpu_rods._engine.backends.base import Unavailable
 from gpu_rods._engine.backends.cuda import device
 
 # The quick tier takes one in so many cases of each test.
-_SLICES = {"cuda-emulated": 9, "cpu-avx2": 4, "cpu-portable": 4}
+_SLICES = {"reference": 3, "cuda-emulated": 9, "cpu-avx2": 4, "cpu-portable": 4}
 _SAMPLED = 4
 _ENGINE = re.compile(r"[\[-](reference|cpu(?:-avx2|-portable)?|cuda-emulated|cuda-device)[\]-]")
 
@@ -58,6 +59,7 @@ def pytest_collection_modifyitems(config, items):
         case = item.path, getattr(item, "originalname", item.name), engine
         step = _SAMPLED if item.get_closest_marker("sampled") else 1
         is_in_slice = seen[case] % max(_SLICES.get(engine, 1), step) == 0
+        is_in_slice &= engine != "cuda-emulated" or item.path.parent.name in ("backends", "cuda")
         seen[case] += 1
         (kept if is_in_slice and not item.get_closest_marker("slow") else left_out).append(item)
     config.hook.pytest_deselected(items=left_out)

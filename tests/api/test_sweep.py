@@ -60,6 +60,7 @@ def test_each_point_is_the_run_of_its_config(tmp_path, engine):
     xr.testing.assert_identical(gpu_rods.open_result(tmp_path), found)
 
 
+@pytest.mark.slow
 def test_points_may_differ_in_their_cells_times_and_variables():
     points = [
         {"cells.width": 0.1, "cells.start": -15.9, "times": [0, 0.3]},
@@ -106,6 +107,7 @@ def test_regions_out_of_order_are_not_guessed_at():
         gpu_rods.sweep(CONFIG | {"region": CONFIG["region"][::-1]}, VALUES)
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_grows_shards_and_merges(tmp_path, monkeypatch):
     whole, folder = gpu_rods.sweep(CONFIG, VALUES), tmp_path / "a"
     with monkeypatch.context() as patch:
@@ -146,6 +148,7 @@ def test_a_kick_may_act_at_only_some_points():
     assert (found.energy.sum(["time", "x"]) > 0).values.tolist() == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [
@@ -168,6 +171,7 @@ def test_plot_and_export_take_a_sweep(tmp_path, values):
         assert gpu_rods.plot(again, kind="count").axes
 
 
+@pytest.mark.slow
 def test_the_commands(cli, tmp_path):
     write_config(tmp_path / "a.toml", CONFIG)
     flags = ["--set", "ensemble=canonical", "--set", "times=[0, 1]", "--set", "rod_length=.05"]

@@ -1,11 +1,17 @@
 """The fused kernels, and the realizations side by side, are shortcuts to the loop's bits."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import gpu_rods
+from gpu_rods._engine import motions
 from gpu_rods._engine.backends import open_backend
 from gpu_rods._engine.backends.looping import LoopBackend
 from gpu_rods._engine.backends.machines import host_machine
+from gpu_rods._model.input import Setup
 
 from ..configs import ALL_RODS, PHASE, discrete, grid, kick, plan_of, region, wall
 
@@ -41,3 +47,15 @@ def test_realizations_side_by_side(changes, engine):
     np.testing.assert_array_equal(backend.sums(3, 1100), reference.sums(3, 1100))
     np.testing.assert_array_equal(backend.records_alone(0, 200), reference.records_alone(0, 200))
     assert engine.name != "cpu" or backend.paths_taken()["SIDE_BY_SIDE"]
+
+
+def test_the_manual_s_motion_runs_on_every_backend(engine, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], names := {})
+    config = wall(cells=grid(-16, 16, 1), times=[0, 1, 2])
+    at_rest = gpu_rods.run(config, backend="cpu").density
+    monkeypatch.setattr(Setup, "belt_speed", 1.0, raising=False)
+    monkeypatch.setattr(motions, "MOTIONS", [names["Belt"], *motions.MOTIONS])
+    moving = gpu_rods.run(config, backend=engine.name).density
+    for time in config["times"]:
+        assert (moving.sel(time=time) == at_rest.sel(time=time).roll(x=time)).all()

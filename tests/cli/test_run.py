@@ -16,6 +16,7 @@ from ..commands import GPU_RODS, assert_same_bits, write_config
 from ..configs import MODES, grid, wall
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", preset_names())
 def test_each_preset_runs_with_a_summary_and_no_warning(cli, preset):
     tens = 40 if preset == "rare-current" else 5  # fewer give it too few replicas
@@ -31,6 +32,7 @@ def test_each_preset_runs_with_a_summary_and_no_warning(cli, preset):
     assert f"complete: {tens}0 of {tens}0 realizations" in cli("info", f"{preset}.zarr").out
 
 
+@pytest.mark.slow
 def test_plain_xarray_opens_the_store_without_a_warning(cli, tmp_path, engine):
     config = wall(**MODES)
     write_config(tmp_path / "a.toml", config)
@@ -67,6 +69,7 @@ def test_without_compiled_kernels_auto_falls_back_and_cpu_refuses(cli, monkeypat
     assert done.status == 0 and "fell back to the slow reference" in done.err
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
     screen, terminal = pty.openpty()
     command = [*GPU_RODS, "run", "doyon-spohn-3", "--realizations", "1e12", "--max-time", "1"]

@@ -12,8 +12,7 @@ import pytest
 import gpu_rods
 from gpu_rods import InputError, RunError
 from gpu_rods._engine.backends import cuda, open_backend
-from gpu_rods._engine.backends.cuda import backend as cuda_backend
-from gpu_rods._engine.backends.cuda import device, fused
+from gpu_rods._engine.backends.cuda import device, fused, machine
 from gpu_rods._engine.backends.cuda.backend import CudaBackend
 from gpu_rods._engine.backends.reference import ReferenceBackend
 from gpu_rods._engine.plan import make_plan
@@ -110,7 +109,7 @@ def test_launches_are_queued(emulated_gpu, monkeypatch):
     backend = opened(wall(700))
     backend.sums(0, 3)
     assert len(emulated_gpu.launches) > 1 and not waits
-    monkeypatch.setattr(cuda_backend, "_QUEUED_WORK", 1)
+    monkeypatch.setattr(machine, "_QUEUED_WORK", 1)
     assert is_right(backend, 3) and waits
 
 
@@ -221,6 +220,7 @@ def test_the_self_check_uses_each_warp_and_block_again(emulated_gpu, monkeypatch
     assert seen and all(count > at_once for at_once, count in seen)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("plane", [0, 1, 2], ids=["x", "v", "label"])
 @pytest.mark.parametrize("kicks", [[], [trap(0.01, 1)]], ids=["free", "kicked"])
 def test_the_self_check_sees_one_wrong_rod(emulated_gpu, monkeypatch, plane, kicks):

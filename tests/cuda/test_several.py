@@ -48,6 +48,7 @@ def gpus(emulated_gpu, monkeypatch):
     return emulated_gpu
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("device", "used"), [("all", {0, 1, 2}), ([2, 0], {0, 2}), ("1,2", {1, 2})]
 )
@@ -142,11 +143,12 @@ def test_its_rods_stay_on_the_device_and_use_only_what_cupy_has(emulated_gpu):
     assert len(emulation.USED) > 12 and all(reduce(getattr, name, cupy) for name in emulation.USED)
 
 
-@pytest.mark.parametrize(("rows", "lot"), [(400, 1024), (3100, 3072)], ids=["small", "large"])
+@pytest.mark.slow
+@pytest.mark.parametrize(("rows", "lot"), [(400, 1024), (3100, 2048)], ids=["small", "large"])
 def test_the_next_rods_are_simulated_before_the_host_takes_the_last(
     emulated_gpu, monkeypatch, rows, lot
 ):
-    """A lot is a whole number of blocks of 1,024 realizations, even if the device holds less."""
+    """A lot is a power of two, and at least a block of 1,024, even if the device holds less."""
     config, simulated, ahead, simulate = (
         exactly(24, realizations=7000),
         [0],

@@ -68,6 +68,7 @@ def test_every_backend_has_the_same_bits(engine):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ensemble", ["grand-canonical", "gibbs"])
 def test_they_are_stored_sharded_and_resumed(tmp_path, ensemble):
     config = wall(500, realizations=301, ensemble=ensemble, kick=[kick([0.3])], response={})
@@ -97,6 +98,7 @@ def test_random_numbers_are_new_for_each_realization_time_and_function():
     assert len({*run.a.values, *run.b.values, *run.c.values}) == 3 * run.sizes["time"]
 
 
+@pytest.mark.slow
 def test_the_reports_know_them(tmp_path, cli):
     run = gpu_rods.run(wall(), "a.zarr", observables=ALL)
     assert len(gpu_rods.plot(run, tmp_path / "a.png", kind=list(ALL)).axes) >= 10

@@ -38,6 +38,7 @@ NAMES = [f"{size}-{kind}" for size in ("tens", "hundreds") for kind in KINDS.spl
 NAMES += ["thousands-wall", "thousands-kicked-box", "often-empty", "empty", "kicked-touching"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.sampled
 def test_the_states_of_a_run_give_that_run_again(engine, name):
@@ -157,6 +158,7 @@ def test_what_cannot_be_a_state_is_explained(config, initial, message):
         gpu_rods.run(config, initial=initial)
 
 
+@pytest.mark.slow
 def test_given_states_resume_shard_merge_and_run_on_dask(tmp_path):
     config = wall(**MODES, **ALL_RODS, realizations=300)
     config["region"] = named(config["region"], "left", "right")
@@ -197,6 +199,7 @@ def test_given_states_resume_shard_merge_and_run_on_dask(tmp_path):
     xarray.testing.assert_equal(mean, whole.energy)
 
 
+@pytest.mark.slow
 def test_the_commands_know_given_states(cli, tmp_path):
     config = wall(**MODES)
     x, v = start_of(config, 20)

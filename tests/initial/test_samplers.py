@@ -45,6 +45,7 @@ def test_a_sampler_of_the_canonical_gas_gives_its_fields():
     assert not gpu_rods.compare(run).disagrees and gpu_rods.plot(run).axes
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 @pytest.mark.parametrize("extras", [RECORDS, KICKED | ALL_RODS], ids=["records", "kicked"])
 def test_every_backend_has_the_same_bits(engine, boundary, extras):
@@ -64,6 +65,7 @@ def test_sample_shows_the_realizations_of_the_run():
     assert sorted(run.component.values) == ["left", "right"]
 
 
+@pytest.mark.slow
 def test_shards_seeds_and_a_resume_add_up(tmp_path):
     config = BASE | {"realizations": 1500, "kick": [{"times": [0.5], "function": "f"}]}
     keys = {"initial": gas, "kicks": {"f": lambda r: r.v + r.rng.normal(size=r.v.shape)}}

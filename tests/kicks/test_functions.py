@@ -52,6 +52,7 @@ def test_a_function_does_what_the_same_profile_does(boundary):
     xr.testing.assert_allclose(rods, gpu_rods.sample(theirs, 3), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rods", [24, 300])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_every_backend_has_the_same_bits(engine, boundary, rods):
@@ -240,6 +241,7 @@ def test_the_reports_know_it(tmp_path):
         theory.euler(by("flip"))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_kicks_or_the_realizations():
     def peak(kicks, realizations):
         config = by("flip", {"start": 0, "stop": 2, "step": 2 / kicks}, 1000)
@@ -267,3 +269,29 @@ def test_the_command_takes_a_sampler_and_a_kick(cli, tmp_path):
     assert (gpu_rods.open_result("a.zarr").energy.sum("x") > 0).values.tolist() == [True, False]
     assert "a sampler" in (shown := cli("info", "a.zarr").out) and "function 'stop'" in shown
     assert "mine.py:NAME" in cli("run", "a.toml", "--initial", "mine.py").err
+
+
+def test_a_change_at_one_of_many_times_is_caught(tmp_path):
+    def pushing(strength):
+        return {"f": lambda rods: 0.9 * rods.v + strength * (abs(rods.time - 1.35) < 1e-9)}
+
+    config = by("f", {"start": 0.05, "stop": 1.95, "step": 0.05})
+    gpu_rods.run(config, tmp_path / "a.zarr", kicks=pushing(0.1))
+    with pytest.raises(InputError, match="not the same"):
+        gpu_rods.run(config, tmp_path / "a.zarr", resume=True, realizations=99, kicks=pushing(0.2))
+
+
+def test_a_short_run_gives_a_kick_few_rows():
+    rows = []
+    gpu_rods.run(
+        by("f", realizations=2), kicks={"f": lambda rods: rows.append(len(rods.v)) or rods.v}
+    )
+    assert rows[-1] == 2
+
+
+def test_one_state_for_a_whole_block_is_warned_of(caplog):
+    def sampler(rng, size):
+        return np.arange(5.0) + rng.uniform(0, 0.2, 5), rng.normal(size=(size, 5))
+
+    gpu_rods.run(wall(rod_length=0.1), initial=sampler)
+    assert "the same random numbers" in caplog.text

@@ -14,6 +14,7 @@ from ..configs import ALL_RODS, KICKED, given, grid, kick, maxwell, plan_of, reg
 from ..oracle import in_a_harmonic_trap
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 @pytest.mark.parametrize("size", [0, 1e-30])
 def test_a_kick_of_nothing_changes_nothing(engine, boundary, size):

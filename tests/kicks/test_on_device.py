@@ -17,7 +17,7 @@ from ..configs import grid, wall
 from ..unequal.gases import LENGTHS, MASSES, TRAP, gas
 
 FLIPS = {
-    "kick": [{"times": [0, 0.4, 0.4, 1.5], "function": "flip"}],
+    "kick": [{"times": times, "function": "flip"} for times in ([0, 0.4], [0.4, 1.5])],
     "transfer": {"positions": [0]},
 }
 SPACE = {"rod_length": 0.1, "realizations": 150, "times": [0, 2], "cells": grid(-8, 8, 1)}

@@ -15,6 +15,7 @@ def ends(rods):
     return np.stack([rods.x[:, 0] - rods.initial.x[:, 0], np.nansum(rods.v, axis=1)], axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 def test_the_response_is_the_difference_of_two_runs(engine, boundary):
     config, functions = wall(**KICKED, boundary=boundary, times=[0.7, 2]), {"ends": ends}
@@ -40,6 +41,7 @@ def test_pairing_cuts_the_error_and_the_error_is_true():
         assert float((found.var("seed", ddof=1) / typical**2).mean()) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_everything_new_resumes_shards_and_merges(engine, tmp_path):
     config, functions = wall(**KICKED, **ALL_RODS, ensemble="quenched"), {"ends": ends}
     config["region"] = named(config["region"], "a", "b")

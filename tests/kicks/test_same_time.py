@@ -26,6 +26,7 @@ def floquet(period, times):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(PERIODS, st.integers(1, 12))
 @example(2 * math.pi, 10)

@@ -23,6 +23,7 @@ def test_the_components_add_up_and_change_nothing_else(boundary):
             np.testing.assert_allclose(total, found[field], atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_name_stays_text(cli, tmp_path):
     names = ["=1+1", r"_$\frac{$ [red]", 'é, "b"']

@@ -59,6 +59,7 @@ def test_a_mode_with_itself_is_real_without_error():
     assert not own.mode_correlation.any() and not own.mode_correlation_sem.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 3])
 def test_large_products_go_straight_into_the_tally_with_the_same_bits(
     monkeypatch, tmp_path, threads
@@ -78,6 +79,7 @@ def test_large_products_go_straight_into_the_tally_with_the_same_bits(
     assert len(added) >= 4 and found.equals(expected)
 
 
+@pytest.mark.slow
 def test_modes_that_follow_from_the_first_are_rounded_far_below_their_errors():
     config = wall(300, boundary="ring", realizations=200, times=[0, 1])
     chained = gpu_rods.run(config | {"correlations": {"modes": list(range(1, 301))}})

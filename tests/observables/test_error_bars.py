@@ -17,6 +17,7 @@ def z_over_seeds(runs, name, **where):
     return z.values[np.isfinite(z.values)] * np.sqrt(SEEDS / (SEEDS - 1))
 
 
+@pytest.mark.slow
 def test_the_errors_are_calibrated():
     config = wall(20, **MODES, times=[0.7, 3], cells=grid(-5, 5, 1), realizations=3000)
     runs = xarray.concat(

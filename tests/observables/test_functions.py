@@ -78,6 +78,7 @@ def test_pair_distances_on_a_ring_follow_the_beta_law():
     assert not agrees(z_scores(run, "near", stats.beta.cdf(shares, ranks, count + 1 - ranks)))
 
 
+@pytest.mark.slow
 def test_the_bits_survive_backends_threads_resuming_and_shards(engine, tmp_path):
     def run(path, **options):
         return gpu_rods.run(CONFIG, tmp_path / path, engine.name, observables=OWN, **options)
@@ -193,6 +194,7 @@ def scaled(factor):
     return lambda rods: factor * rods.count
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("observables", "message"),
     [
@@ -229,6 +231,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_the_command_line_observes_and_its_reports_know_the_function(cli, tmp_path):
     write_config(tmp_path / "a.toml", wall())
     script, observe = tmp_path / "mine.py", ("--observe", "mine.py:gap")

@@ -79,6 +79,7 @@ def beside_the_middle(run, name="correlation"):
     return 100 * run[name].sel(x_1=0, x_2=[50, 100]).squeeze().values
 
 
+@pytest.mark.slow
 def test_correlations_grow_out_of_none():
     """The values and errors of an independent simulation of 200,000 realizations."""
     known = np.array([[-0.0032, -0.0003], [-0.0316, -0.0160]])
@@ -89,6 +90,7 @@ def test_correlations_grow_out_of_none():
         assert agrees(((beside_the_middle(run) - known) / noise).ravel()) == (ensemble == "gibbs")
 
 
+@pytest.mark.slow
 def test_the_linear_theory_knows_local_equilibrium():
     found = beside_the_middle(theory.fluctuations(smooth("gibbs")))
     np.testing.assert_allclose(found[0], 0, atol=3e-4)
@@ -96,6 +98,7 @@ def test_the_linear_theory_knows_local_equilibrium():
     assert abs(found[1, 1] - -0.0160) < 3 * 0.0005  # known from a simulation, with that error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 def test_compare_accepts_it_and_catches_another_density(boundary):
     config = wall(2000, ensemble="gibbs", boundary=boundary, times=[0, 1], realizations=2000)

@@ -46,6 +46,7 @@ def assert_agrees_with_plain(run, plain, name):
     assert abs(found - np.log(mean)) < 4 * np.hypot(own, error / mean) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.sampled
 @pytest.mark.parametrize("gas", GASES)
 def test_a_function_in_any_gas(gas):
@@ -112,6 +113,7 @@ def test_counts_far_beyond_those_of_a_plain_run():
     assert agrees(z_scores(run, "tilted_mean", 0.3 * np.exp(run.bias))) and run.tilted_mean[1] > 15
 
 
+@pytest.mark.slow
 def test_speeds_far_beyond_those_of_a_plain_run():
     config = small({"region": [region(-1, 1, 1)]}, of="p", bias=[12])
     run = gpu_rods.run(config, observables={"p": lambda rods: rods.v.sum(axis=1)})

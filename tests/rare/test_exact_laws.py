@@ -38,6 +38,7 @@ def chain_alone(monkeypatch):
     monkeypatch.setattr(starting, "has_exact_tilt", lambda *_: False)
 
 
+@pytest.mark.slow
 def test_the_check_case_reaches_a_hundred_decades():
     run = gpu_rods.run("rare-current", realizations=640)
     tables = {
@@ -78,6 +79,7 @@ GASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.sampled
 @pytest.mark.parametrize("gas", GASES)
 def test_the_tilt_gives_the_exact_law(gas):
@@ -85,6 +87,7 @@ def test_the_tilt_gives_the_exact_law(gas):
     assert len(z) > 9 and agrees(z)
 
 
+@pytest.mark.slow
 @pytest.mark.sampled
 @pytest.mark.parametrize("gas", GASES)
 def test_the_chain_gives_the_exact_law(gas, chain_alone):

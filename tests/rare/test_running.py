@@ -24,6 +24,7 @@ def run(way, *arguments, **keys):
     return gpu_rods.run(WAYS[way], *arguments, observables=functions, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.kernels_only
 @pytest.mark.parametrize("way", WAYS)
 def test_every_backend_gives_the_same_sums(way, engine):
@@ -32,6 +33,7 @@ def test_every_backend_gives_the_same_sums(way, engine):
     assert_same_bits(found, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["tilt", pytest.param("chain", marks=pytest.mark.slow), "function"])
 def test_it_resumes_shards_and_merges(way, tmp_path):
     whole = run(way, realizations=250)
@@ -68,6 +70,7 @@ def test_errors_fall_as_the_root_of_the_realizations():
     assert 3 < (few / many).mean() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "unknown", "words"),
     [
@@ -164,6 +167,7 @@ def test_a_range_of_biases():
     assert config.rare_events.bias == (-1, -0.5, 0, 0.5)
 
 
+@pytest.mark.slow
 def test_the_reports_know_it(cli, tmp_path):
     assert cli("run", write_config(tmp_path / "a.toml", WAYS["tilt"])).status == 0
     verdict = cli("compare", "a.zarr").out.splitlines()[-1]
@@ -177,6 +181,7 @@ def test_the_reports_know_it(cli, tmp_path):
     assert "DISAGREES" in str(gpu_rods.compare(wrong))
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_jackknife_take_it():
     runs = gpu_rods.sweep(WAYS["tilt"], {"rod_length": [0.1, 0.3]})
     np.testing.assert_array_equal(runs.tilted_mean[1], (alone := run("tilt")).tilted_mean)

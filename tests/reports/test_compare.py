@@ -34,6 +34,7 @@ def many():
     return Predictions(MANY)
 
 
+@pytest.mark.slow
 def test_a_finite_size_departure_is_no_error(few):
     findings = compare(gpu_rods.run(FEW), few)
     exact = [finding for finding in findings if finding.theory == "exact_mean"]
@@ -68,6 +69,7 @@ def test_without_an_exact_mean_the_size_of_a_departure_decides(many):
     assert Verdict.DISAGREES in verdicts(wrong, many, "euler")
 
 
+@pytest.mark.slow
 def test_the_command_covers_every_observable(cli):
     gpu_rods.run(
         wall(300, **RECORDS, ensemble="canonical", realizations=200, times=[0.7]), "a.zarr"
@@ -85,6 +87,7 @@ def judged(run, config):
     return report(compare(run, predictions), predictions)
 
 
+@pytest.mark.slow
 def test_realizations_that_drift_out_of_phase_in_a_box_are_no_error():
     beams = [region(0, 5, 6, discrete(-1, 1)), region(5, 10, 2, discrete(-1, 1))]
     config = wall(rod_length=0.1, boundary="box", times=[100], cells=grid(0, 10, 0.5), region=beams)
@@ -147,6 +150,7 @@ def test_a_slow_theory_is_skipped_until_it_is_asked_for(cli, monkeypatch):
     assert "skipped" not in cli("compare", "a.zarr", "--slow").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 400, 40))
 def test_no_correct_run_is_accused(seed):
     """`scripts/bench verdicts` tries all 400."""
@@ -154,6 +158,7 @@ def test_no_correct_run_is_accused(seed):
     assert "DISAGREES" not in judged(gpu_rods.run(config), config)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [103, 204], ids=["rounding with points", "the fastest rods leave"])
 def test_awkward_configs_are_not_accused(seed):
     config = random_config(seed)
@@ -166,6 +171,7 @@ def verdicts_in_units(config, length, speed):
     return [(f.theory, f.variable, f.verdict) for f in findings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["line", "ring"])
 def test_units_change_no_verdict(boundary):
     config = wall(200, boundary=boundary, ensemble="canonical", realizations=300, times=[0.7])

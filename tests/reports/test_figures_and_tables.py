@@ -45,6 +45,7 @@ def test_the_profiles_show_the_run_and_the_theory(cli, tmp_path, drawn, suffix, 
     np.testing.assert_array_equal(predicted, gpu_rods.theory.exact_mean(config).density[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "rows"),
     [

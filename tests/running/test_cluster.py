@@ -1,6 +1,7 @@
 import importlib
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -16,7 +17,7 @@ from gpu_rods._running import cluster, connecting, hardware, worker_backends
 from gpu_rods._running.stopping import Stopper
 from gpu_rods._store import Location, read_result
 
-from ..commands import assert_same_bits, start, write_config
+from ..commands import assert_same_bits, write_config
 from ..configs import MODES, wall
 from ..observables.test_functions import OWN
 from ..rare.gases import small
@@ -134,14 +135,37 @@ def test_a_broken_worker_is_left_out_and_the_others_let_go(dask, caplog, monkeyp
         gpu_rods.run(config, scheduler=client)
 
 
+# Once a batch is in, this freezes the scheduler just as the client asks it for its workers.
+FREEZING = """
+import os, signal, sys
+from gpu_rods._api.cli import main
+from gpu_rods._running import batches, cluster
+
+scheduler, notes = int(sys.argv.pop()), []
+note, workers_of = batches.Batches.note, cluster.workers_of
+batches.Batches.note = lambda *arguments: notes.append(note(*arguments))
+
+
+def freezing(client):
+    if len(notes) > 2:
+        os.kill(scheduler, signal.SIGSTOP)
+        print("frozen", flush=True)
+    return workers_of(client)
+
+
+cluster.workers_of = freezing
+main()
+"""
+
+
 def test_a_frozen_scheduler_does_not_block_a_signal(dask, tmp_path):
     address, _, (*_, scheduler) = dask
     path = write_config(tmp_path / "a.toml", wall(realizations=10**12))
-    process = start("run", path, "--scheduler", address, "--checkpoint-every", "1h", cwd=tmp_path)
+    arguments = "run", path, "--scheduler", address, "--checkpoint-every", "1h", str(scheduler.pid)
+    command = [sys.executable, "-c", FREEZING, *arguments]
+    process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
     try:
-        next(line for line in process.stderr if "left" in line)
-        scheduler.send_signal(signal.SIGSTOP)
-        time.sleep(1.5)  # the client counts its workers every second
+        assert process.stdout.readline() == "frozen\n"
         process.terminate()
         assert process.wait(120) == 3
     finally:

@@ -98,6 +98,7 @@ def test_any_unexpected_exit_checkpoints_first(tmp_path, monkeypatch, batches_of
     assert gpu_rods.open_result(tmp_path / "a.zarr").attrs["realizations"] == 15
 
 
+@pytest.mark.slow
 def test_a_log_that_cannot_be_written_ends_no_run(tmp_path):
     write_config(tmp_path / "a.toml", CONFIG)
     buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
@@ -159,6 +160,7 @@ def test_the_job_s_own_limits_are_obeyed(tmp_path, monkeypatch, own, files, sett
     assert (usable_cores(), memory_limit()) == (3, 1000 * 2**20)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_the_main_thread(tmp_path):
     program = f"""
 import threading, gpu_rods

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 
 import numpy as np
 import psutil
@@ -52,6 +53,7 @@ def helper_processes(parent=None):
     return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
 
 
+@pytest.mark.slow
 def test_they_give_the_bits_of_one_process_and_leave(helped, caplog):
     config = CONFIG | {"kick": [{"times": [0.5], "function": "f"}]}
     keys = {"kicks": {"f": lambda rods: rods.v + rods.rng.normal(size=rods.v.shape)}}
@@ -155,3 +157,54 @@ def test_no_process_is_left_behind(tmp_path, number):
         (os.killpg if number == signal.SIGINT else os.kill)(run.pid, number)
         errors = run.communicate()[1]  # the pipes close only when every child has gone
     assert errors.count("Traceback") == (number == signal.SIGINT)
+
+
+def late(action):
+    """A function that does it only in the run's own last realizations."""
+
+    def function(rods):
+        if rods.realization[-1] > 4000:
+            action()
+        return rods.count
+
+    return {"f": function}
+
+
+@pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_caller_s_settings_hold_in_every_process(helped, processes):
+    keys = {"processes": processes, "threads": 2}
+    with np.errstate(over="raise"), pytest.raises(InputError, match="FloatingPointError"):
+        gpu_rods.run(CONFIG, observables=late(lambda: np.exp(np.full(1, 1e3))), **keys)
+    warn = late(lambda: warnings.warn("my own words", stacklevel=1))
+    with pytest.warns(UserWarning, match="my own words"):
+        gpu_rods.run(CONFIG, observables=warn, **keys)
+    with warnings.catch_warnings(), pytest.raises(InputError, match="my own words"):
+        warnings.filterwarnings("error", "my own")
+        gpu_rods.run(CONFIG, observables=warn, **keys)
+
+
+@pytest.mark.slow
+def test_a_helper_finds_the_caller_s_modules_and_keeps_to_its_cores(helped, tmp_path, monkeypatch):
+    (tmp_path / "my_scale.py").write_text("FACTOR = 3")
+    with monkeypatch.context() as passing:
+        passing.syspath_prepend(tmp_path)
+        monkeypatch.setitem(sys.modules, "my_scale", __import__("my_scale"))
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    parent = os.getpid()
+
+    def function(rods):
+        import my_scale
+
+        assert os.getpid() == parent or os.environ["OPENBLAS_NUM_THREADS"] == "1"
+        return my_scale.FACTOR * rods.count
+
+    gpu_rods.run(CONFIG, observables={"f": function}, processes=True, threads=2)
+    assert helped
+
+
+@pytest.mark.slow
+def test_a_gpu_s_host_code_gets_the_other_cores(helped, emulated_gpu):
+    keys = {"observables": {"f": lambda rods: rods.x[:, 0]}, "threads": 2, "realizations": 4000}
+    found = gpu_rods.run(CONFIG, backend="cuda", processes=True, **keys)
+    assert helped
+    xr.testing.assert_equal(found, gpu_rods.run(CONFIG, backend="cpu", processes=False, **keys))

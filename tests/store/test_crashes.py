@@ -90,6 +90,7 @@ class FailingDisk:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", [0, 15], ids=["first checkpoint", "later checkpoint"])
 @pytest.mark.sampled
 def test_a_failure_at_every_write(tmp_path, earlier):
@@ -134,6 +135,7 @@ def wait_for_a_checkpoint(process, path):
     pytest.fail(process.stderr.read())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_checkpoints_and_the_lock_keeps_others_out(cli, tmp_path, number):
     config = write_config(tmp_path / "a.toml", CONFIG | {"realizations": 10**12})
@@ -155,6 +157,7 @@ def test_a_signal_checkpoints_and_the_lock_keeps_others_out(cli, tmp_path, numbe
         assert_same_bits(found, gpu_rods.run(CONFIG, realizations=found.attrs["realizations"]))
 
 
+@pytest.mark.slow
 def test_the_time_limit_stops_even_within_one_long_realization(cli, tmp_path):
     write_config(
         tmp_path / "a.toml",

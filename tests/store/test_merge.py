@@ -16,6 +16,7 @@ def shards(cli, tmp_path, wanted, *options):
     return [f"a-shard-{k}.zarr" for k in wanted]
 
 
+@pytest.mark.slow
 def test_merged_shards_are_a_single_run(cli, tmp_path, engine):
     names = shards(cli, tmp_path, [2, 0, 1], "--backend", engine.name)
     assert cli("merge", *names, "-o", "all.zarr").status == 0
@@ -24,6 +25,7 @@ def test_merged_shards_are_a_single_run(cli, tmp_path, engine):
     assert_same_bits(merged, gpu_rods.run(CONFIG))
 
 
+@pytest.mark.slow
 def test_missing_shards_are_reported_and_resume_fills_them(cli, tmp_path):
     done = cli("merge", *shards(cli, tmp_path, [0, 2]), "-o", "all.zarr")
     assert "missing or unfinished shards of seed 3: 1/3" in done.err

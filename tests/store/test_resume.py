@@ -17,6 +17,7 @@ from ..configs import MODES, grid, maxwell, region, wall
 CONFIG = wall(**MODES, realizations=30)
 
 
+@pytest.mark.slow
 def test_one_command_starts_extends_and_leaves_alone_across_backends(tmp_path, engine):
     path = tmp_path / "a.zarr"
     gpu_rods.run(CONFIG, path, "reference", realizations=7, resume=True)
@@ -26,6 +27,7 @@ def test_one_command_starts_extends_and_leaves_alone_across_backends(tmp_path, e
     assert_same_bits(xarray.open_zarr(path).load(), gpu_rods.run(CONFIG))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("change", "message"),
     [

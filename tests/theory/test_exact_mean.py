@@ -102,6 +102,7 @@ def test_it_says_why_it_does_not_apply(config, reason):
         exact_mean(Config.load(config))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["doyon-spohn-1", "doyon-spohn-2"])
 def test_the_paper_s_large_cases_take_a_normal_law_that_improves_on_euler(preset):
     run, predicted = gpu_rods.run(preset, realizations=30_000), exact_mean(preset)

@@ -56,6 +56,7 @@ def test_the_correlator_decays_and_rejects_no_diffusion():
     assert np.abs(z).max() > 20
 
 
+@pytest.mark.slow
 def test_tracers_drift_and_spread_and_the_transfer_fluctuates():
     velocities, time = np.array([-1, 0, 0.5, 2]), 60
     config = ring(1500, 4, maxwell(), 0.1, times=[time], realizations=6000)
@@ -116,6 +117,7 @@ STATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATES)
 def test_away_from_equilibrium(name):
     config = wall(3000, realizations=2500, times=[0.7, 2]) | STATES[name]

@@ -37,6 +37,7 @@ def test_a_quarter_period_turns_an_ideal_gas_s_velocities_into_places():
     np.testing.assert_allclose(found.momentum[0], -2 * expected, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["line", "box", "ring"])
 @pytest.mark.parametrize(
     "kicks",

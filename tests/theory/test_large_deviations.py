@@ -31,6 +31,7 @@ def test_the_exact_law_is_a_plain_run_s_histogram(ensemble):
     assert law.sum() == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_exact_law_of_many_rods_nears_the_long_time_limit():
     keys = {"times": [1000], "ensemble": "grand-canonical"}
     keys["region"] = [region(-2e4, 0, 1), region(0, 2e4, 0.5)]
@@ -52,6 +53,7 @@ def test_the_energy_at_long_times():
     np.testing.assert_allclose(found.log_generating_function / 100, known, atol=6e-7)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("velocity", [maxwell(), TABLE, discrete(-1, 2)])
 @pytest.mark.parametrize("charge", ["momentum", "energy"])
 def test_the_rate_function_is_the_legendre_transform(charge, velocity):

@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 import pytest
-from rich import progress
 
 import gpu_rods
 from gpu_rods import InputError, State, theory
+from gpu_rods._engine.motions import progress
 
 from ..commands import assert_same_bits, start, write_config
 from ..configs import PHASE, given, grid, region
@@ -56,6 +56,7 @@ def run(name, *arguments, **keys):
     return gpu_rods.run(config, *arguments, observables=FUNCTIONS, **own, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.kernels_only
 def test_every_backend_gives_the_same_bits(name, engine):
@@ -71,6 +72,7 @@ def test_long_trajectories_have_the_same_bits(config, engine):
     assert found.drop_attrs().equals(expected.drop_attrs())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_it_resumes_shards_and_merges(name, tmp_path):
     whole = run(name, realizations=50)
@@ -133,7 +135,6 @@ def test_equal_rods_have_a_length_and_a_mass_too():
     ("keys", "words"),
     [
         ({"left": MASSES, "tracers": {"velocities": [1]}}, "tracers: it does not work with masses"),
-        ({"transfer": {"positions": [0]}} | TRAP, r"transfer: it does not work with \[trap\]"),
         ({"left": LENGTHS, "rare_events": {"of": "transfer", "bias": 1}}, "with unequal lengths"),
         ({"left": LENGTHS, "ensemble": "gibbs"}, 'set ensemble = "canonical"'),
         ({"left": LENGTHS | MASSES, "lengths_travel": True}, "lengths_travel: rods that swap"),

@@ -135,6 +135,7 @@ def test_all_three_charges(name, boundary, way, engine):
     kicks = {"f": lambda rods: new_velocities(rods.x, rods.v)} if way == "function" else None
     run = gpu_rods.run(config, realizations=REALIZATIONS, backend=engine.name, kicks=kicks)
     rods = gpu_rods.sample(config.replace({"kick": None, "times": [0]}), REALIZATIONS).isel(time=0)
+    rods = rods if "mass" in rods else rods.assign(length=0 * rods.x + 0.3, mass=0 * rods.x + 1)
     starts = zip(*(rods[key].values for key in ("x", "v", "length", "mass")), strict=True)
     expected = np.mean([list(counted(config, start)) for start in starts], axis=0)
     assert np.abs(expected[-1, :, 1]).min() > 0.01

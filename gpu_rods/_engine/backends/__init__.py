@@ -7,6 +7,7 @@ from functools import partial
 from gpu_rods._base.errors import InputError, RunError, log
 from gpu_rods._base.resource_limits import usable_cores
 
+from ..motions import has_shortcut
 from ..plan import Plan
 from ..plan.cost import why_no_gpu
 from . import library
@@ -119,10 +120,10 @@ def _open(
     if name == "reference":
         return (
             LoopBackend(ReferenceMachine(plan), 1, another)
-            if plan.takes_loop
+            if not has_shortcut(plan)
             else ReferenceBackend(plan)
         )
-    if plan.takes_loop:
+    if not has_shortcut(plan):
         machine = CpuMachine(plan, library.load_library(library.best_instruction_set()))
         return LoopBackend(machine, threads, another)
     is_large = is_local and has_large_products(plan)

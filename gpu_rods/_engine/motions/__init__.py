@@ -2,12 +2,13 @@
 
 from gpu_rods._model.input import Setup
 
+from ..plan import Plan
 from .base import Motion
 from .collisions import Collisions
 from .lengths import LengthMapping
 from .lines import Mapping
 
-__all__ = ["MOTIONS", "Motion", "motion_for"]
+__all__ = ["MOTIONS", "Motion", "has_shortcut", "motion_for"]
 
 # The first that suits a config moves its rods.
 MOTIONS: list[type[Motion]] = [
@@ -15,6 +16,11 @@ MOTIONS: list[type[Motion]] = [
     LengthMapping,
     Mapping,
 ]
+
+
+def has_shortcut(plan: Plan) -> bool:
+    """Whether the fused kernels can take the place of the loop over time."""
+    return not plan.takes_loop and motion_for(plan.requests.setup) is Mapping
 
 
 def motion_for(config: Setup) -> type[Motion]:

@@ -37,8 +37,11 @@ class Mapping(Motion):
 
     def advance(self, time: float) -> None:
         if time != self._shown:
-            self.rods.machine.run(move_lines, self.rods, **self._own, time=time / self._unit)
+            self.show(time)
         self._shown = time
+
+    def show(self, time: float) -> None:
+        self.rods.machine.run(move_lines, self.rods, **self._own, time=time / self._unit)
 
     def restart(self, time: float) -> None:
         own = self._own | {"time": time / self._unit, "is_kicked_again": time in self._repeated}

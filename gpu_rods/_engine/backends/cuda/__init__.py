@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from gpu_rods._engine.motions import has_shortcut
 from gpu_rods._engine.plan import Plan
 
 from ..base import Backend
@@ -19,6 +20,6 @@ def open_checked(plan: Plan, index: int) -> Backend:
 
 
 def open_on(device: Device, plan: Plan, is_narrow: bool = False) -> Backend:
-    if plan.takes_loop:
+    if not has_shortcut(plan):
         return CudaLoopBackend(plan, device, partial(open_on, device), is_narrow)
     return CudaBackend(plan, device, is_narrow)
