@@ -15,7 +15,8 @@
 // A CAREFUL collider also does what only some runs need, so that the others pay nothing for it:
 //   - It lets probes hear each collision. Listening changes no trajectory.
 //   - Where three rods of unequal masses meet at once, the outcome depends on which pair is first.
-//     It picks one at random, as the least disorder would.
+//     It picks one at random, as the least disorder would. A collision at the very time of an
+//     output or kick comes first, whatever the rounding.
 //   - With an extreme ratio of masses, it finds the heavy rod's recoil without a difference.
 //   - In a weak trap τ is tiny, and the keys keep its digits.
 #pragma once
@@ -105,7 +106,13 @@ class Collider {
     return budget > 0 && !clock_.is_done;
   }
 
-  RODS_INLINE bool is_due() const { return tree_[1] < stop_; }
+  RODS_INLINE bool is_due() const {
+    if (tree_[1] < stop_) return true;
+    const i32 gap = i32(tree_[1]) & (leaves_ - 1);
+    return CAREFUL && all_.tie_slack != 0.0 && clock_.epoch == all_.last_epoch &&
+           gap < clock_.bodies && times_[gap] < NEVER && is_tied(gap, all_.until);
+  }
+
   RODS_INLINE void collide() {
     const i32 gap = i32(tree_[1]) & (leaves_ - 1);
     clock_.now = times_[gap];
@@ -156,10 +163,10 @@ class Collider {
     return key_of(times_[gap] = max(time, clock_.now), gap);
   }
 
-  // Whether the gap is closing, and is 0 now up to rounding.
-  RODS_INLINE bool is_tied(i32 gap) const {
+  // Whether the gap is closing, and is 0 at that time up to rounding.
+  RODS_INLINE bool is_tied(i32 gap, double now) const {
     const Body left = bodies_[gap], right = bodies_[after(gap)];
-    const double now = clock_.now, distance = right.p - left.p, approach = left.v - right.v;
+    const double distance = right.p - left.p, approach = left.v - right.v;
     const double size = all_.tie_slack + magnitude(left.p) + magnitude(left.v * now);
     const double reach = IN_TRAP ? left.reach * square_root(1.0 + now * now) : left.reach;
     const double speed = IN_TRAP ? approach + distance * now : approach;
@@ -170,8 +177,10 @@ class Collider {
   // One of the adjacent gaps that close at this very time.
   RODS_INLINE i32 among_ties(i32 gap) const {
     i32 first = gap, count = 1;
-    for (; count < clock_.bodies && is_tied(before(first)); ++count) first = before(first);
-    for (i32 last = gap; count < clock_.bodies && is_tied(after(last)); ++count) last = after(last);
+    for (; count < clock_.bodies && is_tied(before(first), clock_.now); ++count)
+      first = before(first);
+    for (i32 last = gap; count < clock_.bodies && is_tied(after(last), clock_.now); ++count)
+      last = after(last);
     if (count == 1) return gap;
     const u32 index = u32(clock_.collisions) ^ u32(as_bits(bodies_[gap].p) >> 24);
     const u32 chosen = multiply(draw(plan_, realization_, TIE, index).w0, u32(count)).high;

@@ -37,6 +37,8 @@ def test_a_phase_density_in_any_layout(tmp_path, text):
 
 
 def test_a_matrix_whose_axes_are_in_doubt_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 1: 'n/a' is not a finite number"):
+        loaded(tmp_path, "x\\v,n/a,0,6\n-5,1,1,1\n1,1,1,1\n5,1,1,1\n", phase_density="FILE")
     with pytest.raises(InputError, match="either could be x"):
         loaded(tmp_path, ",-6,0,6\n-5,1,1,1\n1,1,1,1\n5,1,1,1\n", phase_density="FILE")
 

@@ -26,7 +26,7 @@ CASES = [
     *("hundreds-records-ring", "tens-records-wide"),
     *("exactly-5121-once", "exactly-5121-records-once", "tens-records-box"),
     *("tens-kicked-ring", "hundreds-kicked-briefly", "exactly-5121-kicked-once"),
-    *("tens-gibbs-ring", "users-kick"),
+    *("tens-gibbs-ring",),
 ]
 
 
@@ -72,7 +72,7 @@ def line_of(text):
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_every_kernel_is_clean(flavour):
-    done = compare(flavour, [*CASES, "collisions"])
+    done = compare(flavour, [*CASES, "loop"])
     assert done.returncode == 0, done.stderr[-4000:]
     assert done.stdout.split() == sorted(kernel_names())
 

@@ -290,6 +290,7 @@ class EmulatedCupy:
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         allocation = Allocation(self, size)
         memory = (ctypes.c_char * size).from_address(allocation.address)
+        memory.allocation = allocation  # any view keeps it, as in CuPy
         return DeviceArray(allocation, np.frombuffer(memory, dtype).reshape(shape))
 
     def zeros(self, shape, dtype):

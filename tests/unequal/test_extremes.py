@@ -38,6 +38,14 @@ def test_three_rods_that_meet_at_once_prefer_no_side():
     assert agrees(z_scores(run, "odd", 0))
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("time", [0.1, 0.3, 0.7, 1.9])
+def test_an_output_at_the_time_of_a_collision_follows_it(side, time, engine):
+    pair = given(-5, 5, [0, side * (time + 0.3)], [side, 0], masses=[1, 3])
+    rods = gpu_rods.sample(gas(region=[pair], times=[time]), backend=engine.name)
+    np.testing.assert_allclose(rods.v.values.ravel(), [-0.5, 0.5])
+
+
 @pytest.mark.parametrize("frequency", [1e-7, 1e-13, 1e-200])
 def test_a_weak_trap_is_no_trap(frequency, engine):
     free, trapped = (

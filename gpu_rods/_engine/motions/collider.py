@@ -57,10 +57,14 @@ class Collider:
         for _ in range(own.budget if self._count else 0):
             while (key := self._heap[0]) != self._keys[gap := key % self._leaves]:
                 heapq.heappop(self._heap)
-            if key < self._key(1.0 if self._epoch < own.last_epoch else own.until, 0):
+            is_last = self._epoch == own.last_epoch
+            may_tie = own.tie_slack and is_last and self._times[gap] < NEVER
+            if key < self._key(own.until if is_last else 1.0, 0) or (
+                may_tie and self._is_tied(gap, own.until)
+            ):
                 self._now = self._times[gap]
                 self._collide(self._among_ties(gap) if own.tie_slack else gap)
-            elif is_done := self._epoch == own.last_epoch:
+            elif is_done := is_last:
                 break
             else:
                 self._turn_back()
@@ -113,8 +117,8 @@ class Collider:
         if len(self._heap) > 8 * len(self._keys):
             self._heap = sorted(self._keys)
 
-    def _is_tied(self, gap: int) -> bool:
-        (distance, approach, reach), now, speed = self._gap(gap), self._now, abs(self._v[gap])
+    def _is_tied(self, gap: int, now: float) -> bool:
+        (distance, approach, reach), speed = self._gap(gap), abs(self._v[gap])
         size = self._own.tie_slack + abs(self._p[gap]) + abs(self._v[gap] * now)
         closing = approach + distance * now if self._own.in_trap else approach
         reach *= math.sqrt(1 + now * now) if self._own.in_trap else 1
@@ -122,9 +126,9 @@ class Collider:
 
     def _among_ties(self, gap: int) -> int:
         first, count, bodies = gap, 1, self._count
-        while count < bodies and self._is_tied((first - 1) % bodies):
+        while count < bodies and self._is_tied((first - 1) % bodies, self._now):
             first, count = first - 1, count + 1
-        while count < bodies and self._is_tied((first + count) % bodies):
+        while count < bodies and self._is_tied((first + count) % bodies, self._now):
             count += 1
         if count == 1:
             return gap

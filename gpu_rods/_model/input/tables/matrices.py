@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_rods._base.arrays import Floats
-from gpu_rods._base.errors import InputError
+from gpu_rods._base.errors import InputError, shortened
 
 from ..text import read_text
 from .fields import leading_blanks, number, split
@@ -16,6 +16,7 @@ from .names import quantity
 from .sheet import Line, Sheet, best_delimiter, lines_of
 
 _LONGEST_LINE, _LEAST_COLUMNS = 10**7, 2
+_CORNER = re.compile(r"[xv][\\/][xv]\b", re.IGNORECASE)
 
 
 class Matrix(NamedTuple):
@@ -42,6 +43,13 @@ def read_matrix(path: Path, names: tuple[str, str]) -> Matrix | None:
             if not header.is_comment or len(along) == len(last) - margin - 1:
                 body = [line for line in lines[k + 1 :] if not line.is_comment]
                 break
+        elif _CORNER.match(header.text.lstrip(f'{delimiter}"')):
+            fields = split(header.text, delimiter)[margin + 1 :]
+            for field in (field for field in fields if not _is_finite(field)):
+                raise InputError(
+                    f"{path}, line {header.number}: {shortened(field)!r} is not a finite number; "
+                    "after the corner, this row is an axis of the matrix"
+                )
     else:
         return None
     rows = [split(line.text, delimiter)[margin:] for line in body]
@@ -69,11 +77,14 @@ def read_matrix(path: Path, names: tuple[str, str]) -> Matrix | None:
     return Matrix(table[1:, 0], table[0, 1:], table[1:, 1:], rows_are, header, body)
 
 
+def _is_finite(field: str) -> bool:
+    return (value := number(field)) is not None and math.isfinite(value)
+
+
 def _as_header(text: str, delimiter: str, margin: int) -> tuple[str, list[str]] | None:
     """The words in the corner, and the numbers after them."""
     fields = split(text, delimiter)[margin:]
-    values = [number(field) for field in fields]
-    is_number = [value is not None and math.isfinite(value) for value in values]
+    is_number = list(map(_is_finite, fields))
     first = is_number.index(True) if True in is_number else len(fields)
     is_wide = first > (3 if delimiter == " " else 1)  # "x \ v" is three words
     if is_wide or len(fields) - first < _LEAST_COLUMNS or not all(is_number[first:]):
