@@ -30,6 +30,7 @@ set_up() {
     inputs=$(cd "$root" && find pyproject.toml setup.py kernels/{cpu,physics,steps} -type f |
         sort | xargs cat | cksum)
     inputs="$inputs $root $(command -v c++ || true)"
+    [ -z "${GPU_RODS_THIS_MACHINE:-}" ] || inputs+=$(grep -m1 ^flags /proc/cpuinfo 2>&1 | cksum || true)
     [ "$(cat "$venv/installed" 2>/dev/null)" = "$extras: $inputs" ] && return
     echo "note: setting up $1, which takes a minute or two" >&2
     # The two builds of CuPy cannot share an environment, so other extras start afresh.

@@ -46,7 +46,8 @@ class Helpers:
         self._result, self._options, self._functions = result, options, functions or {}
         plan = result.plan
         each = _BYTES_EACH + sum(plan.layout.footprint().values()) + 24 * plan.probes.record_size
-        fitting = int(memory_limit() / (each + _BYTES_PER_ROD * plan.capacity))
+        rows = max((blocks.size for blocks in plan.supply.blocks), default=1) if plan.supply else 1
+        fitting = int(memory_limit() / (each + _BYTES_PER_ROD * plan.capacity * rows))
         self._count = min(options.hardware.threads or usable_cores(), fitting) - 1
         self._watch = Watch(users_code(self._functions, plan.supply) if self._count > 0 else ())
         self._pool: Any = None

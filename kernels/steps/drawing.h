@@ -49,13 +49,21 @@ RODS_INLINE void deal_sizes(const Plan& plan, const MakingRods& step, i64 row, i
   }
   each_source(plan, step, row, [&](i32 source, i32 first, i32 size, i32 opening) {
     const Pattern own = step.patterns[source];
-    const double *const lengths = step.values + own.first_length, *const masses =
-                                                                      step.values + own.first_mass;
-    RODS_EACH(k, size) {
-      const double nth = (step.shuffles ? place[first + k] : first + k) - opening;
-      const auto among = [=](double n) { return i32(nth - n * round_down(nth / n)); };
-      length[first + k] = lengths[among(own.lengths)], mass[first + k] = masses[among(own.masses)];
-    }
+    const auto deal = [&](const double* values, double period, double* sizes) {
+      const double inverse = 1.0 / period;
+      const auto value = [=](double nth) {
+        return values[i32(nth - period * round_down((nth + 0.5) * inverse))];
+      };
+      if (period == 1.0) {
+        RODS_EACH(k, size) sizes[k] = *values;
+      } else if (step.shuffles) {
+        RODS_EACH(k, size) sizes[k] = value(place[first + k] - opening);
+      } else {
+        RODS_EACH(k, size) sizes[k] = value(first + k - opening);
+      }
+    };
+    deal(step.values + own.first_length, own.lengths, length + first);
+    deal(step.values + own.first_mass, own.masses, mass + first);  // last, since it covers `place`
     if (i32* const component = step.component)
       RODS_EACH(k, size) component[row * step.width + first + k] = plan.sources[source].component;
   });
@@ -66,11 +74,14 @@ namespace steps {
 template <class Team>
 RODS_INLINE void make_rods(const Plan& plan, const MakingRods& step, i64 row, Team& team) {
   const Batch rods = row_of(step, row);
-  const double *const y = step.y + row * rods.width, *const drawn_v =
-                                                         step.drawn_v + row * rods.width;
+  const double* const y = step.y + row * rods.width;
+  const double* const drawn_v = step.drawn_v + row * rods.width;
   const double* const drift = step.drift ? step.drift + row * rods.width : nullptr;
-  double *const x = team.spare(0), *const v = team.spare(1), *const shifts = team.spare(2);
-  double *const length = team.spare(3), *const mass = team.spare(4);
+  // Unless the rods are turned, they are made where they will stay.
+  double *const x = plan.rotates ? team.spare(0) : rods.x, *const shifts = team.spare(2);
+  double* const v = plan.rotates ? team.spare(1) : rods.v;
+  double* const length = plan.rotates ? team.spare(3) : rods.length;
+  double* const mass = plan.rotates || !rods.mass ? team.spare(4) : rods.mass;
   i32 count = 0;
   each_source(plan, step, row, [&](i32, i32, i32 size, i32) { count += size; });
   if (team.leads) *rods.counts = count;
@@ -84,14 +95,17 @@ RODS_INLINE void make_rods(const Plan& plan, const MakingRods& step, i64 row, Te
       v[rank] = drift[k] + (drawn_v[k] - drift[k]) / square_root(mass[rank]);
   });
 
+  RODS_EACH(k, count) rods.point[k] = k;
+  if (!plan.rotates) return;
+
   // A uniform ring is turned. The rods that pass the seam become the first.
   i64 beyond = 0;
-  if (plan.rotates) RODS_EACH(k, count) beyond += (x[k] += turn) >= seam;
-  const i32 passed = plan.rotates ? i32(team.total(beyond)) : 0;
+  RODS_EACH(k, count) beyond += (x[k] += turn) >= seam;
+  const i32 passed = i32(team.total(beyond));
   RODS_EACH(k, count) {
     const i32 from = k < passed ? k - passed + count : k - passed;
-    rods.x[k] = plan.rotates && x[from] >= seam ? x[from] - plan.length : x[from];
-    rods.v[k] = v[from], rods.point[k] = k, rods.length[k] = length[from];
+    rods.x[k] = x[from] >= seam ? x[from] - plan.length : x[from];
+    rods.v[k] = v[from], rods.length[k] = length[from];
     if (rods.mass) rods.mass[k] = mass[from];
   }
 }

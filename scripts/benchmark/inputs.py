@@ -74,8 +74,11 @@ def _flip(rods: Any) -> Any:
     return np.where(rods.rng.random(rods.v.shape) < 0.05, -rods.v, rods.v)
 
 
-def _flips_in_numpy(config: Config, steps: int, at_once: int = 32) -> None:
-    """A script of the same run, with its sort and its batch tuned for speed."""
+def _flips_in_numpy(config: Config, steps: int, always_sorts: bool, at_once: int = 32) -> None:
+    """A script of the same run, with its sort and its batch tuned for speed.
+
+    Flips do not depend on the rods' order, so a script that knows it sorts only for an output.
+    """
     rng, edges = np.random.default_rng(0), config.cells.edges
     rods, every = config.rod_length * (np.arange(1000) + 0.5), steps // (len(config.times) - 1)
     rows = 1000 * np.arange(at_once)[:, None]
@@ -85,8 +88,9 @@ def _flips_in_numpy(config: Config, steps: int, at_once: int = 32) -> None:
         for step in range(steps + 1):
             if step:
                 y += v * (config.times[-1] / steps)
-                order = np.argsort(y, axis=1) + rows
-                y, v = y.take(order), v.take(order)
+                if always_sorts or step % every == 0:
+                    order = np.argsort(y, axis=1) + rows
+                    y, v = y.take(order), v.take(order)
                 v = np.where(rng.random(v.shape) < 0.05, -v, v)
             if step % every == 0:
                 cells = np.searchsorted(edges, y + rods).ravel()
@@ -123,12 +127,16 @@ def users_code() -> None:
     heading("users' code", "ratio")
     found = in_turns(9, {"own": own_share, "drawn": _timer(config)})
     row("the engine's share with a sampler, over a drawn run", ratio(*found.values(), spread=True))
-    for label, length in (("many collisions in a step", 1), ("few", 10)):
+    for label, length, always_sorts in (
+        ("many collisions in a step", 1, True),
+        ("few", 10, True),
+        ("if the loop sorts only for an output", 1, False),
+    ):
         flipped = _flipped(200, realizations=640)
         times = {"times": [t / length for t in flipped.times]}
         step = {"start": 0.015 / length, "stop": 3 / length, "step": 0.015 / length}
         flipped = flipped.replace(times | {"kick.0.times": step})
-        script = partial(seconds, partial(_flips_in_numpy, flipped, 200))
+        script = partial(seconds, partial(_flips_in_numpy, flipped, 200, always_sorts))
         found = in_turns(7, {"script": script, "engine": _timer(flipped, kicks={"flip": _flip})})
         row(f"a NumPy loop over a kick function, {label}", ratio(*found.values(), spread=True))
 

@@ -10,7 +10,7 @@ from gpu_rods._engine.backends import open_backend
 from gpu_rods._engine.backends.base import count_differences
 from gpu_rods._engine.backends.cuda import device, geometry, open_on
 from gpu_rods._engine.backends.cuda.backend import CudaBackend
-from gpu_rods._engine.backends.cuda.self_check import outputs_of
+from gpu_rods._engine.backends.cuda.self_check import outputs_of, random_numbers_of
 from gpu_rods._engine.backends.reference import ReferenceBackend
 from gpu_rods._engine.plan import make_plan
 from gpu_rods._observables.states import StatesAlone
@@ -37,7 +37,7 @@ def plans_of_the_loop():
     kicks = [{"times": [0.3, 1], "function": "f"}, {"times": [0.5], "profile": SLOPE}]
     flip = {"f": gpu_rods.on_device(lambda rods: rods.v * rods.rng.uniform(-1, 1, rods.v.shape))}
     sampler = gpu_rods.on_device(lambda rng, size: rng.uniform(-5, 0, (2, size, 40)))
-    probes = {"transfer": {"positions": [0]}, "kick": kicks, "tagged_rods": {}}
+    probes = {"transfer": {"positions": [0]}, "kick": kicks, "tagged_rods": {"ranks": "all"}}
     for config, initial in (
         (wall(**probes), None),
         (wall(**probes, boundary="ring", ensemble="gibbs"), None),
@@ -62,7 +62,9 @@ def main(flavour, line, *names):
                 open_on(device.Device(0), plan, True),
                 open_backend(plan, "reference", 1, None),
             )
-            if count_differences(*(outputs_of(own, 5) for own in backends)):
+            if count_differences(
+                *(outputs_of(own, 5) + random_numbers_of(own) for own in backends)
+            ):
                 sys.exit(DIFFERENT)
         if name == "loop":
             continue

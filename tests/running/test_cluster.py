@@ -222,7 +222,7 @@ def test_a_worker_runs_the_client_s_function_or_none(dask, tmp_path, monkeypatch
         found = gpu_rods.run(wall(), scheduler=client, observables=own)
         assert_same_bits(found, gpu_rods.run(wall(), observables=own))
     by_machine = {"f": lambda rods: rods.count * os.getpid()}
-    with pytest.raises(InputError, match="not the same on a Dask worker"):
+    with pytest.raises(InputError, match="not the same on a worker"):
         gpu_rods.run(wall(), scheduler=client, observables=by_machine)
 
 
@@ -256,7 +256,7 @@ def test_a_sampler_that_does_something_else_on_a_worker_is_caught(dask):
     def sampler(rng, size):
         return [0, 1], rng.normal(size=(size, 2)) + (os.getpid() != client)
 
-    with pytest.raises(InputError, match="'initial' is not the same on a Dask worker"):
+    with pytest.raises(InputError, match="'initial' is not the same on a worker"):
         gpu_rods.run(wall(), initial=sampler, scheduler=dask[0])
 
 

@@ -49,7 +49,7 @@ _LENGTHS, _MASSES = (
     {"sizes": {"masses": [1, 3]}},
 )
 _LOOP_VARIANTS: dict[str, dict[str, Any]] = {
-    "ring with a kick function": _FLIPS | {"boundary": "ring", "tagged_rods": {}},
+    "ring with a kick function": _FLIPS | {"boundary": "ring", "tagged_rods": {"ranks": "all"}},
     "ring with unequal lengths": _LENGTHS | _FLIPS | {"boundary": "ring", "ensemble": "canonical"},
     "box with unequal masses": _MASSES | _FLIPS | _PHASE | {"boundary": "box", "response": {}},
     "trap": _TRANSFER | {"trap": {"frequency": 1}},

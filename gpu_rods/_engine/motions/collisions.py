@@ -85,16 +85,23 @@ class Collisions(Motion):
         own = self._own | {"until": sine / cosine, "last_epoch": epoch}
         while True:
             machine.run(collide, rods, **own, budget=_budget(machine, rods))
-            if not rods.take_report("UNFINISHED"):
+            is_unfinished = rods.take_report("UNFINISHED")
+            if is_unfinished or not machine.is_a_gpu:  # whose clocks are not worth a copy
+                self._note_progress(elapsed)
+            if not is_unfinished:
                 break
             machine.pause()
-            clocks = self._clocks()
-            reached = clocks["now"]
-            if frequency:
-                reached = (clocks["epoch"] * math.pi / 2 + np.arctan(reached)) / frequency
-            mean = float(np.where(clocks["is_done"], elapsed, reached).mean())
-            self._progress.note(int(clocks["collisions"].sum()), self._since + mean * self._unit)
         machine.run(show_collisions, rods, **own, cosine=cosine, sine=sine)
+
+    def _note_progress(self, elapsed: float) -> None:
+        clocks = self._clocks()
+        if not self._progress.counts(int(clocks["collisions"].sum())):
+            return
+        reached = clocks["now"]
+        if self._frequency:
+            reached = (clocks["epoch"] * math.pi / 2 + np.arctan(reached)) / self._frequency
+        mean = float(np.where(clocks["is_done"], elapsed, reached).mean())
+        self._progress.tell(self._since + mean * self._unit)
 
 
 def _budget(machine: Machine, rods: Batch) -> int:

@@ -32,11 +32,13 @@ class Progress:
     def restart(self) -> None:
         self._earlier = self._collisions
 
-    def note(self, collisions: int, time: float) -> None:
-        """Since the last restart. Warn if they are far more than the config led one to expect."""
+    def counts(self, collisions: int) -> bool:
+        """Take those since the last restart, and return whether it is time to `tell`."""
         self._collisions = self._earlier + collisions
-        if self._collisions < self._next:
-            return
+        return self._collisions >= self._next
+
+    def tell(self, time: float) -> None:
+        """Warn if they are far more than the config led one to expect."""
         config, is_first = self._plan.requests.setup, self._next == _FIRST_LOOK
         self._next = self._collisions + _BETWEEN_NOTICES
         each = self._collisions / self._rows * config.times[-1] / max(time, 1e-300)
