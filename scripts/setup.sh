@@ -39,10 +39,15 @@ set_up() {
         "$python" -m venv --clear "$venv" >&2
     fi
     # uv is far faster, but does not read pip's settings, so it is used only where UV names it.
-    local package=(--quiet --editable "$root${extras:+[$extras]}")
-    if [ -z "${UV:-}" ] || ! "$UV" pip install --python "$venv" "${package[@]}" >&2; then
-        "$venv/bin/python" -m pip install --disable-pip-version-check --no-compile \
-            "${package[@]}" >&2
+    if [ -z "${UV:-}" ] ||
+        ! "$UV" pip install --python "$venv" --quiet --editable "$root${extras:+[$extras]}" >&2; then
+        # The kernels compile while the dependencies install.
+        local pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile)
+        "${pip[@]}" --no-deps --editable "$root" >&2 &
+        local build=$!
+        "$venv/bin/python" "$root/scripts/requirements.py" "$extras" >"$venv/requirements.txt"
+        "${pip[@]}" --no-warn-conflicts --requirement "$venv/requirements.txt" >&2
+        wait $build
     fi
     echo "$extras: $inputs" >"$venv/installed"
 }
