@@ -192,7 +192,7 @@ def _refuse_rng() -> NoReturn:
 
 
 def _as_given(config: Config, sources: list[WideSource]) -> Config:
-    """The same space and kicks, for states that come through the door."""
+    """The same space and kicks, for states that are given."""
     (start, stop), rods = extent(config), sum(source.capacity for source in sources)
     if config.boundary != "line" and config.rod_length:
         rods = min(rods, math.ceil((stop - start) / config.rod_length * (1 - 1e-14)) - 1)

@@ -1,4 +1,5 @@
-// The steps of the loop over time, as the C functions that gpu_rods/_engine/backends/cpu.py calls.
+// The steps of the loop over time, as the C functions that gpu_rods/_engine/backends/machines.py
+// calls.
 #include "export.h"
 #include "team.h"
 

@@ -81,7 +81,7 @@ class Backend(ABC):
     description: str
     width: int = 1  # realizations that run side by side
     batch_at_most: int | None = None  # realizations, if their time is not what limits them
-    given_at_once: int = 2**16  # rods that come through the door together; these fit the cache
+    given_at_once: int = 2**16  # rods that are given together; these fit the cache
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

@@ -1,4 +1,4 @@
-"""From centres to free points. Every state that comes through the door passes here.
+"""From centres to free points. Every state of equal rods that a user gives passes here.
 
 The rod of rank k has the free point y = x − a(k + ½). Rods that touch would share one, and
 rounding would then decide which of them has which velocity. So the points are made to increase
