@@ -116,15 +116,13 @@ def _open(
         from .cuda import open_checked
 
         return open_checked(plan, device or 0)
-    another = partial(_open, name=name, threads=threads, device=None)
-    if name == "reference":
-        return (
-            LoopBackend(ReferenceMachine(plan), 1, another)
-            if not has_shortcut(plan)
-            else ReferenceBackend(plan)
-        )
     if not has_shortcut(plan):
+        another = partial(_open, name=name, threads=threads, device=None)
+        if name == "reference":
+            return LoopBackend(ReferenceMachine(plan), 1, another)
         machine = CpuMachine(plan, library.load_library(library.best_instruction_set()))
         return LoopBackend(machine, threads, another)
+    if name == "reference":
+        return ReferenceBackend(plan)
     is_large = is_local and has_large_products(plan)
     return (LargeProductsBackend if is_large else CpuBackend)(plan, threads)

@@ -68,6 +68,7 @@ class Sampler(Entering):
 
     drawer: Drawer
     blocks: Blocks
+    trial_size: int  # the rows that the trial asked for
     trials: Arrays
     records: tuple[UserFunction, ...]
     _last: dict[object, Arrays] = field(default_factory=dict, init=False)

@@ -48,13 +48,14 @@ def sampler_for(drawer: Drawer, first_seed: int) -> tuple[Sampler, dict[str, Any
 def tried_sampler(drawer: Drawer) -> Sampler:
     hashes = fingerprint(plain(drawer.code.function))  # before a call can fill a cache
     width = drawer.draw(0, FIRST_TRIAL, _FIRST_SIZE).x.shape[1]
-    trials = _trial_rows(drawer, sampler_blocks(width, on_device=False).size, FIRST_TRIAL)
+    size = sampler_blocks(width, on_device=False).size
+    trials = _trial_rows(drawer, size, FIRST_TRIAL)
     values, slack = _summed(drawer.config, trials)
     record = UserFunction(
         "initial", Form.plain(values.shape[1:]), hashes, Trial(values[None], slack[None])
     )
     blocks = sampler_blocks(width, options_of(drawer.code.function).on_device)
-    return Sampler(drawer, blocks, trials, (record,))
+    return Sampler(drawer, blocks, size, trials, (record,))
 
 
 def _trial_rows(drawer: Drawer, block: int, first: int) -> Arrays:
@@ -99,9 +100,7 @@ def _summed(config: Setup, trials: Arrays) -> tuple[Floats, Floats]:
 
 
 def _if_random(sampler: Sampler) -> Sampler:
-    drawer, trials = sampler.drawer, sampler.trials
-    width = drawer.draw(0, FIRST_TRIAL, _FIRST_SIZE).x.shape[1]
-    size = sampler_blocks(width, on_device=False).size
+    drawer, size, trials = sampler.drawer, sampler.trial_size, sampler.trials
     if not _are_equal(trials, _trial_rows(drawer, size, FIRST_TRIAL)):
         log.warning(
             "initial: the sampler gives other states each time for the same rng, so the seed does "

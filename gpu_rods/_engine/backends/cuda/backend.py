@@ -8,12 +8,12 @@ from gpu_rods._base.memory import require_memory
 from gpu_rods._engine.plan import GivenPoints, Plan
 from gpu_rods._engine.plan.cost import stages, work_of_reductions
 
-from ..base import Backend, HostSums
+from ..base import Backend
 from .device import Device, DeviceArray
 from .fused import FusedLauncher
 from .geometry import FusedShape, choose_shape, kernels_for
 from .grid import GridLauncher
-from .handing import Handing
+from .handing import GpuBackend, Handing
 from .machine import CudaMachine
 from .memory import Outputs, too_large
 from .reducer import reduce_records
@@ -21,7 +21,7 @@ from .reducer import reduce_records
 _GIBBS_BYTES, _GIBBS_SHARE = 2**30, 1 / 2  # of the device's free memory
 
 
-class CudaBackend(Backend):
+class CudaBackend(GpuBackend):
     name = "cuda"
     given_at_once = 2**22
 
@@ -93,21 +93,11 @@ class CudaBackend(Backend):
                     found = used.get() if isinstance(own, np.ndarray) else used
                     own[...] = found.view(np.int64).reshape(own.shape)
 
-    def advance(self, start: int, stop: int, records: Integers | None = None) -> None:
-        with self._device.current():  # a sampler may run there
-            super().advance(start, stop, records)
-
     def collect(self) -> Words:
         with self._device.current():
             sums = self.machine.get(self._sums)
             self._sums.fill(0)
             return sums
-
-    def _hand_over(self, start: int, stop: int, host: HostSums) -> None:
-        if not self._handing:
-            return super()._hand_over(start, stop, host)
-        with self._device.current():
-            self._handing.hand_over(start, stop, host, self.advance)
 
     def _load(self, initial: GivenPoints | None) -> None:
         """The device works in order, so the last points' memory is not reused before its time."""

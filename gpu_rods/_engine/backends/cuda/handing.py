@@ -11,7 +11,7 @@ import numpy as np
 from gpu_rods._base.arrays import Integers
 from gpu_rods._engine.plan import Plan
 
-from ..base import FunctionBlock, HostSums, lots_of, states_in
+from ..base import Backend, FunctionBlock, HostSums, lots_of, states_in
 from .device import Device, DeviceArray
 from .memory import allocate_for_each
 
@@ -73,3 +73,19 @@ class Handing:
             self._device.synchronize()  # a copy that a failure left behind may still be under way
             self._pinned[turn % 2] = self._device.pinned(rows * self._size)
         return self._pinned[turn % 2][: rows * self._size].reshape(rows, self._size)
+
+
+class GpuBackend(Backend):
+    """What the fused kernels and the loop share on a GPU."""
+
+    _handing: Handing | None  # a subclass sets it, if there are functions
+
+    def advance(self, start: int, stop: int, records: Integers | None = None) -> None:
+        with self.machine.current():
+            super().advance(start, stop, records)
+
+    def _hand_over(self, start: int, stop: int, host: HostSums) -> None:
+        if not self._handing:
+            return super()._hand_over(start, stop, host)
+        with self.machine.current():
+            self._handing.hand_over(start, stop, host, self.advance)

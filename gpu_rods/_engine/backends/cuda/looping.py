@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from gpu_rods._base.arrays import Integers, Words
+from gpu_rods._base.arrays import Words
 from gpu_rods._engine.plan import Plan
 
-from ..base import Backend, HostSums
+from ..base import Backend
 from ..looping import BYTES_PER_ROD, LoopBackend
 from .device import Device
 from .geometry import NARROW_BLOCKS
-from .handing import Handing
+from .handing import GpuBackend, Handing
 from .machine import CudaMachine
 from .memory import too_large
 from .reducer import record_bytes
@@ -17,11 +17,10 @@ from .reducer import record_bytes
 _SHARE_OF_DEVICE = 1 / 2
 
 
-class CudaLoopBackend(LoopBackend):
+class CudaLoopBackend(GpuBackend, LoopBackend):
     def __init__(
         self, plan: Plan, device: Device, opener: Callable[[Plan], Backend], is_narrow: bool = False
     ) -> None:
-        self._device = device
         with device.current():
             machine = CudaMachine(plan, device, is_narrow)
             super().__init__(machine, 1, opener)
@@ -37,19 +36,9 @@ class CudaLoopBackend(LoopBackend):
         self.width = NARROW_BLOCKS if is_narrow else min(rows, filling)
         self.description = f"cuda ({device.name}, loop kernels)"
 
-    def advance(self, start: int, stop: int, records: Integers | None = None) -> None:
-        with self._device.current():
-            super().advance(start, stop, records)
-
     def collect(self) -> Words:
-        with self._device.current():
+        with self.machine.current():
             return super().collect()
 
     def use_threads(self, count: int) -> None:
         """One thread drives a GPU."""
-
-    def _hand_over(self, start: int, stop: int, host: HostSums) -> None:
-        if not self._handing:
-            return super()._hand_over(start, stop, host)
-        with self._device.current():
-            self._handing.hand_over(start, stop, host, self.advance)
